@@ -1,0 +1,81 @@
+"""A dispatcher for fleets that take both advance bookings and on-demand rides.
+
+The names in `__all__` are the whole public interface; every module below this one is private.
+Each name is imported on first use, so that the command line starts quickly.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from forehail._errors import InputError
+    from forehail.city.city import City
+    from forehail.city.fit import fit
+    from forehail.city.storage import load_city, save_city
+    from forehail.engine.model import ANYWHERE, NEVER, Request
+    from forehail.engine.protocols import BookingPolicy, DispatchPolicy, Relocate, Serve
+    from forehail.engine.view import Gaps, View
+    from forehail.record.audit.evidence import Violation
+    from forehail.record.audit.rules import audit
+    from forehail.study.days import recorded_day, simulated_day
+    from forehail.study.instance import load_instance
+    from forehail.study.run import Run, run
+    from forehail.study.scenario import Scenario
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ANYWHERE",
+    "NEVER",
+    "BookingPolicy",
+    "City",
+    "DispatchPolicy",
+    "Gaps",
+    "InputError",
+    "Relocate",
+    "Request",
+    "Run",
+    "Scenario",
+    "Serve",
+    "View",
+    "Violation",
+    "audit",
+    "fit",
+    "load_city",
+    "load_instance",
+    "recorded_day",
+    "run",
+    "save_city",
+    "simulated_day",
+]
+
+_HOMES = {
+    "_errors": ("InputError",),
+    "city.city": ("City",),
+    "city.fit": ("fit",),
+    "city.storage": ("load_city", "save_city"),
+    "engine.model": ("ANYWHERE", "NEVER", "Request"),
+    "engine.protocols": ("BookingPolicy", "DispatchPolicy", "Relocate", "Serve"),
+    "engine.view": ("Gaps", "View"),
+    "record.audit.evidence": ("Violation",),
+    "record.audit.rules": ("audit",),
+    "study.days": ("recorded_day", "simulated_day"),
+    "study.instance": ("load_instance",),
+    "study.run": ("Run", "run"),
+    "study.scenario": ("Scenario",),
+}
+
+
+def _load(name: str) -> object:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)
+
+
+if not TYPE_CHECKING:
+    __getattr__ = _load

@@ -1,0 +1,6 @@
+"""`python -m forehail`."""
+
+from forehail.cli.app import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,123 @@
+"""Reading users' files with clear errors, and writing output whole or not at all."""
+
+import codecs
+import logging
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+from forehail._errors import InputError
+
+log = logging.getLogger(__name__)
+
+PathLike = str | os.PathLike[str]
+
+_CHUNK = 1 << 20
+
+
+def read_bytes(path: Path, limit: int = -1) -> bytes:
+    """The file's first `limit` bytes, or all of them. An empty file is an error."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(limit)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
+    if not content.strip():
+        raise InputError(f"{path}: the file is empty. Export it again.")
+    return content
+
+
+def read_text(path: Path) -> str:
+    """A small file's text, in the encoding that its bytes show."""
+    read_bytes(path, limit=1 << 16)
+    with path.open(encoding=detect_encoding(path, str(path)), errors="replace") as file:
+        return file.read().rstrip("\x1a")
+
+
+def detect_encoding(path: Path, name: str) -> str:
+    """The encoding by its mark or its pattern of zeros, else UTF-8 if valid, else Windows-1252."""
+    with path.open("rb") as file:
+        head = file.read(_CHUNK)
+        if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+            return "utf-32"
+        if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            return "utf-16"
+        if 0 in head.rstrip(b"\0"):
+            even, odd = head[:400:2].count(0), head[1:400:2].count(0)
+            if abs(even - odd) < len(head[:400]) / 4:
+                raise InputError(f"{name}: this is not a text file. Save it as UTF-8 text.")
+            return "utf-16-be" if even > odd else "utf-16-le"
+        decoder = codecs.getincrementaldecoder("utf-8")()
+        try:
+            chunk = head
+            while chunk:
+                decoder.decode(chunk)
+                chunk = file.read(_CHUNK)
+            decoder.decode(b"", final=True)
+        except UnicodeDecodeError:
+            log.warning(
+                "%s is not UTF-8, so it was read as Windows-1252. If names look wrong, save it "
+                "as UTF-8.",
+                name,
+            )
+            return "cp1252"
+    return "utf-8-sig"
+
+
+def write_file(path: Path, content: bytes) -> None:
+    """Replace the file in one move, so that a failure leaves the old one whole."""
+    with _staging(path, beside=path.parent) as stage:
+        (stage / "new").write_bytes(content)
+        (stage / "new").replace(path)
+
+
+def check_folder(folder: Path, names: tuple[str, ...], marker: str, signature: str) -> None:
+    """Refuse a folder where writing `names` would destroy files that are not ours.
+
+    A folder is ours if the start of its file `marker` holds `signature`.
+    """
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not nearest.is_dir():
+        raise InputError(f"{nearest}: this is a file, and --out needs a folder. Choose another.")
+    if (folder / marker).is_file():
+        with (folder / marker).open("rb") as file:
+            if signature.encode() in file.read(200):
+                return
+    for name in names:
+        if (folder / name).exists():
+            raise InputError(
+                f"{folder / name} was not written by this command and would be replaced. "
+                "Choose another folder for --out."
+            )
+
+
+def write_folder(folder: Path, files: Mapping[str, str]) -> None:
+    """Write all the files before moving any into place. Other files in the folder stay."""
+    exists = folder.is_dir()
+    with _staging(folder, beside=folder if exists else folder.parent) as stage:
+        (stage / "new").mkdir()
+        for name, text in files.items():
+            (stage / "new" / name).write_bytes(text.encode())
+        if exists:
+            for name in files:
+                (stage / "new" / name).replace(folder / name)
+        else:
+            (stage / "new").replace(folder)
+
+
+@contextmanager
+def _staging(target: Path, beside: Path) -> Iterator[Path]:
+    try:
+        beside.mkdir(parents=True, exist_ok=True)
+        stage = Path(tempfile.mkdtemp(prefix=".forehail-", dir=beside))
+        try:
+            yield stage
+        finally:
+            shutil.rmtree(stage, ignore_errors=True)
+    except OSError as error:
+        raise InputError(
+            f"{target}: cannot be written ({error.strerror}). Choose another place for --out."
+        ) from error

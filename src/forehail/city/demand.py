@@ -1,0 +1,131 @@
+"""How many rides are asked for, from where to where, at each time of each kind of day.
+
+Counts for one pair of regions and one quarter hour are nearly all zero. So they are smoothed
+over time, and each level of detail is shrunk toward the coarser one above it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from forehail._arrays import Bools, Floats, Ints
+from forehail.trips.trips import Trips
+
+BUCKET = 900
+BUCKETS = 86_400 // BUCKET
+PARTS = 8
+KINDS = ("Monday to Thursday", "Friday", "Saturday", "Sunday")
+
+_KIND_OF_WEEKDAY = np.array([0, 0, 0, 0, 1, 2, 3])
+_IS_WEEKEND = np.array([0, 0, 1, 1])
+_PICKUP_PRIOR_TRIPS = 4.0
+_DESTINATION_PRIOR_TRIPS = 40.0
+_UNSEEN_SHARE_CUT = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Demand:
+    """`pickups[kind, bucket, origin]` is the mean number of requests a minute.
+
+    `destinations[weekend, part, origin, destination]` is the share of them that goes to each
+    destination, in each three-hour part of a working day or a weekend day.
+    """
+
+    pickups: Floats
+    destinations: Floats
+
+    def rates(self, kind: Ints, bucket: Ints) -> Floats:
+        """Requests a minute at each of these times, as [time, origin, destination]."""
+        shares = self.destinations[_IS_WEEKEND[kind], bucket * PARTS // BUCKETS]
+        return np.asarray(self.pickups[kind, bucket][:, :, None] * shares)
+
+
+def kind_of(day: Ints) -> Ints:
+    """The kind of each day, counted from 1970, which began on a Thursday."""
+    return np.asarray(_KIND_OF_WEEKDAY[(day + 3) % 7])
+
+
+def estimate_demand(trips: Trips, ride_seconds: Ints) -> Demand:
+    """Learn demand from placed trips."""
+    size = len(ride_seconds)
+    origin, destination = trips.ints("from_region"), trips.ints("to_region")
+    days, day = np.unique(trips.ints("day"), return_inverse=True)
+    bucket, kind = trips.ints("clock") // BUCKET, kind_of(days)
+    counts = _count((day, bucket, origin), (len(days), BUCKETS, size))
+    watched = _watched(counts.sum(axis=2), _IS_WEEKEND[kind])
+    cells = (_IS_WEEKEND[kind][day], bucket * PARTS // BUCKETS, origin, destination)
+    return Demand(
+        _pickups(counts * watched[:, :, None], watched, kind) / (BUCKET / 60),
+        _destinations(_count(cells, (2, PARTS, size, size)), ride_seconds),
+    )
+
+
+def _count(indices: tuple[Ints, ...], shape: tuple[int, ...]) -> Floats:
+    cells = np.ravel_multi_index(indices, shape)
+    return np.bincount(cells, minlength=int(np.prod(shape))).reshape(shape).astype(np.float64)
+
+
+def _watched(counts: Floats, weekend: Ints) -> Bools:
+    """[day, bucket]: false in holes, where the feed has a sliver of what like days have."""
+    watched = np.ones(counts.shape, bool)
+    for group in np.unique(weekend):
+        alike = counts[weekend == group]
+        hourly = alike + np.roll(alike, 1, axis=1) + np.roll(alike, -1, axis=1)
+        usual = np.quantile(hourly, 0.5, axis=0, method="higher")
+        hole = (usual >= 15) & (hourly < usual / 10)
+        watched[weekend == group] = ~(hole | np.roll(hole, 1, axis=1) | np.roll(hole, -1, axis=1))
+    return watched
+
+
+def _pickups(counts: Floats, watched: Bools, kind: Ints) -> Floats:
+    """Mean trips as [kind, bucket, origin]: from all days, then weekend or not, then the kind."""
+
+    def refine(coarse: Floats, days: Bools) -> Floats:
+        """The coarse estimate, corrected first for the whole city and then for each origin."""
+        seen, exposure = counts[days].sum(axis=0), watched[days].sum(axis=0)[:, None]
+        total, expected = seen.sum(axis=1, keepdims=True), exposure * coarse.sum(axis=1)[:, None]
+        coarse = coarse * _ratio(total, expected, width=1.0)
+        return coarse * _ratio(seen, exposure * coarse, width=3.0)
+
+    seen, exposure = counts.sum(axis=0), watched.sum(axis=0)
+    profile = _smooth(seen.sum(axis=1), 1.0) / np.maximum(_smooth(exposure, 1.0), 1e-9)
+    overall = refine(np.outer(profile, seen.sum(axis=0) / seen.sum()), kind >= 0)
+    groups = [refine(overall, _IS_WEEKEND[kind] == group) for group in (0, 1)]
+    kinds = np.array([refine(groups[_IS_WEEKEND[k]], kind == k) for k in range(len(KINDS))])
+    for k in np.unique(kind):
+        # Smoothing moves trips about, and must not make or lose any.
+        expected = watched[kind == k].sum(axis=0) @ kinds[k].sum(axis=1)
+        kinds[k] *= counts[kind == k].sum() / expected if expected else 1.0
+    return kinds
+
+
+def _smooth(counts: Floats, width: float) -> Floats:
+    return gaussian_filter1d(counts.astype(np.float64), width, axis=0, mode="wrap")
+
+
+def _ratio(seen: Floats, expected: Floats, width: float) -> Floats:
+    """Seen over expected in a window of buckets, pulled toward 1 where both are small."""
+    prior = _PICKUP_PRIOR_TRIPS / (width * np.sqrt(2 * np.pi))
+    return np.asarray((_smooth(seen, width) + prior) / (_smooth(expected, width) + prior))
+
+
+def _destinations(counts: Floats, ride_seconds: Ints) -> Floats:
+    """Shares by part of the day, shrunk toward the whole day's, and those toward a gravity law."""
+    total = counts.sum(axis=(0, 1))
+    independent = np.outer(total.sum(axis=1), total.sum(axis=0) + 0.1)
+    band = np.log2(ride_seconds).astype(np.int64).ravel()
+    decay = (np.bincount(band, total.ravel()) + 0.1) / (np.bincount(band, independent.ravel()) + 1)
+    gravity = _shares((total.sum(axis=0) + 0.1) * decay[band].reshape(total.shape))
+    all_day = _shares(total + _DESTINATION_PRIOR_TRIPS / 4 * gravity)
+
+    # Planning time grows with the pairs in use, so the least likely of those never seen go.
+    unseen = np.where(total == 0, all_day * total.sum(axis=1, keepdims=True), np.inf).ravel()
+    order = np.argsort(unseen, kind="stable")
+    cut = order[np.cumsum(unseen[order]) <= _UNSEEN_SHARE_CUT * total.sum()]
+    all_day.ravel()[cut] = 0
+    return _shares(counts + _DESTINATION_PRIOR_TRIPS * _shares(all_day))
+
+
+def _shares(weights: Floats) -> Floats:
+    return np.asarray(weights / np.maximum(weights.sum(axis=-1, keepdims=True), 1e-300))

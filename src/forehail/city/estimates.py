@@ -1,0 +1,145 @@
+"""Travel times and ride values between regions, from noisy and patchy records."""
+
+import logging
+
+import numpy as np
+import polars as pl
+from scipy.sparse.csgraph import shortest_path
+
+from forehail._arrays import Floats, Ints
+from forehail._errors import InputError
+from forehail.city.regions import Regions, to_km
+from forehail.trips.trips import Trips
+
+log = logging.getLogger(__name__)
+
+HOURS = 24
+
+# Where nothing was timed: streets are a third longer than the straight line, driven at 24 km/h.
+_SECONDS_A_KM = 200.0
+_SECONDS_TO_START = 90.0
+_SHORTEST_RIDE = 30
+_FARE_PRIOR_TRIPS = 5.0
+
+
+def estimate_travel(trips: Trips, regions: Regions) -> tuple[Ints, str]:
+    """Seconds for a ride between each pair of regions, and what they rest on."""
+    size, seconds, source = len(regions), trips.floats("seconds"), "observed durations"
+    if np.isnan(seconds).all():
+        source = "distance"
+        if regions.centres is None:
+            raise InputError(
+                f"{trips.name}: the trips have neither durations nor positions, so travel times "
+                "cannot be learned. Add --column dropoff_time=NAME, --zones FILE or --travel FILE."
+            )
+        log.warning("The trips have no durations, so travel times are guessed from distance.")
+        if trips.by_zone:
+            return _whole(_SECONDS_TO_START + _SECONDS_A_KM * _km_between(regions.centres)), source
+        start, end = (to_km(trips.points(end), regions.centres[0]) for end in ("pickup", "dropoff"))
+        seconds = _SECONDS_TO_START + _SECONDS_A_KM * np.hypot(*(end - start).T)
+    medians, counts = _pair_medians(trips, seconds, size)
+    if regions.centres is None:
+        # A pair seen once or twice may be a fluke, and must not become everyone's short cut.
+        distance = _through_neighbours(medians * (1 + 0.5 / np.maximum(counts, 1)))
+    else:
+        distance = _km_between(regions.centres)
+    return _whole(_shrink(medians, counts, _power_law(medians, counts, distance))), source
+
+
+def complete_matrix(seconds: Floats, name: str) -> Ints:
+    """A given matrix with its blanks filled: by the way back, else through other regions."""
+    inside = np.eye(len(seconds), dtype=bool)
+    if blanks := int(np.isnan(seconds).sum()):
+        log.warning("%s: %d blank cells were filled from the rest of the matrix.", name, blanks)
+    known = np.where(inside & (seconds == 0), np.nan, np.maximum(seconds, 1))
+    if np.isnan(known).all():
+        raise InputError(f"{name}: the matrix holds no travel time. Fill it in, in seconds.")
+    if (np.diagonal(seconds) == 0).any():
+        log.warning("%s: a ride inside a region cannot take 0 seconds, so it was estimated.", name)
+    if np.nanmax(known) < 120:
+        log.warning("%s: no drive takes even two minutes. The matrix must be in seconds.", name)
+    known = np.where(np.isnan(known), known.T, known)
+    return np.rint(np.where(np.isnan(known), _through_neighbours(known), known)).astype(np.int64)
+
+
+def estimate_values(trips: Trips, ride_seconds: Ints) -> tuple[Floats, str]:
+    """A ride's worth as [hour, origin, destination], and its unit."""
+    size, fares = len(ride_seconds), trips.floats("fare")
+    if not (fares > 0).any():
+        return np.tile(ride_seconds / 60, (HOURS, 1, 1)), "ride minutes"
+    fares = np.where(fares > 0, fares, np.nan)
+    medians, counts = _pair_medians(trips, fares, size)
+    usual = _shrink(medians, counts, _power_law(medians, counts, ride_seconds.astype(np.float64)))
+
+    paid = ~np.isnan(fares)
+    pair, hour = _pairs(trips, size)[paid], trips.ints("clock")[paid] // 3600
+    ratio = np.clip(fares[paid] / usual.ravel()[pair], 1 / 3, 3)
+    by_hour = _mean_toward(ratio.mean(), hour, ratio, HOURS)
+    by_pair = _mean_toward(1.0, pair, ratio / by_hour[hour], size**2)
+    prior = np.outer(by_hour, by_pair).ravel()
+    by_both = _mean_toward(prior, hour * size**2 + pair, ratio, len(prior))
+    return usual * by_both.reshape(HOURS, size, size), "fares"
+
+
+def _pairs(trips: Trips, size: int) -> Ints:
+    return trips.ints("from_region") * size + trips.ints("to_region")
+
+
+def _pair_medians(trips: Trips, amounts: Floats, size: int) -> tuple[Floats, Floats]:
+    """The median of each pair, NaN where there is none, and the number of trips behind it."""
+    table = pl.DataFrame({"pair": _pairs(trips, size), "amount": amounts}).drop_nans()
+    found = table.group_by("pair").agg(pl.col("amount").median(), pl.len())
+    medians, counts = np.full(size**2, np.nan), np.zeros(size**2)
+    medians[found["pair"]], counts[found["pair"]] = found["amount"], found["len"]
+    return medians.reshape(size, size), counts.reshape(size, size)
+
+
+def _mean_toward(prior: Floats | float, group: Ints, amounts: Floats, groups: int) -> Floats:
+    total, count = np.bincount(group, amounts, groups), np.bincount(group, minlength=groups)
+    return np.asarray((total + _FARE_PRIOR_TRIPS * prior) / (count + _FARE_PRIOR_TRIPS))
+
+
+def _km_between(centres: Floats) -> Floats:
+    points = to_km(centres, centres[0])
+    km = np.maximum(np.linalg.norm(points[:, None] - points, axis=2), 0.1)
+    return _with_diagonal(km)
+
+
+def _with_diagonal(distance: Floats) -> Floats:
+    """A trip inside a region goes about half the way to its nearest neighbour."""
+    np.fill_diagonal(distance, np.inf)
+    np.fill_diagonal(distance, distance.min(axis=1) / 2 if len(distance) > 1 else 1.0)
+    return distance
+
+
+def _through_neighbours(seconds: Floats) -> Floats:
+    """The quickest way over the known pairs, taken in either direction."""
+    paths = shortest_path(np.nan_to_num(seconds), directed=False)
+    if np.isinf(paths).any():
+        log.warning("Some regions have no known link to the rest, and are taken to be far away.")
+        paths[np.isinf(paths)] = 2 * np.nanmax(seconds)
+    return _with_diagonal(np.asarray(paths))
+
+
+def _power_law(medians: Floats, counts: Floats, distance: Floats) -> Floats:
+    """The best fit of median = a * distance ** b, refitted so that outlying pairs count little."""
+    seen = counts > 0
+    x, y, trust = np.log(distance[seen]), np.log(medians[seen]), np.minimum(counts[seen], 10)
+    weights = trust
+    for _ in range(5):
+        x_mean, y_mean = np.average(x, weights=weights), np.average(y, weights=weights)
+        # With little to go on, the ridge keeps the amount proportional to distance.
+        slope = (weights @ ((x - x_mean) * (y - y_mean)) + 1) / (weights @ (x - x_mean) ** 2 + 1)
+        weights = trust / (1 + ((y - y_mean - slope * (x - x_mean)) / 0.4) ** 2)
+    return np.asarray(np.exp(y_mean + slope * (np.log(distance) - x_mean)))
+
+
+def _shrink(medians: Floats, counts: Floats, prior: Floats) -> Floats:
+    """Move from the prior to a pair's own median as its trips add up: nearly all the way by ten."""
+    allowed = np.log(2) * np.sqrt(counts)
+    departure = np.clip(np.nan_to_num(np.log(medians / prior)), -allowed, allowed)
+    return np.asarray(prior * np.exp(departure * counts**2 / (counts**2 + 2)))
+
+
+def _whole(seconds: Floats) -> Ints:
+    return np.maximum(np.rint(seconds), _SHORTEST_RIDE).astype(np.int64)

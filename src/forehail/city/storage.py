@@ -1,0 +1,140 @@
+"""The city file: a zip of one JSON document and plain NumPy arrays, never a pickle."""
+
+import io
+import json
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel
+
+from forehail._errors import InputError
+from forehail._files import PathLike, read_bytes, write_file
+from forehail._formats import CITY_FORMAT, check_format
+from forehail.city.city import City, Provenance
+from forehail.city.demand import BUCKETS, KINDS, PARTS, Demand
+from forehail.city.estimates import HOURS
+from forehail.city.regions import Regions
+from forehail.city.zoning import MOST_REGIONS
+from forehail.trips.times import check_timezone
+
+_DOCUMENT = "city.json"
+_MOST_BYTES = 1 << 29
+
+
+class _Document(BaseModel):
+    format: str
+    timezone: str
+    regions: tuple[str, ...]
+    centres: list[tuple[float, float]] | None
+    zones: dict[str, int]
+    provenance: Provenance
+
+
+def save_city(city: City, path: PathLike) -> None:
+    """Write the city to one file, whole or not at all. The same city gives the same bytes."""
+    path = Path(path)
+    check_city_path(path)
+    regions = city.regions
+    document = _Document(
+        format=CITY_FORMAT,
+        timezone=city.timezone,
+        regions=regions.names,
+        centres=None if regions.centres is None else regions.centres.tolist(),
+        zones=dict(regions.zones),
+        provenance=city.provenance,
+    )
+    arrays: dict[str, NDArray[Any]] = {
+        "ride_seconds": city.ride_seconds.astype("<i4"),
+        "values": city.values.astype("<f4"),
+        "pickups": city.demand.pickups.astype("<f4"),
+        "destinations": city.demand.destinations.astype("<f4"),
+    }
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        _add(archive, _DOCUMENT, document.model_dump_json(indent=1).encode())
+        for name, array in arrays.items():
+            buffer = io.BytesIO()
+            np.save(buffer, np.ascontiguousarray(array), allow_pickle=False)
+            _add(archive, f"{name}.npy", buffer.getvalue())
+    write_file(path, content.getvalue())
+
+
+def check_city_path(path: Path) -> None:
+    """Refuse to write a city over anything but another city."""
+    if path.is_dir():
+        raise InputError(f"{path}: this is a folder. Give --out the name of a file.")
+    if path.is_file() and path.stat().st_size and _DOCUMENT.encode() not in read_bytes(path, 64):
+        raise InputError(f"{path}: this is not a city and would be replaced. Choose another --out.")
+
+
+def load_city(path: PathLike) -> City:
+    """Read a city that `save_city` or `forehail fit` wrote."""
+    path = Path(path)
+    read_bytes(path, limit=64)
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > _MOST_BYTES:
+                raise ValueError("it is larger than any city")
+            document = json.loads(archive.read(_DOCUMENT))
+            check_format(document, CITY_FORMAT, path)
+            return _unpack(_Document.model_validate(document), archive)
+    except InputError:
+        raise
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        KeyError,
+        OSError,
+        RuntimeError,
+        ValueError,
+    ) as error:
+        cause = str(error).strip().partition("\n")[0]
+        raise InputError(
+            f"{path}: this is not a city, or it is damaged ({cause}). Make one with `forehail fit`."
+        ) from error
+
+
+def _add(archive: zipfile.ZipFile, name: str, content: bytes) -> None:
+    archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED, compresslevel=1)
+
+
+def _unpack(document: _Document, archive: zipfile.ZipFile) -> City:
+    size = len(document.regions)
+
+    def array(name: str, *shape: int) -> NDArray[np.float64]:
+        with archive.open(f"{name}.npy") as file:
+            np.lib.format.read_magic(file)
+            found_shape, _, dtype = np.lib.format.read_array_header_1_0(file)
+            if found_shape != shape or dtype.kind not in "if":
+                raise ValueError(f"{name} has the wrong shape")
+            found = np.frombuffer(file.read(), dtype).reshape(shape).astype(np.float64)
+        if not (np.isfinite(found) & (found >= 0)).all():
+            raise ValueError(f"{name} holds a negative number, or one that is not finite")
+        return found
+
+    centres = None if document.centres is None else np.array(document.centres)
+    sound = (
+        0 < size <= MOST_REGIONS
+        and len(set(document.regions)) == size
+        and (centres is None or (len(centres) == size and np.isfinite(centres).all()))
+        and all(0 <= region < size for region in document.zones.values())
+        and document.provenance.days
+    )
+    if not sound:
+        raise ValueError("its regions or days do not add up")
+    return City(
+        timezone=check_timezone(document.timezone),
+        regions=Regions(document.regions, centres, document.zones),
+        ride_seconds=np.maximum(array("ride_seconds", size, size), 1).astype(np.int64),
+        values=array("values", HOURS, size, size),
+        demand=Demand(
+            array("pickups", len(KINDS), BUCKETS, size),
+            array("destinations", 2, PARTS, size, size),
+        ),
+        provenance=document.provenance,
+    )

@@ -1,0 +1,245 @@
+"""The `forehail` command. Heavy imports wait inside the commands, so that `--help` is instant."""
+
+import sys
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+import forehail
+from forehail._errors import InputError
+from forehail.cli import options as opt
+from forehail.cli import show, terminal
+
+if TYPE_CHECKING:
+    from forehail.study.scenario import Scenario
+
+FAILED_AUDIT, BAD_INPUT = 1, 2
+
+app = typer.Typer(
+    help="A dispatcher for fleets that take both advance bookings and on-demand rides.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def main() -> None:
+    with terminal.messages():
+        try:
+            app(prog_name="forehail")
+        except InputError as error:
+            terminal.complain("error", str(error))
+            sys.exit(BAD_INPUT)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"forehail {forehail.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def demo(
+    out: Annotated[Path, Option(metavar="DIR", help="Write everything here.")] = Path(
+        "forehail-demo"
+    ),
+    json: opt.Json = False,
+) -> None:
+    """Make up a city's trips, learn the city, and dispatch a day that it has not seen."""
+    from forehail.study import demo
+
+    with redirect_stdout(sys.stderr if json else sys.stdout):
+        terminal.say(f"Wrote the trips of a made-up city: {demo.write_trips(out)}\n", "bold")
+        city = demo.fit_city(out)
+        show.city(city.summary, out / demo.CITY_FILE)
+        terminal.say("")
+    _dispatch(lambda: demo.last_day(out, city), None, None, 0, out / demo.RUN_FOLDER, json)
+    with redirect_stdout(sys.stderr if json else sys.stdout):
+        audit(out / demo.RUN_FOLDER)
+
+
+@app.command()
+def fit(
+    trips: opt.TripFiles,
+    out: Annotated[Path, Option(metavar="CITY", help="The file to write.")],
+    regions: Annotated[
+        int | None, Option(metavar="N", help="By default 20, or else the trips' own zones.")
+    ] = None,
+    timezone: Annotated[str | None, Option(metavar="TZ", help="Such as America/Chicago.")] = None,
+    since: Annotated[str | None, Option(metavar="DATE", help="The first day to use.")] = None,
+    until: Annotated[str | None, Option(metavar="DATE", help="The last day to use.")] = None,
+    column: opt.Columns = None,
+    date_order: opt.DateOrder = None,
+    zones: Annotated[Path | None, Option(metavar="FILE", help="The zones' centroids.")] = None,
+    travel: Annotated[
+        str | None, Option(metavar="FILE", help="A matrix of seconds, labelled by region.")
+    ] = None,
+    json: opt.Json = False,
+) -> None:
+    """Learn a city from trip records: its regions, travel times, values and demand."""
+    from forehail.city.storage import check_city_path
+
+    check_city_path(out)
+    with terminal.progress("Learning the city"):
+        city = forehail.fit(
+            trips,
+            regions=regions,
+            timezone=timezone,
+            since=since,
+            until=until,
+            columns=opt.parse_columns(column),
+            date_order=date_order,
+            zones=zones,
+            travel=travel,
+        )
+        forehail.save_city(city, out)
+    if json:
+        terminal.print_json(city.summary)
+    else:
+        show.city(city.summary, out)
+
+
+@app.command()
+def replay(
+    city: opt.CityFile,
+    trips: opt.TripFiles,
+    day: Annotated[str, Option(metavar="DATE", help="The day to replay.")],
+    fleet: opt.Fleet,
+    booked: opt.Booked = None,
+    sample: Annotated[float, Option(metavar="SHARE", help="The share of the trips to use.")] = 1.0,
+    patience: opt.Patience = 0.0,
+    empty_cost: opt.EmptyCost = 0.0,
+    policy: opt.Policy = None,
+    bookings: opt.Bookings = None,
+    seed: opt.Seed = 0,
+    column: opt.Columns = None,
+    date_order: opt.DateOrder = None,
+    out: opt.RunFolder = None,
+    json: opt.Json = False,
+) -> None:
+    """Dispatch a recorded day."""
+
+    def scenario() -> "Scenario":
+        return forehail.recorded_day(
+            forehail.load_city(city),
+            trips,
+            day=day,
+            fleet=opt.parse_fleet(fleet),
+            sample=sample,
+            booked=booked,
+            patience=patience,
+            empty_cost=empty_cost,
+            seed=seed,
+            columns=opt.parse_columns(column),
+            date_order=date_order,
+        )
+
+    _dispatch(scenario, policy, bookings, seed, out, json)
+
+
+@app.command()
+def simulate(
+    city: opt.CityFile,
+    fleet: opt.Fleet,
+    requests: Annotated[
+        int | None, Option(metavar="N", help="How many in all. By default, the whole market.")
+    ] = None,
+    booked: opt.Booked = None,
+    day: Annotated[
+        str | None, Option(metavar="DATE", help="By default, a working day after the records.")
+    ] = None,
+    patience: opt.Patience = 0.0,
+    empty_cost: opt.EmptyCost = 0.0,
+    policy: opt.Policy = None,
+    bookings: opt.Bookings = None,
+    seed: opt.Seed = 0,
+    out: opt.RunFolder = None,
+    json: opt.Json = False,
+) -> None:
+    """Dispatch a day drawn from the city's demand."""
+
+    def scenario() -> "Scenario":
+        return forehail.simulated_day(
+            forehail.load_city(city),
+            fleet=opt.parse_fleet(fleet),
+            requests=requests,
+            booked=booked,
+            day=day,
+            patience=patience,
+            empty_cost=empty_cost,
+            seed=seed,
+        )
+
+    _dispatch(scenario, policy, bookings, seed, out, json)
+
+
+@app.command()
+def run(
+    instance: opt.InstanceFile,
+    policy: opt.Policy = None,
+    bookings: opt.Bookings = None,
+    seed: opt.Seed = 0,
+    out: opt.RunFolder = None,
+    json: opt.Json = False,
+) -> None:
+    """Dispatch a day that is given in full."""
+    _dispatch(lambda: forehail.load_instance(instance), policy, bookings, seed, out, json)
+
+
+@app.command()
+def audit(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The --out folder of a run.")],
+    json: opt.Json = False,
+) -> None:
+    """Check a run's files against every rule. Exits with 1 if one is broken."""
+    violations = forehail.audit(folder)
+    if json:
+        terminal.print_json({"passed": not violations, "violations": [*map(asdict, violations)]})
+    else:
+        show.audit(violations, folder)
+    if violations:
+        raise typer.Exit(FAILED_AUDIT)
+
+
+def _dispatch(
+    make: Callable[[], "Scenario"],
+    policy: str | None,
+    bookings: str | None,
+    seed: int,
+    out: Path | None,
+    json: bool,
+) -> None:
+    from forehail.policies import registry
+    from forehail.record.folder import check_run_folder
+
+    policy, bookings = policy or registry.DEFAULT_POLICY, bookings or registry.DEFAULT_BOOKINGS
+    # A user's policy may print, and standard output is for results alone.
+    with redirect_stdout(sys.stderr), terminal.progress("Dispatching") as progress:
+        registry.dispatch_policy(policy), registry.booking_policy(bookings)
+        if out:
+            check_run_folder(out)
+        scenario = make()
+        result = forehail.run(
+            scenario, policy=policy, bookings=bookings, seed=seed, progress=progress
+        )
+        if out:
+            result.save(out)
+    if json:
+        terminal.print_json(result.summary)
+    else:
+        show.run(scenario.title, result.summary, out)

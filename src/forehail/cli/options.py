@@ -1,0 +1,68 @@
+"""The arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from forehail._errors import InputError
+
+CityFile = Annotated[Path, Argument(metavar="CITY", help="A city, from `forehail fit`.")]
+InstanceFile = Annotated[Path, Argument(metavar="INSTANCE", help="An instance, as JSON.")]
+TripFiles = Annotated[list[Path], Argument(metavar="TRIPS...", help="Files of trip records.")]
+
+Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+Columns = Annotated[
+    list[str] | None,
+    Option("--column", metavar="ROLE=NAME", help="Say which column holds what. Repeatable."),
+]
+DateOrder = Annotated[
+    str | None, Option(metavar="dmy|mdy|ymd", help="For dates that could be read two ways.")
+]
+
+Policy = Annotated[
+    str | None,
+    Option(
+        metavar="NAME",
+        help="Who serves hails: dpda-su (the default), dpda-su-all, or module:Class. Options "
+        "follow commas, as in dpda-su,order=reverse,horizon=full.",
+    ),
+]
+Bookings = Annotated[
+    str | None,
+    Option(
+        metavar="NAME",
+        help="Who answers bookings: best-score (the default), random-best-score, either with -a "
+        "or -r at the end, first-fit, or module:Class.",
+    ),
+]
+Seed = Annotated[int, Option(help="Seeds everything that is drawn.")]
+RunFolder = Annotated[
+    Path | None, Option("--out", metavar="DIR", help="Write the run's files and report here.")
+]
+
+Fleet = Annotated[str, Option(metavar="N|FILE", help="A number of vehicles, or a file of shifts.")]
+Booked = Annotated[
+    float | None, Option(metavar="SHARE", help="Draw this share of the requests as bookings.")
+]
+Patience = Annotated[float, Option(metavar="MINUTES", help="How long a hail waits for a pickup.")]
+EmptyCost = Annotated[
+    float, Option(metavar="VALUE_PER_MINUTE", help="What a minute of empty driving costs.")
+]
+
+
+def parse_columns(pairs: list[str] | None) -> dict[str, str]:
+    columns = {}
+    for pair in pairs or ():
+        role, _, name = pair.partition("=")
+        if not name:
+            raise InputError(f"--column {pair}: write it as ROLE=NAME, such as pickup_time=Start.")
+        columns[role.strip()] = name
+    return columns
+
+
+def parse_fleet(fleet: str) -> int | Path:
+    try:
+        return int(fleet)
+    except ValueError:
+        return Path(fleet)

@@ -1,0 +1,46 @@
+"""The two ways to extend the engine. Policies propose; the engine decides."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
+
+from forehail.engine.model import Request
+from forehail.engine.view import Gaps, View
+
+
+@dataclass(frozen=True, slots=True)
+class Serve:
+    """Send a vehicle, as soon as it is free, to a rider. Both are positions in the view."""
+
+    vehicle: int
+    rider: int
+
+
+@dataclass(frozen=True, slots=True)
+class Relocate:
+    """Drive an idle vehicle to a region, empty. It cannot be diverted on the way."""
+
+    vehicle: int
+    region: int
+
+
+Proposal = Serve | Relocate
+
+
+@runtime_checkable
+class DispatchPolicy(Protocol):
+    """Decides, at each step, what vehicles do between their bookings."""
+
+    def dispatch(self, view: View) -> Iterable[Proposal]:
+        """Proposals, checked and carried out in order. A vehicle that gets none waits."""
+
+
+@runtime_checkable
+class BookingPolicy(Protocol):
+    """Answers each booking at once."""
+
+    def place(self, booking: Request, gaps: Gaps, view: View) -> int | None:
+        """The number of the vehicle that takes the booking, or None to decline it.
+
+        `gaps` are those that the booking fits into, and there is always at least one.
+        """

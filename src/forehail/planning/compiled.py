@@ -1,0 +1,38 @@
+"""Compiling kernels once, and saying so when it happens."""
+
+import functools
+import logging
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+log = logging.getLogger(__name__)
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile on first use, and keep the machine code on disk for later processes.
+
+    Numba checks only a kernel's own file for changes, so kernels that call each other share one.
+    """
+    return cast(_Function, numba.njit(cache=True, error_model="numpy")(function))
+
+
+@functools.cache
+def _announce() -> None:
+    log.info("Compiling the planning kernels. Later runs skip this.")
+
+
+class _CompileListener(event.Listener):  # type: ignore[misc]
+    def on_start(self, started: Any) -> None:
+        if started.data["dispatcher"].py_func.__module__.startswith(__package__):
+            _announce()
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileListener())

@@ -1,0 +1,116 @@
+"""Travel and demand, packed the way that the kernels read them."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import gammainc
+
+from forehail._arrays import Bools, Floats, Ints
+
+# Unsigned, so that compiled code need not check for indices that count from the end.
+Indices = NDArray[np.uint32]
+
+NEGLIGIBLE_TAIL = 1e-6
+
+Tail = Callable[[int, Ints, Ints], Floats]
+"""`tail(i, origins, destinations)[period, pair]` is Pr[X >= i] for the hails of one step."""
+
+
+class Network(NamedTuple):
+    """N regions, K pairs of regions with any demand, and P periods.
+
+    The pairs that leave region l are `first_pair[l]` up to `first_pair[l + 1]`; likewise hops,
+    which are the moves without a rider. A region's first hop is to wait there for a step. A
+    drive that is no quicker than two shorter ones is left out, so vehicles move hop by hop.
+
+    A `jump` is how far a move goes in a flattened [step, region] table, counted from the start
+    of the row it leaves: steps * N + destination.
+    """
+
+    first_pair: Indices  # [N + 1]
+    pair_jump: Indices  # [K]
+    first_hop: Indices  # [N + 1]
+    hop_jump: Indices  # [hops]
+    hop_cost: Floats  # [hops]
+    empty_steps: Ints  # [N, N]
+    empty_cost: Floats  # [N, N]
+    longest: int  # steps of the longest move
+    value: Floats  # [P, K]
+    chance: Floats  # [P, K]: Pr[X >= 1]
+    first_deeper: Indices  # [K + 1]
+    deeper: Floats  # [P, sum of depths]: Pr[X >= 2], Pr[X >= 3], ... until negligible
+
+
+def build_network(
+    ride_steps: Ints, empty_steps: Ints, empty_cost: Floats, values: Floats, tail: Tail
+) -> Network:
+    """Pack [N, N] travel and [P, N, N] values. `empty_steps` must be shortest paths."""
+    regions = len(ride_steps)
+    origin, destination = np.divmod(np.arange(regions**2), regions)
+    chance = tail(1, origin, destination)
+    wanted = chance.max(axis=0) > 0
+    origin, destination = origin[wanted], destination[wanted]
+    first_deeper, deeper = _deeper_tails(tail, origin, destination, len(values))
+
+    hop_origin, hop_destination = np.nonzero(_is_hop(empty_steps, empty_cost))
+    order = np.lexsort((hop_origin != hop_destination, hop_origin))
+    hop_origin, hop_destination = hop_origin[order], hop_destination[order]
+    hop_steps = np.maximum(empty_steps[hop_origin, hop_destination], 1)
+    return Network(
+        first_pair=np.searchsorted(origin, np.arange(regions + 1)).astype(np.uint32),
+        pair_jump=(ride_steps[origin, destination] * regions + destination).astype(np.uint32),
+        first_hop=np.searchsorted(hop_origin, np.arange(regions + 1)).astype(np.uint32),
+        hop_jump=(hop_steps * regions + hop_destination).astype(np.uint32),
+        hop_cost=empty_cost[hop_origin, hop_destination].astype(np.float64),
+        empty_steps=np.array(empty_steps, np.int64, order="C"),
+        empty_cost=np.array(empty_cost, np.float64, order="C"),
+        longest=int(max(ride_steps.max(), empty_steps.max())),
+        value=np.ascontiguousarray(values[:, origin, destination], np.float64),
+        chance=np.ascontiguousarray(chance[:, wanted], np.float64),
+        first_deeper=first_deeper,
+        deeper=deeper,
+    )
+
+
+def poisson_tail(rates: Floats) -> Tail:
+    """The tail of Poisson demand with these [P, N, N] means for one step."""
+
+    def tail(at_least: int, origin: Ints, destination: Ints) -> Floats:
+        means = rates[:, origin, destination]
+        return np.asarray(-np.expm1(-means) if at_least == 1 else gammainc(at_least, means))
+
+    return tail
+
+
+def _deeper_tails(
+    tail: Tail, origin: Ints, destination: Ints, periods: int
+) -> tuple[Indices, Floats]:
+    """Each pair's tail from Pr[X >= 2] on, cut where it is negligible in every period."""
+    levels: list[tuple[Ints, Floats]] = []
+    depth = np.zeros(len(origin), np.int64)
+    pairs = np.arange(len(origin))
+    while len(pairs):
+        level = tail(len(levels) + 2, origin[pairs], destination[pairs])
+        matters = level.max(axis=0) > NEGLIGIBLE_TAIL
+        pairs = pairs[matters]
+        depth[pairs] += 1
+        levels.append((pairs, level[:, matters]))
+    first = np.concatenate([[0], np.cumsum(depth)])
+    deeper = np.zeros((periods, first[-1]))
+    for offset, (pairs, level) in enumerate(levels):
+        deeper[:, first[pairs] + offset] = level
+    return first.astype(np.uint32), deeper
+
+
+def _is_hop(steps: Ints, cost: Floats) -> Bools:
+    """False for drives that a stop on the way makes neither slower nor dearer."""
+    hop = np.ones(steps.shape, bool)
+    for stop in range(len(steps)):
+        as_good = (steps[:, [stop]] + steps[stop] <= steps) & (
+            cost[:, [stop]] + cost[stop] <= cost + 1e-9
+        )
+        as_good[stop] = as_good[:, stop] = False
+        hop &= ~as_good
+    return hop

@@ -1,0 +1,104 @@
+"""The bridge from the engine's seconds to the planner's steps, and a lone vehicle's CST."""
+
+from collections import OrderedDict
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from forehail._arrays import Floats, Ints
+from forehail.engine.model import World
+from forehail.planning.cst import backward_pass, new_plan
+from forehail.planning.network import build_network, poisson_tail
+
+_TABLE_BYTES = 128 << 20
+
+_outlooks: "WeakKeyDictionary[World, Outlook]" = WeakKeyDictionary()
+
+
+class Outlook:
+    """A world as the kernels see it. Steps count on the absolute clock: step 1 is one step past 0.
+
+    Drives are rounded up and deadlines down, so whatever fits in steps fits in seconds.
+    """
+
+    def __init__(self, world: World) -> None:
+        self._forecast = forecast = world.forecast
+        self.step_seconds = world.rules.step
+        self.end = int(self.steps(forecast.end))
+        empty_seconds = world.travel.empty_matrix(forecast.start)
+        # One more period, with no demand, stands for the time before the forecast starts.
+        rates = np.concatenate([forecast.rates, np.zeros_like(forecast.rates[:1])])
+        self.network = build_network(
+            self.steps(world.travel.ride_matrix(forecast.start)),
+            self.steps(empty_seconds),
+            empty_seconds.astype(np.float64) * (world.rules.empty_cost / 60),
+            np.concatenate([forecast.values, forecast.values[:1]]),
+            poisson_tail(rates * (self.step_seconds / 60)),
+        )
+        self._tables: OrderedDict[tuple[int, int], tuple[int, Floats]] = OrderedDict()
+        self._table_bytes = 0
+
+    @staticmethod
+    def of(world: World) -> "Outlook":
+        """The outlook that all policies in this world share."""
+        if world not in _outlooks:
+            _outlooks[world] = Outlook(world)
+        return _outlooks[world]
+
+    def steps(self, seconds: Ints | int) -> Ints:
+        """Seconds to steps, rounded up."""
+        return np.asarray(-(-seconds // self.step_seconds))
+
+    def periods(self, first: int, last: int) -> Ints:
+        """The network's period for each step from `first`, up to `last` or the forecast's end."""
+        times = np.arange(first, min(last, self.end)) * self.step_seconds
+        before = times < self._forecast.start
+        return np.where(before, len(self._forecast.rates), self._forecast.period(times))
+
+    def table(self, first: int, deadline: int, goal: int) -> Floats:
+        """A lone vehicle's exact CST as [step - first, region], for a deadline given in steps.
+
+        The rows run past the deadline or the forecast's end by the longest move. One table
+        serves every vehicle with this deadline.
+        """
+        key = (deadline, goal)
+        kept = self._tables.get(key)
+        if kept is None or not 0 <= first - kept[0] < len(kept[1]) - self.network.longest:
+            self._forget(key)
+            kept = self._tables[key] = (first, self._solve(first, deadline, goal))
+            self._table_bytes += kept[1].nbytes
+        self._tables.move_to_end(key)
+        while self._table_bytes > _TABLE_BYTES and len(self._tables) > 1:
+            self._forget(next(iter(self._tables)))
+        return kept[1][first - kept[0] :]
+
+    def cst(self, time: Ints, region: Ints, deadline: Ints, goal: Ints) -> Floats:
+        """What lone vehicles expect to earn from (time, region) until their deadlines, in seconds.
+
+        Each must be able to meet its deadline. A gap too tight to plan in whole steps is worth
+        just the cost of the drive.
+        """
+        step = self.steps(time)
+        worth = np.where(goal < 0, 0.0, -self.network.empty_cost[region, goal])
+        last = deadline // self.step_seconds
+        open_ = np.flatnonzero(step < np.minimum(last, self.end))
+        keys, group = np.unique(np.stack([last[open_], goal[open_]]), axis=1, return_inverse=True)
+        for number, (due, place) in enumerate(keys.T.tolist()):
+            which = open_[group == number]
+            first = int(step[which].min())
+            planned = self.table(first, due, place)[step[which] - first, region[which]]
+            worth[which] = np.maximum(worth[which], planned)
+        return worth
+
+    def _solve(self, first: int, deadline: int, goal: int) -> Floats:
+        network, periods = self.network, self.periods(first, deadline)
+        plan = new_plan(network, len(periods), False)
+        everywhere = np.zeros(len(network.empty_steps), np.int64)
+        backward_pass(
+            network, periods, network.chance, periods, everywhere, deadline - first, goal, plan
+        )
+        return plan.table
+
+    def _forget(self, key: tuple[int, int]) -> None:
+        if key in self._tables:
+            self._table_bytes -= self._tables.pop(key)[1].nbytes

@@ -1,0 +1,113 @@
+"""From a policy's name to the policy.
+
+A name may carry options, as in `dpda-su,order=reverse`. `module:Class` names a user's own class.
+"""
+
+import dataclasses
+import importlib
+import sys
+import typing
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import TypeAdapter, ValidationError
+
+from forehail._errors import InputError, unknown
+from forehail.engine.protocols import BookingPolicy, DispatchPolicy
+from forehail.policies.best_score import BestScore
+from forehail.policies.dpda import DpdaSu, DpdaSuAll
+from forehail.policies.first_fit import FirstFit
+
+_Table = dict[str, tuple[type, dict[str, object]]]
+_Policy = TypeVar("_Policy")
+
+DEFAULT_POLICY = "dpda-su"
+DEFAULT_BOOKINGS = "best-score"
+
+DISPATCH_POLICIES: _Table = {
+    "dpda-su": (DpdaSu, {}),
+    "dpda-su-all": (DpdaSuAll, {}),
+}
+
+BOOKING_POLICIES: _Table = {
+    "first-fit": (FirstFit, {}),
+    "best-score": (BestScore, {}),
+    "best-score-a": (BestScore, {"losses": "chance"}),
+    "best-score-r": (BestScore, {"losses": "reject"}),
+    "random-best-score": (BestScore, {"beta": 1.0}),
+    "random-best-score-a": (BestScore, {"beta": 1.0, "losses": "chance"}),
+    "random-best-score-r": (BestScore, {"beta": 1.0, "losses": "reject"}),
+}
+
+
+def dispatch_policy(policy: str | DispatchPolicy) -> DispatchPolicy:
+    """A new policy of this name, or the given one if it is a dispatch policy."""
+    return _resolve(policy, DISPATCH_POLICIES, "--policy", "dispatch")
+
+
+def booking_policy(policy: str | BookingPolicy) -> BookingPolicy:
+    """A new policy of this name, or the given one if it is a booking policy."""
+    return _resolve(policy, BOOKING_POLICIES, "--bookings", "place")
+
+
+def _resolve(given: str | _Policy, table: _Table, flag: str, method: str) -> _Policy:
+    try:
+        policy = _make(given, table) if isinstance(given, str) else given
+    except InputError as error:
+        raise InputError(f"{flag}: {error}") from error
+    if isinstance(policy, type):
+        raise InputError(f"{flag}: {policy.__name__} is a class. Pass {policy.__name__}() instead.")
+    if not callable(getattr(policy, method, None)):
+        raise InputError(f"{flag}: {type(policy).__name__} has no `{method}` method. Add one.")
+    return policy
+
+
+def _make(spec: str, table: _Table) -> Any:
+    name, *settings = (part.strip() for part in spec.split(","))
+    if ":" in name:
+        cls, options = _import_class(name), {}
+    elif name in table:
+        cls, options = table[name][0], dict(table[name][1])
+    else:
+        raise InputError(unknown("policy", name, table) + " For your own, write module:Class.")
+    for setting in settings:
+        option, _, text = (part.strip() for part in setting.partition("="))
+        options[option] = _parse_option(cls, name, option, text)
+    try:
+        return cls(**options)
+    except Exception as error:
+        raise InputError(f"{name} could not be made: {error!r}. Mend the class.") from error
+
+
+def _import_class(name: str) -> type:
+    module_name, _, class_name = name.partition(":")
+    # A console script, unlike `python`, does not look in the working folder.
+    if (here := str(Path.cwd())) not in sys.path:
+        sys.path.append(here)
+    try:
+        module = importlib.import_module(module_name)
+    except Exception as error:
+        raise InputError(
+            f"cannot import {module_name!r}: {error}. Give the name, without .py, of a module "
+            "that is installed or in the working folder."
+        ) from error
+    classes = {key: value for key, value in vars(module).items() if isinstance(value, type)}
+    if class_name not in classes:
+        raise InputError(unknown(f"class in {module_name},", class_name, classes))
+    return classes[class_name]
+
+
+def _parse_option(cls: type, name: str, option: str, text: str) -> object:
+    """Options are the fields of a dataclass, read as their annotations say."""
+    fields = dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ()
+    known = [field.name for field in fields if field.init]
+    if not known:
+        raise InputError(f"{name} takes no options. Remove {option!r}.")
+    if option not in known:
+        raise InputError(unknown(f"option of {name},", option, known))
+    hint = typing.get_type_hints(cls, include_extras=True)[option]
+    try:
+        return TypeAdapter(hint).validate_python(text)
+    except ValidationError as error:
+        wanted = "; or ".join(problem["msg"].lower() for problem in error.errors())
+        raise InputError(f"{name},{option}={text}: {wanted}.") from error

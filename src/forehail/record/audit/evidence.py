@@ -1,0 +1,169 @@
+"""A run's folder, read back as plain records in seconds and region numbers."""
+
+import csv
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+from pydantic import BaseModel, FiniteFloat, PositiveInt, ValidationError
+
+from forehail._errors import InputError
+from forehail._files import detect_encoding, read_text
+from forehail._formats import RUN_FORMAT, read_document
+from forehail._spreadsheets import unguard
+
+_Record = TypeVar("_Record")
+
+
+@dataclass(frozen=True)
+class Violation:
+    """The `rule` that a run broke, and where."""
+
+    rule: str
+    detail: str
+
+
+class Shift(BaseModel):
+    id: str
+    region: int
+    start: int
+    end: int | None
+    end_region: int | None
+
+
+class Asked(BaseModel):
+    id: str
+    origin: int
+    destination: int
+    time: int
+    value: FiniteFloat
+    booked_at: int | None
+
+
+class Given(BaseModel):
+    """input.json."""
+
+    timezone: str | None
+    regions: list[str]
+    step: PositiveInt
+    patience: int
+    empty_cost: FiniteFloat
+    ride_seconds: list[list[int]]
+    vehicles: list[Shift]
+    requests: list[Asked]
+
+
+class Leg(NamedTuple):
+    where: str
+    vehicle: str
+    kind: str
+    request: str
+    origin: int
+    destination: int
+    start: int
+    end: int
+
+
+class Answer(NamedTuple):
+    where: str
+    id: str
+    booked: bool
+    status: str
+    vehicle: str
+    pickup: int | None
+    reason: str
+
+
+class Evidence:
+    """The input and the three outputs. What cannot be read in an output is listed as `damage`."""
+
+    def __init__(self, folder: Path) -> None:
+        self.given = _read_given(folder)
+        self.damage: list[Violation] = []
+        self._regions = {name: number for number, name in enumerate(self.given.regions)}
+        self.legs = self._read_rows(folder / "legs.csv", self._leg)
+        self.answers = self._read_rows(folder / "requests.csv", self._answer)
+        self.summary: dict[str, Any] = {}
+        try:
+            self.summary = dict(json.loads(read_text(folder / "summary.json")))
+        except (TypeError, ValueError, RecursionError) as error:
+            self.damage.append(Violation("unreadable", f"summary.json: {error}"))
+
+    def _read_rows(
+        self, path: Path, parse: Callable[[str, dict[str, str]], _Record]
+    ) -> list[_Record]:
+        records = []
+        where = path.name
+        try:
+            with path.open(encoding=detect_encoding(path, path.name), newline="") as file:
+                reader = csv.DictReader(file, restval="")
+                if not reader.fieldnames:
+                    raise ValueError("the file is empty")
+                for row in reader:
+                    where = f"{path.name} line {reader.line_num}"
+                    records.append(parse(where, row))
+        except KeyError as error:
+            self.damage.append(Violation("unreadable", f"{where}: no column {error}"))
+        except (OSError, ValueError, csv.Error) as error:
+            self.damage.append(Violation("unreadable", f"{where}: {error}"))
+        return records
+
+    def _leg(self, where: str, row: dict[str, str]) -> Leg:
+        return Leg(
+            where,
+            unguard(row["vehicle"]),
+            row["kind"],
+            unguard(row["request"]),
+            self._region(row["origin"]),
+            self._region(row["destination"]),
+            self._second(row["start"]),
+            self._second(row["end"]),
+        )
+
+    def _answer(self, where: str, row: dict[str, str]) -> Answer:
+        if row["booked"].lower() not in ("true", "false"):
+            raise ValueError(f"booked is {row['booked']!r}, not true or false")
+        return Answer(
+            where,
+            unguard(row["id"]),
+            row["booked"].lower() == "true",
+            row["status"],
+            unguard(row["vehicle"]),
+            self._second(row["pickup"]) if row["pickup"] else None,
+            row["reason"],
+        )
+
+    def _region(self, cell: str) -> int:
+        if unguard(cell) not in self._regions:
+            raise ValueError(f"unknown region {cell!r}")
+        return self._regions[unguard(cell)]
+
+    def _second(self, cell: str) -> int:
+        if self.given.timezone is None:
+            return int(cell) * 60
+        moment = datetime.fromisoformat(cell)
+        if moment.tzinfo is None or moment.microsecond:
+            raise ValueError(f"{cell} is not a whole second with an offset")
+        return int(moment.timestamp())
+
+
+def _read_given(folder: Path) -> Given:
+    path = folder / "input.json"
+    if not path.is_file():
+        raise InputError(f"{folder}: there is no input.json here. Give the --out folder of a run.")
+    try:
+        given = Given.model_validate(read_document(path, RUN_FORMAT))
+    except ValidationError as error:
+        problem = error.errors()[0]
+        place = ".".join(map(str, problem["loc"]))
+        raise InputError(f"{path}: {place}: {problem['msg']}. Run the day again.") from error
+    size = len(given.regions)
+    places = [shift.region for shift in given.vehicles]
+    if {len(given.ride_seconds), *map(len, given.ride_seconds)} != {size} or not all(
+        0 <= region < size for region in places
+    ):
+        raise InputError(f"{path}: its regions do not add up. Run the day again.")
+    return given

@@ -1,0 +1,65 @@
+"""The figures that sum up a run."""
+
+import math
+import statistics
+
+from forehail.engine.model import Rules
+from forehail.record.ledger import Ledger, Status
+
+
+def figures(ledger: Ledger, rules: Rules) -> dict[str, float]:
+    """Counts cover bookings and hails together unless their names say otherwise."""
+    outcomes, served = list(ledger.outcomes.values()), ledger.served()
+    value = math.fsum(outcome.request.value for outcome in served)
+    empty_minutes = sum(leg.end - leg.time for leg in ledger.legs if leg.request is None) / 60
+    waits = [
+        (outcome.pickup - outcome.request.time) / 60
+        for outcome in served
+        if outcome.pickup is not None and not outcome.request.booked
+    ]
+    bookings = sum(outcome.request.booked for outcome in outcomes)
+    found = {
+        "value": value,
+        "empty_minutes": empty_minutes,
+        "net_value": value - rules.empty_cost * empty_minutes,
+        "requests": len(outcomes),
+        "served": len(served),
+        "bookings": bookings,
+        "bookings_accepted": sum(outcome.promised for outcome in outcomes),
+        "promises_broken": sum(outcome.status == Status.BROKEN for outcome in outcomes),
+        "hails": len(outcomes) - bookings,
+        "hails_served": len(waits),
+        "served_share": len(served) / max(1, len(outcomes)),
+        "mean_wait_minutes": statistics.fmean(waits) if waits else 0.0,
+        "ride_minutes": sum(leg.end - leg.time for leg in ledger.legs) / 60 - empty_minutes,
+        "vehicles": len(ledger.vehicles),
+        "earnings_spread": statistics.pstdev(ledger.earnings().values()),
+        "proposals_refused": ledger.refusals.total(),
+    }
+    return {name: round(figure, 6) for name, figure in found.items()}
+
+
+def headlines(summary: dict[str, float]) -> list[tuple[str, str, str]]:
+    """The figures that people read first, each as a label, a number and a remark."""
+    s = summary
+    driven = s["empty_minutes"] + s["ride_minutes"]
+    return [
+        (
+            "Net value",
+            f"{s['net_value']:,.0f}",
+            f"{s['value']:,.0f} before the cost of empty driving",
+        ),
+        ("Served", f"{s['served_share']:.1%}", f"{s['served']:,} of {s['requests']:,} requests"),
+        ("Bookings accepted", f"{s['bookings_accepted']:,}", f"of {s['bookings']:,}"),
+        ("Promises broken", f"{s['promises_broken']:,}", "accepted bookings that were missed"),
+        (
+            "Mean wait",
+            f"{s['mean_wait_minutes']:.1f} min",
+            f"over {s['hails_served']:,} hails served",
+        ),
+        (
+            "Empty minutes",
+            f"{s['empty_minutes']:,.0f}",
+            f"{s['empty_minutes'] / (driven or 1):.0%} of all driving",
+        ),
+    ]

@@ -1,0 +1,254 @@
+"""The charts of one run."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from forehail._arrays import Floats, Ints
+from forehail.engine.events import LegStarted
+from forehail.record.ledger import Ledger, Outcome, Status
+from forehail.record.notation import Notation
+from forehail.record.report.page import BLUE, GREY, INK, ORANGE, RED, Section, Spec, figure, label
+
+_MOST_TIMELINES = 300
+_MOST_MAP_LABELS = 40
+_BAR_SECONDS = (60, 300, 900, 1800, 3600, 3 * 3600, 6 * 3600, 86_400)
+
+
+@dataclass(frozen=True)
+class Backdrop:
+    """What the charts need beyond the events: the span of the run, the map, and CST values.
+
+    `cst[i, region]` holds at second `cst_times[i]`.
+    """
+
+    start: int
+    end: int
+    positions: Floats
+    to_scale: bool
+    cst_times: Ints
+    cst: Floats
+    value_unit: str
+
+
+def sections(ledger: Ledger, notation: Notation, backdrop: Backdrop) -> list[Section]:
+    """The body of report.html."""
+    return [
+        _demand(ledger, notation, backdrop),
+        _regions(ledger, notation, backdrop),
+        _cst(notation, backdrop),
+        _timelines(ledger, notation),
+        _earnings(ledger, backdrop.value_unit),
+    ]
+
+
+def _time_axis(notation: Notation) -> Spec:
+    if notation.timezone is None:
+        return {"title": {"text": "step"}}
+    return {"type": "date", "hoverformat": "%a %H:%M"}
+
+
+def _fate(outcome: Outcome) -> str:
+    if outcome.status == Status.BROKEN:
+        return "Promises broken"
+    if outcome.request.booked:
+        return "Bookings served" if outcome.status == Status.SERVED else "Bookings refused"
+    return "Hails served" if outcome.status == Status.SERVED else "Hails lost"
+
+
+def _demand(ledger: Ledger, notation: Notation, backdrop: Backdrop) -> Section:
+    span = backdrop.end - backdrop.start
+    width = next((size for size in _BAR_SECONDS if span / size <= 100), _BAR_SECONDS[-1])
+    edges = np.arange(backdrop.start, backdrop.end + width, width)
+    colours = {
+        "Bookings served": ORANGE,
+        "Hails served": BLUE,
+        "Hails lost": GREY,
+        "Bookings refused": "#6b7685",
+        "Promises broken": RED,
+    }
+    times: dict[str, list[int]] = {fate: [] for fate in colours}
+    for outcome in ledger.outcomes.values():
+        times[_fate(outcome)].append(outcome.request.time)
+    middles = [notation.on_axis(edge + width // 2) for edge in edges[:-1].tolist()]
+    traces = [
+        {
+            "type": "bar",
+            "name": fate,
+            "x": middles,
+            "y": np.histogram(times[fate], edges)[0].tolist(),
+            "marker": {"color": colour},
+        }
+        for fate, colour in colours.items()
+        if times[fate]
+    ]
+    chart = figure(
+        traces,
+        barmode="stack",
+        bargap=0.12,
+        hovermode="x unified",
+        showlegend=True,
+        xaxis=_time_axis(notation),
+        yaxis={"title": {"text": f"requests in {width // 60} minutes"}},
+    )
+    return Section("Served and lost demand", "Requests by the time they wanted a pickup.", chart)
+
+
+def _map(notation: Notation, backdrop: Backdrop, marker: Spec, hover: list[str]) -> Spec:
+    east, north = backdrop.positions.round(3).T.tolist()
+    trace = {
+        "type": "scatter",
+        "mode": "markers+text" if len(east) <= _MOST_MAP_LABELS else "markers",
+        "x": east,
+        "y": north,
+        "text": [label(name) for name in notation.regions],
+        "textposition": "top center",
+        "textfont": {"size": 10},
+        "customdata": hover,
+        "hovertemplate": "Region %{text}<br>%{customdata}<extra></extra>",
+        "marker": marker | {"line": {"color": INK, "width": 0.5}, "opacity": 0.9},
+        "cliponaxis": False,
+    }
+    east_title, north_title = ("km east", "km north") if backdrop.to_scale else ("minutes", "")
+    return figure(
+        [trace],
+        height=520,
+        xaxis={"title": {"text": east_title}},
+        yaxis={"title": {"text": north_title}, "scaleanchor": "x"},
+    )
+
+
+def _regions(ledger: Ledger, notation: Notation, backdrop: Backdrop) -> Section:
+    asked, served = (
+        np.bincount(
+            np.array([outcome.request.origin.region for outcome in outcomes], np.int64),
+            minlength=len(notation.regions),
+        )
+        for outcomes in (ledger.outcomes.values(), ledger.served())
+    )
+    marker = {
+        "size": (5 + 30 * np.sqrt(asked / max(1, asked.max()))).round(1).tolist(),
+        "color": [
+            round(s / a, 3) if a else "#fff"
+            for s, a in zip(served.tolist(), asked.tolist(), strict=True)
+        ],
+        "colorscale": [[0, RED], [0.5, "#f3e3c3"], [1, BLUE]],
+        "cmin": 0,
+        "cmax": 1,
+        "colorbar": {"tickformat": ".0%", "thickness": 12, "outlinewidth": 0},
+    }
+    hover = [f"{s:,} of {a:,} requests served" for s, a in zip(served, asked, strict=True)]
+    caption = "Size shows the requests from a region, and colour the share that was served."
+    if not backdrop.to_scale:
+        caption += " The map is laid out from travel times."
+    return Section("Service by region", caption, _map(notation, backdrop, marker, hover), half=True)
+
+
+def _cst(notation: Notation, backdrop: Backdrop) -> Section:
+    # The day's remaining length dwarfs the differences between places, so colour shows only those.
+    leads = (backdrop.cst - backdrop.cst.max(axis=1, keepdims=True)).round(2)
+    hovers = [[f"CST {value:,.1f}" for value in row] for row in backdrop.cst]
+    shown = len(leads) // 3
+    marker = {
+        "size": 18 if len(notation.regions) <= _MOST_MAP_LABELS else 9,
+        "color": leads[shown].tolist(),
+        "colorscale": "Viridis",
+        "cmin": min(float(np.quantile(leads, 0.1)), -1.0),
+        "cmax": 0,
+        "colorbar": {"thickness": 12, "outlinewidth": 0},
+    }
+    chart = _map(notation, backdrop, marker, hovers[shown])
+    steps = [
+        {
+            "label": notation.short(time),
+            "method": "restyle",
+            "args": [{"marker.color": [lead], "customdata": [hover]}],
+        }
+        for time, lead, hover in zip(
+            backdrop.cst_times.tolist(), leads.tolist(), hovers, strict=True
+        )
+    ]
+    prefix = "step " if notation.timezone is None else "at "
+    slider = {"active": shown, "steps": steps, "pad": {"t": 36}, "currentvalue": {"prefix": prefix}}
+    chart["layout"]["sliders"] = [slider]
+    caption = (
+        "CST is what a lone vehicle expects to earn from a place for the rest of the day. Colour "
+        "shows how far each region falls short of the best. Drag the slider."
+    )
+    return Section("CST values through the day", caption, chart, half=True)
+
+
+def _timelines(ledger: Ledger, notation: Notation) -> Section:
+    rows = {name: row for row, name in enumerate(list(ledger.vehicles)[:_MOST_TIMELINES])}
+    kinds: dict[str, list[LegStarted]] = {"Empty": [], "Hail": [], "Booking": []}
+    for leg in ledger.legs:
+        if leg.vehicle in rows:
+            booked = leg.request is not None and ledger.outcomes[leg.request].request.booked
+            kinds["Empty" if leg.request is None else "Booking" if booked else "Hail"].append(leg)
+
+    def thrice(triples: Iterable[tuple[object, object]]) -> list[object]:
+        """A break after each pair of points makes one trace of many separate bars."""
+        return [item for pair in triples for item in (*pair, None)]
+
+    def about(leg: LegStarted) -> str:
+        route = f"{notation.place(leg.origin)} → {notation.place(leg.destination)}"
+        return label(f"{leg.vehicle}: {leg.request}, {route}")
+
+    traces = []
+    for (kind, legs), colour in zip(kinds.items(), (GREY, BLUE, ORANGE), strict=True):
+        trace = {
+            "type": "scatter",
+            "mode": "lines",
+            "name": kind,
+            "x": thrice((notation.on_axis(leg.time), notation.on_axis(leg.end)) for leg in legs),
+            "y": thrice((rows[leg.vehicle],) * 2 for leg in legs),
+            "line": {"color": colour, "width": 4 if kind == "Empty" else 10},
+            "hoverinfo": "skip" if kind == "Empty" else "x+text",
+        }
+        if kind != "Empty":
+            trace["hovertext"] = thrice((about(leg),) * 2 for leg in legs)
+        traces.append(trace)
+    chart = figure(
+        traces,
+        height=110 + 14 * len(rows),
+        xaxis=_time_axis(notation) | {"side": "top", "title": {}},
+        yaxis={
+            "tickvals": list(rows.values()),
+            "ticktext": [label(name[:24]) for name in rows],
+            "tickfont": {"size": 10},
+            "range": [len(rows) - 0.3, -0.7],
+            "showgrid": False,
+            "fixedrange": True,
+        },
+        legend={"orientation": "h", "x": 0, "y": 1, "yref": "container", "yanchor": "top"},
+    )
+    caption = "Each vehicle's rides and empty drives. In the gaps it waits, or is off shift."
+    if len(rows) < len(ledger.vehicles):
+        caption += f" These are the first {len(rows)}; legs.csv has them all."
+    return Section("Vehicles and their bookings", caption, chart)
+
+
+def _earnings(ledger: Ledger, unit: str) -> Section:
+    total = ledger.earnings()
+    names = sorted(total, key=lambda name: -total[name])
+    traces = []
+    for kind, booked, colour in (("Bookings", True, ORANGE), ("Hails", False, BLUE)):
+        earned = ledger.earnings(booked)
+        traces.append(
+            {
+                "type": "bar",
+                "name": kind,
+                "x": [label(name) for name in names],
+                "y": [round(earned[name], 2) for name in names],
+                "marker": {"color": colour},
+            }
+        )
+    chart = figure(
+        traces,
+        barmode="stack",
+        hovermode="x unified",
+        xaxis={"type": "category", "tickfont": {"size": 10}},
+        yaxis={"title": {"text": unit}},
+    )
+    return Section("Earnings by driver", "The value of each vehicle's rides, highest first.", chart)

@@ -1,0 +1,98 @@
+"""One self-contained HTML page of figures and charts. All text is escaped here."""
+
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from html import escape
+from importlib.resources import files
+from typing import Any
+
+Spec = dict[str, Any]
+"""Plotly's JSON for a trace, an axis or a whole figure."""
+
+BLUE, ORANGE, GREY, RED, INK = "#2563a8", "#e08a1e", "#c3c9d1", "#c2372e", "#1d2733"
+
+
+@dataclass(frozen=True)
+class Section:
+    """A heading, a caption, and a chart or a table whose first row is its header."""
+
+    heading: str
+    caption: str
+    figure: Spec | None = None
+    table: Sequence[Sequence[str]] = ()
+    half: bool = False
+
+
+def label(text: str) -> str:
+    """Users' text for use inside a chart, where Plotly would read markup."""
+    return escape(text, quote=False).replace("%{", "%&#123;")
+
+
+def figure(traces: Sequence[Spec], height: int = 360, **layout: Any) -> Spec:
+    """A chart in the house style."""
+    axis = {"gridcolor": "#e9ecf0", "zeroline": False, "automargin": True}
+    base = {
+        "height": height,
+        "margin": {"l": 10, "r": 10, "t": 30, "b": 10},
+        "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},
+        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "traceorder": "normal"},
+        "hovermode": "closest",
+    }
+    axes = {name: axis | layout.get(name, {}) for name in ("xaxis", "yaxis")}
+    return {"data": list(traces), "layout": base | layout | axes}
+
+
+def page(
+    title: str,
+    subtitle: str,
+    notes: Iterable[str],
+    tiles: Iterable[tuple[str, str, str]],
+    sections: Sequence[Section],
+) -> str:
+    """The whole document, with Plotly's script inside it."""
+    plotly = (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
+    style = (files(__package__) / "page.css").read_text(encoding="utf-8")
+    charts = {f"chart-{i}": part.figure for i, part in enumerate(sections) if part.figure}
+    data = json.dumps(charts, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    notes_html = "".join(f"<li>{escape(note)}</li>" for note in notes)
+    tiles_html = "".join(
+        f"<div><dt>{escape(name)}</dt><dd><b>{escape(number)}</b>{escape(remark)}</dd></div>"
+        for name, number, remark in tiles
+    )
+    return f"""<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>{escape(title)} · Forehail</title>
+<link rel="icon" href="data:,">
+<style>{style}</style>
+<header><span>Forehail</span><h1>{escape(title)}</h1><p>{escape(subtitle)}</p></header>
+<main>
+<ul class="notes">{notes_html}</ul>
+<dl class="tiles">{tiles_html}</dl>
+{"".join(_section(number, part) for number, part in enumerate(sections))}
+</main>
+<script>{plotly}</script>
+<script type="application/json" id="charts">{data}</script>
+<script>
+const config = {{responsive: true, displaylogo: false, showSendToCloud: false}};
+const charts = JSON.parse(document.getElementById("charts").textContent);
+for (const [id, chart] of Object.entries(charts)) Plotly.newPlot(id, {{...chart, config}});
+</script>
+</html>
+"""
+
+
+def _section(number: int, part: Section) -> str:
+    body = f'<div class="chart"><div id="chart-{number}"></div></div>' if part.figure else ""
+    if part.table:
+        rows = (
+            "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"
+            for row, tag in zip(part.table, ["th"] + ["td"] * len(part.table), strict=False)
+        )
+        body += f'<div class="chart"><table>{"".join(rows)}</table></div>'
+    return (
+        f'<section class="{"half" if part.half else "whole"}"><h2>{escape(part.heading)}</h2>'
+        f"<p>{escape(part.caption)}</p>{body}</section>\n"
+    )

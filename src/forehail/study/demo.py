@@ -1,0 +1,40 @@
+"""The demo's three steps, each by the code that users run."""
+
+from dataclasses import replace
+from datetime import timedelta
+from pathlib import Path
+
+from forehail._files import check_folder, write_folder
+from forehail.city.city import City
+from forehail.city.fit import fit
+from forehail.city.storage import load_city, save_city
+from forehail.study.days import recorded_day
+from forehail.study.made_up import DAYS, FIRST_DAY, TIMEZONE, made_up_trips
+from forehail.study.scenario import Scenario
+
+TRIPS_FILE, CITY_FILE, RUN_FOLDER = "made-up-trips.csv", "made-up.city", "run"
+LAST_DAY = FIRST_DAY + timedelta(days=DAYS - 1)
+FLEET, BOOKED = 30, 0.1
+
+
+def write_trips(folder: Path) -> Path:
+    """Write the made-up records."""
+    check_folder(folder, (TRIPS_FILE,), marker=TRIPS_FILE, signature="made up")
+    write_folder(folder, {TRIPS_FILE: made_up_trips().write_csv(datetime_format="%F %T")})
+    return folder / TRIPS_FILE
+
+
+def fit_city(folder: Path) -> City:
+    """Learn the city from all days but the last, and save it."""
+    until = LAST_DAY - timedelta(days=1)
+    save_city(
+        fit(folder / TRIPS_FILE, regions=12, timezone=TIMEZONE, until=until), folder / CITY_FILE
+    )
+    return load_city(folder / CITY_FILE)
+
+
+def last_day(folder: Path, city: City) -> Scenario:
+    """The day that the city has not seen."""
+    day = recorded_day(city, folder / TRIPS_FILE, day=LAST_DAY, fleet=FLEET, booked=BOOKED)
+    notes = ("The city and its trips are made up.", *day.notes)
+    return replace(day, title=f"A made-up city: {day.title}", notes=notes)

@@ -1,0 +1,156 @@
+"""A fleet for a city: so many vehicles, or a file of shifts."""
+
+import logging
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from forehail._arrays import Ints
+from forehail._errors import InputError, listing, unknown
+from forehail._files import PathLike
+from forehail.city.calendar import moment
+from forehail.city.city import City
+from forehail.city.travel import Place
+from forehail.engine.model import Vehicle, World
+from forehail.trips.numbers import decimal_mark, number
+from forehail.trips.roles import LAT, LON, ZONE, find_roles
+from forehail.trips.side_tables import zone_key
+from forehail.trips.table import LINE, Table, cell, open_table
+from forehail.trips.times import clock_seconds, read_moments
+
+log = logging.getLogger(__name__)
+
+MOST_VEHICLES = 100_000
+
+_FARTHEST_KM = 50
+_ROLES = {
+    "id": ["(vehicle|taxi|cab|car|shift)?id|vehicle|taxi|cab|car", "driver(id|name)?|name"],
+    "region": [f"(start)?{ZONE}"],
+    "lat": [f"(start)?{LAT}"],
+    "lon": [f"(start)?{LON}"],
+    "start": ["(shift)?(start|begin)s?(time|at)?|from"],
+    "start_second": ["(start|first)seconds?"],
+    "end": ["(shift)?(end|finish|stop)s?(time|at)?|to|until"],
+    "end_region": [f"end{ZONE}"],
+    "end_lat": [f"end{LAT}"],
+    "end_lon": [f"end{LON}"],
+}
+
+
+def make_fleet(
+    fleet: int | PathLike, city: City, world: World, day: date, rng: np.random.Generator
+) -> tuple[Vehicle, ...]:
+    """The vehicles. Unless told otherwise, they start with the day, spread like the pickups."""
+    if not isinstance(fleet, int | np.integer):
+        return _read_shifts(Path(fleet), city, world, day, rng)
+    if not 1 <= fleet <= MOST_VEHICLES:
+        problem = "the fleet is empty" if fleet < 1 else "the fleet is too large"
+        raise InputError(f"--fleet {fleet}: {problem}. Give 1 to {MOST_VEHICLES:,} vehicles.")
+    regions = _like_pickups(city, int(fleet), rng).tolist()
+    return tuple(Vehicle(f"v{i}", Place(r), world.forecast.start) for i, r in enumerate(regions))
+
+
+def _like_pickups(city: City, count: int, rng: np.random.Generator) -> Ints:
+    """Drawn one at a time, so that a larger fleet holds the smaller one."""
+    cumulative = np.cumsum(city.demand.pickups.sum(axis=(0, 1)))
+    return np.digitize(rng.random(count) * cumulative[-1], cumulative[:-1])
+
+
+def _read_shifts(
+    path: Path, city: City, world: World, day: date, rng: np.random.Generator
+) -> tuple[Vehicle, ...]:
+    with open_table(path) as table:
+        roles = find_roles(table, _ROLES)
+        if not roles:
+            raise InputError(
+                f"{path}: a file of shifts has the columns id, region, start, end and end_region. "
+                f"This has: {listing(table.columns)}. Rename them."
+            )
+        if ignored := [name for name in table.columns if name not in roles.values()]:
+            log.warning("%s: these columns are not used: %s.", path, listing(ignored))
+        rows = _rows(table, roles, city.timezone)
+    if not 1 <= len(rows) <= MOST_VEHICLES:
+        problem = "is too large" if rows else "is empty"
+        raise InputError(f"{path}: the fleet {problem}. List 1 to {MOST_VEHICLES:,} shifts.")
+    vehicles: dict[str, Vehicle] = {}
+    for row, region in zip(rows, _like_pickups(city, len(rows), rng).tolist(), strict=True):
+        try:
+            row["id"] = row.get("id") or f"v{len(vehicles)}"
+            if row["id"] in vehicles:
+                raise InputError(f"the id {row['id']!r} is used twice. Give each shift its own.")
+            vehicles[row["id"]] = _shift(row, Place(region), city, world, day)
+        except InputError as error:
+            raise InputError(f"{table.where(row[LINE])}: {error}") from error
+    return tuple(vehicles.values())
+
+
+def _rows(table: Table, roles: dict[str, str], timezone: str) -> list[dict[str, Any]]:
+    """Each cell as text under its role, beside the number, clock or moment that it reads as."""
+    numeric = {
+        role: name for role, name in roles.items() if role.endswith(("lat", "lon", "second"))
+    }
+    mark = decimal_mark(table, numeric.values())
+    cells = {role: table.label(name) for role, name in roles.items()}
+    cells |= {f"{role} number": number(table, name, mark) for role, name in numeric.items()}
+    for role in ("start", "end"):
+        if role in roles:
+            cells[f"{role} clock"] = clock_seconds(cells[role])
+            if (
+                table.examples(roles[role]).str.len_chars().gt(8).any()
+                and not table.sample.select(cells[f"{role} clock"].count()).item()
+            ):
+                cells[f"{role} moment"] = read_moments(table, roles[role]).seconds(timezone)
+    filled = pl.any_horizontal(cells[role].is_not_null() for role in roles)
+    rows = table.frame.filter(filled).select(cell(LINE), **cells).head(MOST_VEHICLES + 1)
+    return rows.collect().to_dicts()
+
+
+def _shift(row: dict[str, Any], anywhere: Place, city: City, world: World, day: date) -> Vehicle:
+    place, home = _place(row, "", city) or anywhere, _place(row, "end_", city)
+    if row.get("start_second"):
+        row["start"], row["start clock"] = row["start_second"], row["start_second number"]
+    if (
+        None not in (row.get("start clock"), row.get("end clock"))
+        and row["end clock"] <= row["start clock"]
+    ):
+        row["end clock"] += 86_400
+    start, end = (_time(row, role, day, city.timezone) for role in ("start", "end"))
+    start = world.forecast.start if start is None else start
+    if end is not None and start + world.travel.empty(place, home or place, start) > end:
+        raise InputError(f"vehicle {row['id']!r} cannot finish its shift. End it later.")
+    return Vehicle(row["id"], place, start, end, home)
+
+
+def _time(row: dict[str, Any], role: str, day: date, timezone: str) -> int | None:
+    if row.get(role) is None:
+        return None
+    if (clock := row.get(f"{role} clock")) is not None and 0 <= clock <= 2 * 86_400:
+        return moment(day, int(clock), timezone)
+    if row.get(f"{role} moment") is None:
+        raise InputError(
+            f"the {role} {row[role]!r} is not a time. "
+            "Write all as 06:30, or all as 2024-05-29 06:30."
+        )
+    return int(row[f"{role} moment"])
+
+
+def _place(row: dict[str, Any], prefix: str, city: City) -> Place | None:
+    regions = city.regions
+    if (name := row.get(f"{prefix}region")) is not None:
+        known = {**regions.zones, **{zone_key(own): i for i, own in enumerate(regions.names)}}
+        if zone_key(name) not in known:
+            raise InputError(unknown("region", name, regions.names))
+        return Place(known[zone_key(name)])
+    if row.get(f"{prefix}lat") is None and row.get(f"{prefix}lon") is None:
+        return None
+    lat, lon = row.get(f"{prefix}lat number"), row.get(f"{prefix}lon number")
+    if regions.centres is None:
+        raise InputError("the city has no coordinates. Give a region instead.")
+    if lat is not None and lon is not None:
+        [region], [km] = regions.nearest(np.array([[lat, lon]]))
+        if km <= _FARTHEST_KM:
+            return Place(int(region), lat, lon)
+    raise InputError(f"{prefix}lat and {prefix}lon are not a place in the city. Check both.")

@@ -1,0 +1,219 @@
+"""Instance files: a day given in full, as JSON."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from forehail._arrays import Floats
+from forehail._errors import InputError, closest
+from forehail._files import PathLike
+from forehail._formats import INSTANCE_FORMAT, read_document
+from forehail.city.forecast import Forecast
+from forehail.city.regions import Regions
+from forehail.city.travel import Place, Travel
+from forehail.engine.model import Request, Rules, Vehicle, World
+from forehail.study.scenario import Scenario
+
+log = logging.getLogger(__name__)
+
+STEP = 60
+MOST_STEPS = 1_000_000
+LONGEST_RIDE = 100_000
+
+
+def _whole(number: object) -> object:
+    return int(number) if isinstance(number, float) and number.is_integer() else number
+
+
+def _text(name: object) -> object:
+    return str(name) if type(name) is int else name
+
+
+_Whole = Annotated[int, BeforeValidator(_whole)]
+_Step = Annotated[_Whole, Field(ge=-MOST_STEPS, le=MOST_STEPS)]
+_Amount = Annotated[float, Field(ge=0, le=1e12, allow_inf_nan=False)]
+_Rate = Annotated[float, Field(ge=0, le=10_000, allow_inf_nan=False)]
+_Id = Annotated[str, BeforeValidator(_text), Field(min_length=1)]
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(strict=True, extra="allow")
+
+
+class _Demand(_Part):
+    bucket: Annotated[_Step, Field(ge=1)]
+    rates: list[list[list[_Rate]]]
+
+
+class _Vehicle(_Part):
+    id: _Id
+    region: _Whole
+    start: _Step = 0
+    end: _Step | None = None
+    end_region: _Whole | None = None
+
+
+class _Request(_Part):
+    id: _Id
+    origin: _Whole
+    destination: _Whole
+    time: _Step
+    booked_at: _Step | None = None
+    value: _Amount | None = None
+
+
+class _Instance(_Part):
+    format: str
+    steps: Annotated[_Step, Field(ge=1)]
+    travel: Annotated[
+        list[list[Annotated[_Whole, Field(ge=0, le=LONGEST_RIDE)]]], Field(min_length=1)
+    ]
+    values: list[list[_Amount]] | None = None
+    patience: Annotated[_Step, Field(ge=0)] = 0
+    empty_cost: _Amount = 0
+    demand: _Demand | None = None
+    vehicles: list[_Vehicle]
+    requests: list[_Request]
+
+
+def load_instance(path: PathLike) -> Scenario:
+    """Read an instance file."""
+    path = Path(path)
+    document = read_document(path, INSTANCE_FORMAT)
+    try:
+        return parse_instance(document, title=path.name)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def parse_instance(document: Mapping[str, Any], title: str = "instance") -> Scenario:
+    """The scenario that an instance's JSON describes."""
+    try:
+        instance = _Instance.model_validate(document)
+    except ValidationError as error:
+        raise InputError(_first_problem(error)) from error
+    _check_keys(instance)
+    size = len(instance.travel)
+    steps = _square(instance.travel, size, "travel")
+    if len(instant := np.argwhere((steps == 0) & ~np.eye(size, dtype=bool))):
+        raise InputError("travel[{}][{}] is 0. A drive takes at least 1 step.".format(*instant[0]))
+    values = steps if instance.values is None else _square(instance.values, size, "values")
+    travel = Travel(np.maximum(steps, 1).astype(np.int64) * STEP)
+    rules = Rules(instance.patience * STEP, instance.empty_cost, STEP)
+    if not instance.vehicles:
+        raise InputError("vehicles: the fleet is empty. Add at least one vehicle.")
+    _check_ids(instance.vehicles, "vehicles")
+    _check_ids(instance.requests, "requests")
+    return Scenario(
+        title=title,
+        world=World(travel, _forecast(instance, values), rules),
+        regions=Regions.numbered(size),
+        vehicles=tuple(
+            _vehicle(vehicle, f"vehicles[{i}]", travel)
+            for i, vehicle in enumerate(instance.vehicles)
+        ),
+        requests=tuple(
+            _request(request, f"requests[{i}]", instance.steps, values)
+            for i, request in enumerate(instance.requests)
+        ),
+    )
+
+
+def _first_problem(error: ValidationError) -> str:
+    problem = error.errors()[0]
+    place = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in problem["loc"])
+    if problem["type"] == "missing":
+        return f"{place[1:]} is missing. Add it."
+    wanted = "should be an object" if problem["type"] == "model_type" else problem["msg"]
+    return f"{place[1:]} is {str(problem['input'])[:40]!r}, but {wanted.removeprefix('Input ')}."
+
+
+def _check_keys(instance: _Instance) -> None:
+    """A misspelt key would silently change the day, so refuse it. Others are only pointed out."""
+    ignored: dict[str, None] = {}
+    parts: list[_Part] = [instance, *instance.vehicles, *instance.requests]
+    for part in [*parts, instance.demand] if instance.demand else parts:
+        for key in part.model_extra or ():
+            if key not in ignored and (meant := closest(key.lower(), type(part).model_fields, 0.8)):
+                raise InputError(f"unknown key {key!r}. Did you mean {meant!r}?")
+            ignored[key] = None
+    if ignored:
+        log.warning("These keys of the instance are not used: %s.", ", ".join(ignored))
+
+
+def _square(rows: Sequence[Sequence[float]], size: int, name: str) -> Floats:
+    cure = f"There are {size} regions, so it must be {size} by {size}."
+    if len(rows) != size:
+        raise InputError(f"{name} has {len(rows)} rows. {cure}")
+    for number, row in enumerate(rows):
+        if len(row) != size:
+            raise InputError(
+                f"{name}[{number}] has {len(row)} entries: the matrix is ragged. {cure}"
+            )
+    return np.array(rows, np.float64)
+
+
+def _forecast(instance: _Instance, values: Floats) -> Forecast:
+    if instance.demand is None:
+        edges = np.array([0, instance.steps * STEP])
+        return Forecast(edges, np.arange(1), 0 * values[None], values[None])
+    bucket, given = instance.demand.bucket, instance.demand.rates
+    edges = np.array([*range(0, instance.steps, bucket), instance.steps]) * STEP
+    needed = len(edges) - 1
+    if len(given) < needed:
+        raise InputError(
+            f"demand.rates has {len(given)} buckets of {bucket} steps, which do not cover "
+            f"{instance.steps} steps. Give {needed}."
+        )
+    rates = [_square(rows, len(values), f"demand.rates[{i}]") for i, rows in enumerate(given)]
+    return Forecast(
+        edges, np.arange(needed), np.array(rates[:needed]), np.tile(values, (needed, 1, 1))
+    )
+
+
+def _check_ids(parts: Sequence[_Vehicle | _Request], name: str) -> None:
+    seen = set()
+    for number, part in enumerate(parts):
+        if part.id in seen:
+            raise InputError(f"{name}[{number}] repeats the id {part.id!r}. Give each its own.")
+        seen.add(part.id)
+
+
+def _place(region: int, where: str, regions: int) -> Place:
+    if not 0 <= region < regions:
+        raise InputError(f"{where}: unknown region {region}. Use 0 to {regions - 1}.")
+    return Place(region)
+
+
+def _vehicle(given: _Vehicle, where: str, travel: Travel) -> Vehicle:
+    place = _place(given.region, f"{where}.region", travel.regions)
+    home = None
+    if given.end_region is not None:
+        home = _place(given.end_region, f"{where}.end_region", travel.regions)
+    start, end = given.start * STEP, None if given.end is None else given.end * STEP
+    soonest = start + travel.empty(place, home or place, start)
+    if end is not None and end < soonest:
+        raise InputError(
+            f"{where}.end is {given.end}, but vehicle {given.id!r} cannot finish its shift "
+            f"before step {soonest // STEP}. End it later."
+        )
+    return Vehicle(given.id, place, start, end, home)
+
+
+def _request(given: _Request, where: str, steps: int, values: Floats) -> Request:
+    origin = _place(given.origin, f"{where}.origin", len(values))
+    destination = _place(given.destination, f"{where}.destination", len(values))
+    if not 0 <= given.time < steps:
+        raise InputError(f"{where}.time is {given.time}, outside the day. Use 0 to {steps - 1}.")
+    if given.booked_at is not None and given.booked_at > given.time:
+        raise InputError(
+            f"{where}.booked_at is {given.booked_at}, after its pickup at {given.time}. "
+            "Book it earlier, or remove booked_at."
+        )
+    value = float(values[given.origin, given.destination]) if given.value is None else given.value
+    booked_at = None if given.booked_at is None else given.booked_at * STEP
+    return Request(given.id, origin, destination, given.time * STEP, value, booked_at)

@@ -1,0 +1,77 @@
+"""Trip records of a made-up city, for the demo: a centre, four suburbs and an airport."""
+
+from datetime import date, datetime, time
+
+import numpy as np
+import polars as pl
+
+from forehail._arrays import Floats
+from forehail._seeds import stream
+from forehail.city.regions import to_degrees
+
+FIRST_DAY = date(2025, 3, 3)
+DAYS = 17
+TIMEZONE = "UTC"
+
+# Open sea, so that nobody takes the city for a real one.
+_MIDDLE = np.array([45.0, -30.0])
+_CENTRE, _SUBURBS, _AIRPORT = [0], [1, 2, 3, 4], [5]
+_DISTRICT_KM = np.array([[0, 0], [-4.5, 2.5], [3.5, 4], [-3, -4], [4.5, -1.5], [10, -7]])
+_DISTRICT_SPREAD_KM = np.array([1.2, 1.1, 1.1, 1.1, 1.1, 0.2])
+
+# From, to, peak hour, hours of spread, trips on a working day, trips on a weekend day.
+_FLOWS = (
+    (_SUBURBS, _CENTRE, 8.2, 0.9, 330, 50),
+    (_CENTRE, _SUBURBS, 17.7, 1.1, 350, 80),
+    (_CENTRE, _CENTRE, 13.5, 3.6, 330, 330),
+    (_SUBURBS, _SUBURBS, 14.0, 4.5, 160, 220),
+    (_SUBURBS, _CENTRE, 19.5, 1.6, 70, 190),
+    (_CENTRE, _SUBURBS, 23.0, 1.5, 90, 260),
+    (_CENTRE + _SUBURBS, _AIRPORT, 8.0, 3.0, 90, 70),
+    (_AIRPORT, _CENTRE + _SUBURBS, 17.0, 4.0, 90, 80),
+)
+
+
+def made_up_trips(seed: int = 0) -> pl.DataFrame:
+    """`DAYS` days of trips from `FIRST_DAY`, a few of them faulty as real records are."""
+    rng = stream(seed, "made-up city")
+    seconds, starts, ends = [], [], []
+    for day in range(DAYS):
+        weekend = (FIRST_DAY.weekday() + day) % 7 >= 5
+        for origins, destinations, peak, spread, *volumes in _FLOWS:
+            count = rng.poisson(volumes[weekend])
+            seconds.append(86_400 * day + rng.normal(peak, spread, count) % 24 * 3600)
+            starts.append(_points(origins, count, rng))
+            ends.append(_points(destinations, count, rng))
+    pickup, start, end = np.concatenate(seconds), np.concatenate(starts), np.concatenate(ends)
+    km, hour = 1.3 * np.hypot(*(end - start).T), pickup / 3600 % 24
+    rush = np.exp(-((hour - 8.3) ** 2) / 2) + np.exp(-((hour - 17.7) ** 2) / 2)
+    minutes = (2 + 2.6 * km**0.85) * (1 + 0.3 * rush) * rng.lognormal(0, 0.15, len(km))
+    start_degrees, end_degrees = (to_degrees(points, _MIDDLE).round(5) for points in (start, end))
+    start_degrees[rng.random(len(km)) < 0.004] = 0
+    minutes[rng.random(len(km)) < 0.003] = 0
+
+    def clock(after: Floats) -> pl.Series:
+        midnight = np.datetime64(datetime.combine(FIRST_DAY, time()), "ms")
+        return pl.Series(midnight + after.astype(np.int64).astype("timedelta64[s]"))
+
+    table = {
+        "pickup_time": clock(pickup),
+        "dropoff_time": clock(pickup + minutes * 60),
+        "pickup_lat": start_degrees[:, 0],
+        "pickup_lon": start_degrees[:, 1],
+        "dropoff_lat": end_degrees[:, 0],
+        "dropoff_lon": end_degrees[:, 1],
+        "fare": (3 + 1.2 * km + 0.3 * minutes).round(2),
+    }
+    return (
+        pl.DataFrame(table)
+        .sort("pickup_time", maintain_order=True)
+        .with_columns(source=pl.lit("made up"))
+    )
+
+
+def _points(districts: list[int], count: int, rng: np.random.Generator) -> Floats:
+    district = rng.choice(districts, count)
+    scatter = rng.normal(size=(count, 2)) * _DISTRICT_SPREAD_KM[district, None]
+    return np.asarray(_DISTRICT_KM[district] + scatter)

@@ -1,0 +1,114 @@
+"""Dispatching one scenario, and keeping the result."""
+
+import logging
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from forehail._files import PathLike
+from forehail._formats import RUN_FORMAT
+from forehail.engine.model import ANYWHERE, NEVER
+from forehail.engine.protocols import BookingPolicy, DispatchPolicy
+from forehail.policies.outlook import Outlook
+from forehail.policies.registry import (
+    DEFAULT_BOOKINGS,
+    DEFAULT_POLICY,
+    booking_policy,
+    dispatch_policy,
+)
+from forehail.record.figures import figures, headlines
+from forehail.record.folder import Row, input_document, leg_rows, request_rows, write_run
+from forehail.record.ledger import Ledger
+from forehail.record.notation import Notation
+from forehail.record.report.day import Backdrop, sections
+from forehail.record.report.page import page
+from forehail.study.scenario import Scenario
+from forehail.study.simulator import Progress, simulate
+
+log = logging.getLogger(__name__)
+
+_CST_FRAMES = 48
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """How a scenario went."""
+
+    _scenario: Scenario
+    _ledger: Ledger
+    _settings: dict[str, object]
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """What summary.json holds."""
+        found = figures(self._ledger, self._scenario.world.rules)
+        return {"format": RUN_FORMAT, **found, **self._settings, "notes": [*self._scenario.notes]}
+
+    @property
+    def legs(self) -> list[Row]:
+        """The rows of legs.csv."""
+        return leg_rows(self._ledger, self._notation)
+
+    @property
+    def requests(self) -> list[Row]:
+        """The rows of requests.csv."""
+        return request_rows(self._ledger, self._notation)
+
+    def save(self, folder: PathLike) -> None:
+        """Write the run's folder, with its report."""
+        scenario, notation, summary = self._scenario, self._notation, self.summary
+        given = input_document(scenario.world, scenario.vehicles, scenario.requests, notation)
+        body = sections(self._ledger, notation, _backdrop(scenario))
+        report = page(scenario.title, describe(summary), scenario.notes, headlines(summary), body)
+        write_run(Path(folder), given, self._ledger, notation, summary, report)
+
+    @property
+    def _notation(self) -> Notation:
+        return Notation(self._scenario.regions.names, self._scenario.timezone)
+
+
+def run(
+    scenario: Scenario,
+    *,
+    policy: str | DispatchPolicy = DEFAULT_POLICY,
+    bookings: str | BookingPolicy = DEFAULT_BOOKINGS,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Run:
+    """Dispatch the scenario. A policy is given by its name, or as an object of your own."""
+    events = simulate(scenario, dispatch_policy(policy), booking_policy(bookings), seed, progress)
+    ledger = Ledger(events)
+    if ledger.refusals:
+        counts = ", ".join(f"{count:,} {rule}" for rule, count in ledger.refusals.most_common())
+        log.warning("The engine refused some of the policies' proposals: %s.", counts)
+    settings = {"policy": _name(policy), "booking_policy": _name(bookings), "seed": seed}
+    return Run(scenario, ledger, settings)
+
+
+def describe(summary: dict[str, Any]) -> str:
+    """A run's set-up in one line."""
+    fleet = f"{summary['vehicles']:,} vehicle{'' if summary['vehicles'] == 1 else 's'}"
+    return f"{fleet}, {summary['policy']} with {summary['booking_policy']}, seed {summary['seed']}"
+
+
+def _name(policy: object) -> str:
+    return policy if isinstance(policy, str) else type(policy).__name__
+
+
+def _backdrop(scenario: Scenario) -> Backdrop:
+    world = scenario.world
+    start, end, outlook = world.forecast.start, world.forecast.end, Outlook.of(world)
+    first = int(outlook.steps(start))
+    steps = np.arange(0, outlook.end - first, max(1, round((outlook.end - first) / _CST_FRAMES)))
+    return Backdrop(
+        start=start,
+        end=end,
+        positions=scenario.regions.positions(lambda: world.travel.ride_matrix(start)),
+        to_scale=scenario.regions.centres is not None,
+        cst_times=(first + steps) * world.rules.step,
+        cst=outlook.table(first, NEVER // world.rules.step, ANYWHERE)[steps],
+        value_unit=scenario.value_unit,
+    )

@@ -1,0 +1,251 @@
+"""Trip files to one table of trips."""
+
+import logging
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import polars as pl
+
+from forehail._errors import InputError, listing, unknown
+from forehail._files import PathLike
+from forehail.trips.numbers import decimal_mark, number
+from forehail.trips.roles import TRIP_ROLES, find_roles, squash, trip_role
+from forehail.trips.table import LINE, Table, cell, open_table
+from forehail.trips.times import DATE_ORDERS, Moments, check_timezone, read_moments
+from forehail.trips.trips import Trips
+
+log = logging.getLogger(__name__)
+
+TripFiles = PathLike | Iterable[PathLike]
+
+COORDINATES = ("pickup_lat", "pickup_lon", "dropoff_lat", "dropoff_lon")
+ZONES = ("origin", "destination")
+
+_YES = ["1", "true", "t", "yes", "y", "x", "booked", "booking", "scheduled"]
+_NO = ["0", "false", "f", "no", "n", "hail", "on-demand", "on demand"]
+_TLC_UNKNOWN_ZONES = ["0", "264", "265"]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What the user has said about the files.
+
+    `columns` must be there; `remembered` ones are used where they are. A file that has both
+    zones and coordinates is read by the one that `prefer_zones` says.
+    """
+
+    timezone: str | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    date_order: str | None = None
+    prefer_zones: bool = False
+    remembered: Mapping[str, str] = field(default_factory=dict)
+
+
+def read_trips(files: TripFiles, reading: Reading) -> Trips:
+    """Every row of the files that is not empty. Cells that cannot be read are null."""
+    paths = [Path(file) for file in ([files] if isinstance(files, str | os.PathLike) else files)]
+    if not paths:
+        raise InputError("no trip file was given. Name at least one.")
+    if reading.date_order not in (None, *DATE_ORDERS):
+        raise InputError("--date-order: " + unknown("order", str(reading.date_order), DATE_ORDERS))
+    timezone = check_timezone(reading.timezone) if reading.timezone else None
+    parts: list[pl.DataFrame] = []
+    columns: dict[str, str] = {}
+    for source, path in enumerate(paths):
+        with open_table(path) as table:
+            roles = _roles(table, reading)
+            times = _times(table, roles, reading.date_order)
+            timezone = timezone or _assume_timezone(table, times["pickup_time"])
+            part = _select(table, roles, times, timezone).with_columns(
+                source=pl.lit(source, pl.UInt32)
+            )
+            parts.append(part.collect(engine="streaming"))
+        if parts[-1].columns != parts[0].columns:
+            raise InputError(
+                f"{path} and {paths[0]} differ: one gives zones and the other coordinates. "
+                "Use files of one kind."
+            )
+        columns = roles | columns
+    trips = Trips(pl.concat(parts), timezone or "UTC", tuple(map(str, paths)), columns)
+    if not len(trips):
+        raise InputError(f"{trips.name}: there are no trips under the header. Export it again.")
+    return trips
+
+
+def _roles(table: Table, reading: Reading) -> dict[str, str]:
+    """The columns that will be used, by role."""
+    given = {role: name for role, name in reading.remembered.items() if name in table.columns}
+    given |= {trip_role(role): name for role, name in reading.columns.items()}
+    roles = find_roles(table, TRIP_ROLES, given, cure="Choose with --column {role}=NAME.")
+    roles = {
+        role: name
+        for role, name in roles.items()
+        if role in given or len(table.examples(name)) or table.sample.is_empty()
+    }
+    for end in ("pickup", "dropoff"):
+        if f"{end}_time" not in roles and f"{end}_date" in roles:
+            roles[f"{end}_time"] = roles.pop(f"{end}_date")
+        elif f"{end}_time" in roles and not _is_clock_only(table, roles[f"{end}_time"]):
+            roles.pop(f"{end}_date", None)
+
+    zones = reading.prefer_zones or any(role in given for role in ZONES)
+    kinds = (ZONES, COORDINATES) if zones else (COORDINATES, ZONES)
+    places = max(kinds, key=lambda kind: sum(role in roles for role in kind) / len(kind))
+    if missing := [role for role in ("pickup_time", *places) if role not in roles]:
+        options = " ".join(f"--column {role}=NAME" for role in missing)
+        other = (
+            ""
+            if any(role in roles for role in places)
+            else " (or origin and destination, for zones)"
+        )
+        raise InputError(
+            f"{table.name}: no column with values was found for {listing(missing)}. The columns "
+            f"are: {listing(table.columns, most=60)}. Add {options}{other}."
+        )
+    unused = set(ZONES if places is COORDINATES else COORDINATES)
+    lengths = [role for role in ("seconds", "minutes", "dropoff_time", "duration") if role in roles]
+    unused.update(sorted(lengths, key=lambda role: role not in given)[1:])
+    if "dropoff_time" in unused:
+        unused.add("dropoff_date")
+    return {role: roles[role] for role in TRIP_ROLES if role in roles and role not in unused}
+
+
+def _is_clock_only(table: Table, column: str) -> bool:
+    examples = table.examples(column)
+    return bool(examples.str.contains(r"^\d\d?[:h]\d\d").sum() > len(examples) / 2)
+
+
+def _times(table: Table, roles: Mapping[str, str], order: str | None) -> dict[str, Moments]:
+    # Chicago's portal always writes the month first.
+    if (
+        squash(roles["pickup_time"]) == "tripstarttimestamp"
+        and table.examples(roles["pickup_time"]).str.contains("/").any()
+    ):
+        order = order or "mdy"
+    times = {}
+    for role in ("pickup_time", "dropoff_time", "booked_at"):
+        if role in roles:
+            date = None
+            if _is_clock_only(table, roles[role]):
+                date = roles.get(role.replace("time", "date"), roles.get("pickup_date"))
+                if date is None or role == "booked_at":
+                    raise InputError(
+                        f"{table.name}: column {roles[role]!r} holds times with no date. Add the "
+                        "date to them, or name its column with --column pickup_date=NAME."
+                    )
+            times[role] = read_moments(table, roles[role], date, order)
+    return times
+
+
+def _assume_timezone(table: Table, pickups: Moments) -> str:
+    if pickups.zone == "":
+        raise InputError(
+            f"{table.name}: name the zone of its times, as in --timezone Asia/Kolkata."
+        )
+    if pickups.zone is None:
+        log.warning(
+            "No --timezone was given, so times are read as they stand on the local clock, "
+            "and clock changes are not known."
+        )
+    elif pickups.zone == "UTC" or pickups.zone.startswith("Etc/"):
+        log.warning(
+            "No --timezone was given, so days and hours follow the offset of the first times in "
+            "%s (%s). Give --timezone if the city's clock differs or changes.",
+            table.name,
+            pickups.zone,
+        )
+    return pickups.zone or "UTC"
+
+
+def _select(
+    table: Table, roles: Mapping[str, str], times: Mapping[str, Moments], timezone: str
+) -> pl.LazyFrame:
+    numeric = [role for role in (*COORDINATES, "seconds", "minutes", "fare") if role in roles]
+    mark = decimal_mark(table, [roles[role] for role in numeric])
+    numbers = {role: number(table, roles[role], mark) for role in numeric}
+    places = {role: numbers[role] for role in COORDINATES if role in roles}
+    places |= {role: _zone(table, roles[role]) for role in ZONES if role in roles}
+    time = times["pickup_time"].seconds(timezone)
+    booked_at = times["booked_at"].seconds(timezone) if "booked_at" in times else pl.lit(None)
+    vehicle = table.label(roles["vehicle"]) if "vehicle" in roles else pl.lit(None, pl.String)
+    filled = pl.any_horizontal(
+        table.text(name).is_not_null() if table.delimiter else cell(name).is_not_null()
+        for name in {table.columns[0], *roles.values()}
+    )
+    local = (pl.col("time") * 1000).cast(pl.Datetime("ms", "UTC")).dt.convert_time_zone(timezone)
+    written = local.dt.replace_time_zone(None).dt.epoch("s")
+    return (
+        table.frame.filter(filled)
+        .select(
+            time=time,
+            **places,
+            seconds=_seconds(table, roles, numbers, times, timezone).cast(pl.Float32),
+            fare=numbers.get("fare", pl.lit(None)).cast(pl.Float64),
+            vehicle=vehicle.cast(pl.Categorical),
+            booked=_booked(table, roles, booked_at < time).cast(pl.Boolean),
+            booked_at=booked_at.cast(pl.Int64),
+            line=cell(LINE),
+        )
+        .with_columns(
+            day=(written // 86_400).cast(pl.Int32), clock=(written % 86_400).cast(pl.Int32)
+        )
+    )
+
+
+def _zone(table: Table, column: str) -> pl.Expr:
+    zone = table.label(column)
+    if squash(column) in ("pulocationid", "dolocationid"):
+        zone = pl.when(~zone.is_in(_TLC_UNKNOWN_ZONES)).then(zone)
+    return zone.cast(pl.Categorical)
+
+
+def _seconds(
+    table: Table,
+    roles: Mapping[str, str],
+    numbers: Mapping[str, pl.Expr],
+    times: Mapping[str, Moments],
+    timezone: str,
+) -> pl.Expr:
+    """How long each ride took."""
+    if "seconds" in roles or "minutes" in roles:
+        return numbers["seconds"] if "seconds" in roles else numbers["minutes"] * 60
+    if "dropoff_time" in roles:
+        pickup, dropoff = times["pickup_time"].seconds(timezone), times["dropoff_time"]
+        seconds = dropoff.seconds(timezone) - pickup
+        if _is_clock_only(table, roles["dropoff_time"]) and "dropoff_date" not in roles:
+            return seconds % 86_400
+        # A ride can end before it began, by the clock, in the hour that repeats.
+        return (
+            pl.when(seconds < 0)
+            .then(dropoff.seconds(timezone, "latest") - pickup)
+            .otherwise(seconds)
+        )
+    if "duration" not in roles:
+        return pl.lit(None)
+    column = roles["duration"]
+    if table.dtype(column) == pl.Duration:
+        return cell(column).dt.total_seconds()
+    pattern = r"^(?:0 days )?(\d+):(\d\d):(\d\d)"
+    if not table.examples(column).str.contains(pattern).any():
+        raise InputError(
+            f"{table.name}: the unit of column {column!r} is not known. "
+            f'Add --column seconds="{column}" or --column minutes="{column}".'
+        )
+    hours, minutes, whole = (
+        table.text(column).str.extract(pattern, i).cast(pl.Float64) for i in (1, 2, 3)
+    )
+    return hours * 3600 + minutes * 60 + whole
+
+
+def _booked(table: Table, roles: Mapping[str, str], made_earlier: pl.Expr) -> pl.Expr:
+    if "booked" not in roles:
+        return made_earlier.fill_null(False) if "booked_at" in roles else pl.lit(None)
+    examples = table.examples(roles["booked"]).str.to_lowercase().str.strip_suffix(".0")
+    if len(strange := examples.filter(~examples.is_in(_YES + _NO))):
+        raise InputError(
+            f"{table.name}: column {roles['booked']!r} holds {strange[0]!r}, where yes or no is "
+            "expected. If it holds booking times, name it with --column booked_at=NAME."
+        )
+    return table.label(roles["booked"]).str.to_lowercase().is_in(_YES).fill_null(False)

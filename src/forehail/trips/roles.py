@@ -1,0 +1,98 @@
+"""Which column holds what, judged by its name."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+from forehail._errors import InputError, listing, unknown
+from forehail.trips.table import Table
+
+Patterns = Mapping[str, Sequence[str]]
+"""For each role, patterns of squashed column names, the surest first."""
+
+LAT, LON = "lat(itude)?", "(lon|lng|long|longitude)"
+ZONE = (
+    "(zone|region|area|location|communityarea|district|place|station|zip|postcode)(id|name|code)?"
+)
+
+_LEAD = "([tl]pep|trip|ride)?"
+_START = _LEAD + "(pickup|pickedup|pu|start(ed)?|begin|from|orig(in)?|depart(ure|ed)?|source)"
+_END = _LEAD + "(drop(ped)?off|do|drop|end(ed)?|finish(ed)?|to|dest(ination)?|arriv(al|ed))"
+_WHEN = "(dateandtime|datetime|timestamp|time|at|ts|dt)(local|utc|gmt)?"
+
+
+def _end_roles(end: str, words: str, zone_role: str, bare: str) -> Patterns:
+    return {
+        f"{end}_time": [words + _WHEN, f"time(of)?{words}"],
+        f"{end}_date": [f"{words}(date|day)"],
+        f"{end}_lat": [f"{words}(centroid|location)?{LAT}", LAT + words],
+        f"{end}_lon": [f"{words}(centroid|location)?{LON}", LON + words],
+        zone_role: [f"{words}{ZONE}(?<!name)", words + ZONE, bare],
+    }
+
+
+TRIP_ROLES: Patterns = {
+    **_end_roles("pickup", _START, "origin", "origin|from|pickup|source"),
+    **_end_roles("dropoff", _END, "destination", "dest(ination)?|to|drop(off)?"),
+    "seconds": ["(trip|ride|travel)?(duration|time)?(in)?(seconds|secs?)", "(trip|ride)?durations"],
+    "minutes": ["(trip|ride|travel)?(duration|time)?(in)?(minutes|mins?)"],
+    "duration": ["(trip|ride)?duration", "(ride|travel)time"],
+    "fare": [
+        "(base|trip|ride)?(passenger)?fare(amount|amt)?(usd|eur|gbp)?",
+        "(price|revenue|value|cost|amount)(usd|eur|gbp)?",
+        "(trip)?total(amount|amt|fare)?",
+    ],
+    "vehicle": ["(vehicle|taxi|cab|car)(id|no|number)?|medallion", "driver(id)?"],
+    "booked": ["(is)?(pre)?(booked|booking|scheduled|reserved)|advancebooking"],
+    "booked_at": [f"(booked|booking|reserved|reservation)(created|made|{_WHEN}|on)"],
+}
+TRIP_ROLES = {
+    **TRIP_ROLES,
+    "pickup_time": [*TRIP_ROLES["pickup_time"], f"request(ed)?{_WHEN}", _WHEN],
+    "pickup_date": [*TRIP_ROLES["pickup_date"], "(trip|ride)?(date|day)"],
+}
+
+
+def squash(name: str) -> str:
+    """A name without its case, spaces and punctuation."""
+    return re.sub(r"[\W_]+", "", name.lower())
+
+
+def find_roles(
+    table: Table, patterns: Patterns, given: Mapping[str, str] | None = None, cure: str = ""
+) -> dict[str, str]:
+    """The column for each role that has one. `given` roles are taken at the user's word."""
+    roles = {role: _named(table, name, role) for role, name in (given or {}).items()}
+    for role, choices in patterns.items():
+        free = [name for name in table.columns if name not in roles.values()]
+        for pattern in () if role in roles else choices:
+            found = [name for name in free if _fits(pattern, name)]
+            if len(found) > 1:
+                raise InputError(
+                    f"{table.name}: the columns {listing(map(repr, found))} could each be the "
+                    f"{role}. {cure.format(role=role) or 'Keep only one.'}"
+                )
+            if found:
+                roles[role] = found[0]
+                break
+    return roles
+
+
+def trip_role(word: str) -> str:
+    """The role that `--column` means by this word, which may be any usual name for it."""
+    if word in TRIP_ROLES:
+        return word
+    for role, choices in TRIP_ROLES.items():
+        if any(_fits(pattern, word) for pattern in choices):
+            return role
+    raise InputError("--column: " + unknown("role", word, TRIP_ROLES))
+
+
+def _fits(pattern: str, name: str) -> bool:
+    return re.fullmatch(pattern, squash(name)) is not None
+
+
+def _named(table: Table, name: str, role: str) -> str:
+    alike = [column for column in table.columns if squash(column) == squash(name)]
+    if name in table.columns or len(alike) == 1:
+        return name if name in table.columns else alike[0]
+    raise InputError(f"{table.name}: --column {role}: " + unknown("column", name, table.columns))

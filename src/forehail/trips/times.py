@@ -1,0 +1,226 @@
+"""Dates and times as people write them, to seconds on the absolute clock."""
+
+import re
+from dataclasses import dataclass
+from zoneinfo import ZoneInfo, available_timezones
+
+import polars as pl
+
+from forehail._errors import InputError, closest
+from forehail.trips.numbers import number
+from forehail.trips.table import Table, cell
+
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
+_PART = r"\d{1,4}|[a-z]{3,9}"
+_CLOCK = (
+    r"(?P<hour>\d{1,2})[:.h](?P<minute>\d{2})(?:[:.](?P<second>\d{2})(?:[.,]\d+)?)?"
+    r"\s*(?:(?P<half>[ap])\.?m\.?)?"
+)
+_SPELLING = (
+    r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
+    rf"(?P<a>{_PART})(?:st|nd|rd|th)?[-/.,\s年]+(?P<b>{_PART})(?:st|nd|rd|th)?[-/.,\s月]+"
+    rf"(?P<c>\d{{1,4}})日?(?:[t,_\s]+(?:at\s+)?{_CLOCK})?"
+    r"\s*(?P<utc>z|utc|gmt)?(?:(?P<sign>[-+])(?P<hours>\d{1,2}):?(?P<minutes>\d{2})?)?$"
+)
+_COMPACT = r"^(\d{4})(\d{2})(\d{2})[t\s_]?(\d{2})(\d{2})(\d{2})?(z|[-+]\d{4})?$"
+_QUICK_FORMATS = {
+    "ymd": [f"%Y-%m-%d{gap}%H:%M:%S{fraction}" for gap in " T" for fraction in ("", "%.f")],
+    "mdy": ["%m/%d/%Y %I:%M:%S %p"],
+}
+_EXCEL_DAYS_BEFORE_1970 = 25_569
+
+
+@dataclass(frozen=True)
+class Moments:
+    """A column of times: the clock as `written`, in seconds, and any `offset` from UTC it states.
+
+    `zone` is the time zone that the column itself suggests.
+    """
+
+    written: pl.Expr
+    offset: pl.Expr | None = None
+    zone: str | None = None
+
+    def seconds(self, timezone: str, repeated: str = "earliest") -> pl.Expr:
+        """Seconds since 1970. A time that the clocks skipped is null."""
+        sound = self.written.is_between(-(2**33), 2**33)
+        written = pl.when(sound).then(self.written)
+        if self.offset is None:
+            return _localised(written, timezone, repeated)
+        local = pl.when(self.offset.is_null()).then(written)
+        return (written - self.offset).fill_null(_localised(local, timezone, repeated))
+
+
+def check_timezone(name: str) -> str:
+    """The IANA name of a zone, whatever its letter case."""
+    known = {zone.lower(): zone for zone in sorted(available_timezones())}
+    if name.lower() in known and name.lower() not in ("localtime", "factory"):
+        return ZoneInfo(known[name.lower()]).key
+    guess = closest(name.lower(), known)
+    raise InputError(
+        f"--timezone: unknown zone {name!r}. Give an IANA name, such as "
+        f"{known[guess] if guess else 'America/New_York'}."
+    )
+
+
+def read_moments(
+    table: Table, column: str, date_column: str | None = None, order: str | None = None
+) -> Moments:
+    """How to read a column of times, with its dates in another column if they are apart."""
+    dtype = table.dtype(column)
+    if isinstance(dtype, pl.Datetime) and date_column is None:
+        moments = Moments(cell(column).dt.epoch("s"))
+        if dtype.time_zone:
+            return Moments(moments.written, pl.lit(0), dtype.time_zone)
+    elif date_column is None and (numeric := _from_numbers(table, column)):
+        moments = numeric
+    else:
+        text = table.text(column)
+        if date_column is not None:
+            date = table.text(date_column).str.replace(r"[T ]0?0:00(:00(\.0+)?)?$", "")
+            text = pl.concat_str(date, text, separator=" ")
+        moments = _from_text(table, column, text, order)
+    if moments.offset is None and re.search(r"(\b|_)(utc|gmt)\W*$", column.lower()):
+        return Moments(moments.written, pl.lit(0), "UTC")
+    return moments
+
+
+def clock_seconds(text: pl.Expr) -> pl.Expr:
+    """A time of day such as 6:30, 25:00 or 2:15 PM, as seconds after midnight."""
+    return _time_of_day(text.str.to_lowercase().str.extract_groups(f"^{_CLOCK}$"))
+
+
+def _localised(written: pl.Expr, timezone: str, repeated: str) -> pl.Expr:
+    if timezone == "UTC":
+        return written
+    naive = (written * 1000).cast(pl.Datetime("ms"))
+    aware = naive.dt.replace_time_zone(timezone, ambiguous=pl.lit(repeated), non_existent="null")
+    return aware.dt.epoch("s")
+
+
+def _from_numbers(table: Table, column: str) -> Moments | None:
+    """Epoch numbers and spreadsheet serials, told apart by their size."""
+    examples = table.examples(column)
+    if not examples.str.contains(r"^\d+([.,]\d+)?(e\+?\d+)?$").sum() > len(examples) / 2:
+        return None
+    if examples.str.contains(r"^(19|20)\d\d[01]\d[0-3]\d([0-2]\d[0-5]\d([0-5]\d)?)$").all():
+        return None
+    value = number(table, column, "," if examples.str.contains(",").any() else ".")
+    typical = examples.str.replace(",", ".").cast(pl.Float64, strict=False).sort().drop_nulls()
+    size = typical[len(typical) // 2]
+    if 20_000 < size < 80_000 and typical.max() - typical.min() < 10_000:  # type: ignore[operator]
+        days = value - _EXCEL_DAYS_BEFORE_1970
+        return Moments((days * 86_400).round().cast(pl.Int64, strict=False))
+    for ticks in (1, 10**3, 10**6, 10**9):
+        if 3e8 < size / ticks < 5e9:
+            return Moments((value / ticks).floor().cast(pl.Int64, strict=False), pl.lit(0), "UTC")
+    raise InputError(
+        f"{table.name}: column {column!r} holds numbers such as {examples[0]}, which are neither "
+        "epoch times nor spreadsheet dates. Write times as 2024-05-29 14:30:00."
+    )
+
+
+def _from_text(table: Table, column: str, text: pl.Expr, order: str | None) -> Moments:
+    examples = table.sample.select(text.drop_nulls()).to_series()
+    seen = pl.DataFrame({"text": examples}).select(_parts(pl.col("text")).struct.unnest())
+    if seen["a"].count() and not seen["hour"].count():
+        raise InputError(
+            f"{table.name}: column {column!r} holds dates with no time of day. Name the column "
+            "of times with --column pickup_time=NAME, and this one with --column pickup_date=NAME."
+        )
+    if (
+        order is None
+        and (seen["a"].str.contains(r"^\d\d?$") & seen["b"].str.contains(r"^\d")).any()
+    ):
+        order = _find_order(table, column, text)
+
+    for layout in _QUICK_FORMATS.get(order or "ymd", ()):
+        parsed = examples.str.to_datetime(layout, strict=False, time_unit="ms")
+        if (
+            parsed.count() > len(examples) / 2
+            and (seen["a"].str.len_chars() == 4).any() | (seen["c"].str.len_chars() == 4).any()
+        ):
+            quick = text.str.to_datetime(layout, strict=False, time_unit="ms").dt.epoch("s")
+            parts = _parts(pl.when(quick.is_null()).then(text))
+            return Moments(quick.fill_null(_written(parts, order)), _offset(parts))
+    parts = _parts(text)
+    offsets = table.sample.select(_offset(parts).drop_nulls().mode().sort()).to_series()
+    zone = _zone_with_offset(offsets[0]) if len(offsets) else None
+    return Moments(_written(parts, order), _offset(parts), zone)
+
+
+def _parts(text: pl.Expr) -> pl.Expr:
+    spelled = text.str.to_lowercase().str.replace(_COMPACT, "$1-$2-$3 $4:$5:${6}$7")
+    return spelled.str.replace(r":(z|[-+]\d{4})?$", "$1").str.extract_groups(_SPELLING)
+
+
+def _field(parts: pl.Expr, name: str) -> pl.Expr:
+    return parts.struct.field(name).cast(pl.Int64, strict=False)
+
+
+def _written(parts: pl.Expr, order: str | None) -> pl.Expr:
+    a, b, c = (_field(parts, name) for name in "abc")
+    month_a, month_b = (
+        parts.struct.field(name).str.head(3).replace_strict(_MONTHS, range(1, 13), default=None)
+        for name in "ab"
+    )
+    year_first = (a > 31) | (order == "ymd")
+    month_first = month_a.is_not_null() | (month_b.is_null() & (order == "mdy"))
+    year = pl.when(year_first).then(a).otherwise(c)
+    month = pl.when(year_first).then(b).when(month_first).then(a).otherwise(b)
+    day = pl.when(year_first).then(c).when(month_first).then(b).otherwise(a)
+    year = pl.when(year < 70).then(year + 2000).when(year < 100).then(year + 1900).otherwise(year)
+    date = pl.concat_str(year, pl.coalesce(month_a, month_b, month), day, separator="-")
+    clear = year_first | month_a.is_not_null() | month_b.is_not_null() | (order is not None)
+    midnight = pl.when(clear).then(date.str.to_date("%Y-%m-%d", strict=False).dt.epoch("s"))
+    clock = _time_of_day(parts)
+    return midnight + pl.when(_field(parts, "hour").is_null()).then(0).when(clock <= 86_400).then(
+        clock
+    )
+
+
+def _time_of_day(parts: pl.Expr) -> pl.Expr:
+    hour, minute, second = (_field(parts, name) for name in ("hour", "minute", "second"))
+    half = parts.struct.field("half")
+    hour = pl.when(half.is_null()).then(hour).otherwise(hour % 12 + 12 * (half == "p"))
+    second = second.fill_null(0)
+    return pl.when((minute < 60) & (second < 61)).then(hour * 3600 + minute * 60 + second)
+
+
+def _offset(parts: pl.Expr) -> pl.Expr:
+    size = _field(parts, "hours") * 3600 + _field(parts, "minutes").fill_null(0) * 60
+    signed = pl.when(parts.struct.field("sign") == "-").then(-size).otherwise(size)
+    return signed.fill_null(pl.when(parts.struct.field("utc").is_not_null()).then(0))
+
+
+def _find_order(table: Table, column: str, text: pl.Expr) -> str:
+    """Day first or month first, by the dates anywhere in the file that allow only one."""
+    numbers = text.str.extract_groups(r"(?:^|\s)(?P<a>\d\d?)[-/. ](?P<b>\d\d?)[-/. ](?P<c>\d+)")
+    dates = table.frame.group_by(numbers.struct.unnest()).len().drop_nulls().collect()
+    dates = dates.cast(pl.Int64).sort("a", "b", "c")
+    day_first, month_first = (dates.filter(pl.col(name) > 12)["len"].sum() for name in "ab")
+    year_first = dates["c"].max() <= 31 and dates["c"].n_unique() > 2 >= dates["a"].n_unique()  # type: ignore[operator]
+    if not year_first:
+        if day_first > 100 * month_first or (dates["a"] == dates["b"]).all():
+            return "dmy"
+        if month_first > 100 * day_first:
+            return "mdy"
+    if day_first and month_first:
+        raise InputError(
+            f"{table.name}: column {column!r} mixes day-first and month-first dates. "
+            "Write them all one way, best as 2024-05-29."
+        )
+    raise InputError(
+        f"{table.name}: day and month cannot be told apart in column {column!r}, as in "
+        f"{table.sample.select(text.drop_nulls().first()).item()!r}. "
+        "Add --date-order dmy, mdy or ymd."
+    )
+
+
+def _zone_with_offset(offset: int) -> str:
+    """A zone that is always `offset` from UTC, or an empty name where there is none."""
+    if offset % 3600 or not -12 * 3600 <= offset <= 14 * 3600:
+        return ""
+    return f"Etc/GMT{-offset // 3600:+d}" if offset else "UTC"
