@@ -40,7 +40,8 @@ def estimate_travel(trips: Trips, regions: Regions) -> tuple[Ints, str]:
     medians, counts = _pair_medians(trips, seconds, size)
     if regions.centres is None:
         # A pair seen once or twice may be a fluke, and must not become everyone's short cut.
-        distance = _through_neighbours(medians * (1 + 0.5 / np.maximum(counts, 1)))
+        trusted = shortest_path(np.where(counts >= 3, medians, 0), directed=False)
+        distance = _through_neighbours(np.where(np.isinf(trusted), medians, trusted))
     else:
         distance = _km_between(regions.centres)
     return _whole(_shrink(medians, counts, _power_law(medians, counts, distance))), source

@@ -29,10 +29,10 @@ app = typer.Typer(
 )
 
 
-def main() -> None:
+def main(arguments: list[str] | None = None) -> None:
     with terminal.messages():
         try:
-            app(prog_name="forehail")
+            app(arguments, prog_name="forehail")
         except InputError as error:
             terminal.complain("error", str(error))
             sys.exit(BAD_INPUT)
@@ -234,9 +234,14 @@ def _dispatch(
         if out:
             check_run_folder(out)
         scenario = make()
-        result = forehail.run(
-            scenario, policy=policy, bookings=bookings, seed=seed, progress=progress
-        )
+        try:
+            result = forehail.run(
+                scenario, policy=policy, bookings=bookings, seed=seed, progress=progress
+            )
+        except Exception as error:
+            if fault := registry.fault_in_own_policy(error):
+                raise InputError(f"{fault}. Call forehail.run in Python to debug it.") from error
+            raise
         if out:
             result.save(out)
     if json:

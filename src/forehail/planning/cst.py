@@ -16,7 +16,9 @@ from forehail.planning.network import Indices, Network
 TIE = 1e-9
 """Values closer than this are equal, and then the vehicle waits."""
 
-NEGLIGIBLE_MASS = 1e-7
+NEGLIGIBLE_MASS = 1e-6
+"""A vehicle this unlikely to be somewhere takes no share of the demand there."""
+
 NOTHING = -1
 
 
@@ -42,12 +44,14 @@ class Turns(NamedTuple):
 class Plan(NamedTuple):
     """A vehicle's CST table, and the rule of action that earns it.
 
-    At (t, l) it takes the first ride present among `ranking[t, first_pair[l]:][:worthwhile[t, l]]`.
+    At (t, l) it takes the first ride present among the `worthwhile[t, l]` pairs that start at
+    `ranking[t, first_pair[l]]`, and if there is none, `hop[t, l]`.
     """
 
     table: Floats  # [horizon + longest + 1, N]
     ranking: Indices  # [horizon, K], or [0, K] where only the table is wanted
     worthwhile: Indices  # [horizon, N]
+    hop: Indices  # [horizon, N]
 
 
 @kernel
@@ -57,6 +61,7 @@ def new_plan(network: Network, horizon: int, ranked: bool) -> Plan:
     return Plan(
         np.empty((horizon + network.longest + 1, regions)),
         np.empty((horizon if ranked else 0, pairs), np.uint32),
+        np.empty((horizon, regions), np.uint32),
         np.empty((horizon, regions), np.uint32),
     )
 
@@ -99,20 +104,28 @@ def backward_pass(
             table[step, region] = closing_value(network, step, region, deadline, goal)
 
     first_pair, pair_jump = network.first_pair, network.pair_jump
-    first_hop, hop_jump, hop_cost = network.first_hop, network.hop_jump, network.hop_cost
+    first_hop, hop_jump = network.first_hop, network.hop_jump
+    hop_steps, hop_cost = network.hop_steps, network.hop_cost
     flat = table.reshape(-1)
     # The ranking barely changes from one step to the next, so insertion sort mends it quickly.
     ranking = np.arange(len(pair_jump)).astype(np.uint32)
     gains = np.empty(len(pair_jump))
     one = np.uint32(1)
+    # No state from step t on is worth more than ceiling[t], which rules out most long hops.
+    ceiling = np.zeros(len(table))
     for step in range(horizon - 1, earliest.min() - 1, -1):
-        future = flat[step * regions :]
+        future, best_ahead = flat[step * regions :], ceiling[step:]
+        best_ahead[0] = best_ahead[1]
         value, present = network.value[periods[step]], chance[chance_rows[step]]
         for region in range(regions):
-            idle = -np.inf
+            idle, best = -np.inf, first_hop[region]
             if step >= earliest[region]:
                 for hop in range(first_hop[region], first_hop[region + 1]):
-                    idle = max(idle, future[hop_jump[hop]] - hop_cost[hop])
+                    if best_ahead[hop_steps[hop]] - hop_cost[hop] <= idle:
+                        break
+                    worth = future[hop_jump[hop]] - hop_cost[hop]
+                    if worth > idle + TIE:
+                        idle, best = worth, hop
             if idle == -np.inf:
                 table[step, region] = idle
                 continue
@@ -140,23 +153,12 @@ def backward_pass(
                 unserved *= 1.0 - hail
                 count += 1
             table[step, region], plan.worthwhile[step, region] = total, count
+            plan.hop[step, region] = best
+            best_ahead[0] = max(best_ahead[0], total)
         if len(plan.ranking):
             kept = plan.ranking[step]
             for pair in range(len(ranking)):
                 kept[pair] = ranking[pair]
-
-
-@kernel
-def best_hop(network: Network, future: Floats, region: int) -> tuple[int, float]:
-    """The best move without a rider, and its value. `future` is the flat table from this step."""
-    first = network.first_hop[region]
-    best = int(first)
-    worth = future[network.hop_jump[first]]
-    for hop in range(first + 1, network.first_hop[region + 1]):
-        value = future[network.hop_jump[hop]] - network.hop_cost[hop]
-        if value > worth + TIE:
-            best, worth = hop, value
-    return best, worth
 
 
 @kernel
@@ -182,7 +184,6 @@ def forward_pass(
     if step >= horizon:
         return
     regions = plan.table.shape[1]
-    flat = plan.table.reshape(-1)
     mass = np.zeros((horizon + network.longest + 1) * regions)
     mass[step * regions + region] = 1.0
     first_pair, pair_jump, first_deeper = (
@@ -191,14 +192,16 @@ def forward_pass(
         network.first_deeper,
     )
     for now in range(step, horizon):
-        ahead, future = mass[now * regions :], flat[now * regions :]
+        ahead = mass[now * regions :]
         present, tails, ranking = chance[now], deeper[now], plan.ranking[now]
         for here in range(regions):
             unserved = ahead[here]
-            if unserved < NEGLIGIBLE_MASS:
+            if unserved == 0.0:
                 continue
-            first = first_pair[here]
-            for rank in range(first, first + plan.worthwhile[now, here]):
+            first = last = first_pair[here]
+            if unserved > NEGLIGIBLE_MASS:
+                last = np.uint32(first + plan.worthwhile[now, here])
+            for rank in range(first, last):
                 pair = ranking[rank]
                 hail, below = present[pair], 0.0
                 start, stop = first_deeper[pair], first_deeper[pair + np.uint32(1)]
@@ -210,7 +213,7 @@ def forward_pass(
                 present[pair] = hail + unserved * (below - hail)
                 ahead[pair_jump[pair]] += unserved * hail
                 unserved *= 1.0 - hail
-            ahead[network.hop_jump[best_hop(network, future, here)[0]]] += unserved
+            ahead[network.hop_jump[plan.hop[now, here]]] += unserved
 
 
 @kernel
@@ -222,7 +225,12 @@ def choose(
     `table` starts at the present step, and holds CST values up to `horizon`. Riders with
     `taken[rider]` set are passed over.
     """
-    hop, best = best_hop(network, table.reshape(-1), turns.region[turn])
+    future, here = table.reshape(-1), turns.region[turn]
+    hop, best = NOTHING, -np.inf
+    for move in range(np.int64(network.first_hop[here]), np.int64(network.first_hop[here + 1])):
+        worth = future[network.hop_jump[move]] - network.hop_cost[move]
+        if worth > best + TIE:
+            hop, best = move, worth
     if best == -np.inf:
         return NOTHING, NOTHING
     choice = NOTHING

@@ -22,8 +22,9 @@ class Network(NamedTuple):
     """N regions, K pairs of regions with any demand, and P periods.
 
     The pairs that leave region l are `first_pair[l]` up to `first_pair[l + 1]`; likewise hops,
-    which are the moves without a rider. A region's first hop is to wait there for a step. A
-    drive that is no quicker than two shorter ones is left out, so vehicles move hop by hop.
+    which are the moves without a rider. A region's first hop is to wait there for a step, and
+    the rest go from short to long. A drive that is no quicker than two shorter ones is left out,
+    so vehicles move hop by hop.
 
     A `jump` is how far a move goes in a flattened [step, region] table, counted from the start
     of the row it leaves: steps * N + destination.
@@ -33,6 +34,7 @@ class Network(NamedTuple):
     pair_jump: Indices  # [K]
     first_hop: Indices  # [N + 1]
     hop_jump: Indices  # [hops]
+    hop_steps: Indices  # [hops]
     hop_cost: Floats  # [hops]
     empty_steps: Ints  # [N, N]
     empty_cost: Floats  # [N, N]
@@ -46,7 +48,10 @@ class Network(NamedTuple):
 def build_network(
     ride_steps: Ints, empty_steps: Ints, empty_cost: Floats, values: Floats, tail: Tail
 ) -> Network:
-    """Pack [N, N] travel and [P, N, N] values. `empty_steps` must be shortest paths."""
+    """Pack [N, N] travel and [P, N, N] values.
+
+    `empty_steps` must be shortest paths, and a longer drive must not cost less.
+    """
     regions = len(ride_steps)
     origin, destination = np.divmod(np.arange(regions**2), regions)
     chance = tail(1, origin, destination)
@@ -55,7 +60,8 @@ def build_network(
     first_deeper, deeper = _deeper_tails(tail, origin, destination, len(values))
 
     hop_origin, hop_destination = np.nonzero(_is_hop(empty_steps, empty_cost))
-    order = np.lexsort((hop_origin != hop_destination, hop_origin))
+    hops = (hop_origin, hop_destination)
+    order = np.lexsort((empty_cost[hops], empty_steps[hops], hop_origin))
     hop_origin, hop_destination = hop_origin[order], hop_destination[order]
     hop_steps = np.maximum(empty_steps[hop_origin, hop_destination], 1)
     return Network(
@@ -63,6 +69,7 @@ def build_network(
         pair_jump=(ride_steps[origin, destination] * regions + destination).astype(np.uint32),
         first_hop=np.searchsorted(hop_origin, np.arange(regions + 1)).astype(np.uint32),
         hop_jump=(hop_steps * regions + hop_destination).astype(np.uint32),
+        hop_steps=hop_steps.astype(np.uint32),
         hop_cost=empty_cost[hop_origin, hop_destination].astype(np.float64),
         empty_steps=np.array(empty_steps, np.int64, order="C"),
         empty_cost=np.array(empty_cost, np.float64, order="C"),

@@ -18,11 +18,13 @@ class DpdaSu:
     """Only idle vehicles use up demand. A fleet of one is plain DPDA, and always exact.
 
     `order` is who plans first: the fleet's own order, the lowest earners, or by lot at each
-    step. `horizon` is how many minutes ahead they look.
+    step. `horizon` is how many minutes ahead they look. In a city of more than 54 regions, they
+    plan with rare destinations `pooled`.
     """
 
     order: Literal["initial", "reverse", "random"] = "initial"
     horizon: PositiveInt | Literal["full"] = 90
+    pooled: bool = True
 
     def dispatch(self, view: View) -> list[Proposal]:
         idle = self._in_order(view, view.idle())
@@ -44,6 +46,7 @@ class DpdaSu:
             offers, hops = np.array([choose(network, table, horizon, turns, 0, nobody)]).T
         else:
             periods = outlook.periods(now, last)
+            network = outlook.pooled_network if self.pooled else network
             offers, hops, _ = sequential_update(network, periods, turns, len(view.riders))
 
         targets = network.hop_jump[hops] % len(network.empty_steps)

@@ -1,6 +1,7 @@
 """The bridge from the engine's seconds to the planner's steps, and a lone vehicle's CST."""
 
 from collections import OrderedDict
+from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -8,9 +9,11 @@ import numpy as np
 from forehail._arrays import Floats, Ints
 from forehail.engine.model import World
 from forehail.planning.cst import backward_pass, new_plan
-from forehail.planning.network import build_network, poisson_tail
+from forehail.planning.network import Network, build_network, poisson_tail
+from forehail.planning.pooling import pool_destinations
 
 _TABLE_BYTES = 128 << 20
+_MOST_PAIRS = 3000
 
 _outlooks: "WeakKeyDictionary[World, Outlook]" = WeakKeyDictionary()
 
@@ -25,16 +28,10 @@ class Outlook:
         self._forecast = forecast = world.forecast
         self.step_seconds = world.rules.step
         self.end = int(self.steps(forecast.end))
-        empty_seconds = world.travel.empty_matrix(forecast.start)
-        # One more period, with no demand, stands for the time before the forecast starts.
-        rates = np.concatenate([forecast.rates, np.zeros_like(forecast.rates[:1])])
-        self.network = build_network(
-            self.steps(world.travel.ride_matrix(forecast.start)),
-            self.steps(empty_seconds),
-            empty_seconds.astype(np.float64) * (world.rules.empty_cost / 60),
-            np.concatenate([forecast.values, forecast.values[:1]]),
-            poisson_tail(rates * (self.step_seconds / 60)),
-        )
+        self._ride_steps = self.steps(world.travel.ride_matrix(forecast.start))
+        self._empty_seconds = world.travel.empty_matrix(forecast.start)
+        self._empty_cost = world.rules.empty_cost
+        self.network = self._network(forecast.rates, forecast.values)
         self._tables: OrderedDict[tuple[int, int], tuple[int, Floats]] = OrderedDict()
         self._table_bytes = 0
 
@@ -44,6 +41,13 @@ class Outlook:
         if world not in _outlooks:
             _outlooks[world] = Outlook(world)
         return _outlooks[world]
+
+    @cached_property
+    def pooled_network(self) -> Network:
+        """The network with rare destinations pooled, so that it has about `_MOST_PAIRS` pairs."""
+        keep = max(8, _MOST_PAIRS // len(self._ride_steps))
+        rates, values = self._forecast.rates, self._forecast.values
+        return self._network(*pool_destinations(rates, values, self._ride_steps, keep))
 
     def steps(self, seconds: Ints | int) -> Ints:
         """Seconds to steps, rounded up."""
@@ -89,6 +93,17 @@ class Outlook:
             planned = self.table(first, due, place)[step[which] - first, region[which]]
             worth[which] = np.maximum(worth[which], planned)
         return worth
+
+    def _network(self, rates: Floats, values: Floats) -> Network:
+        # One more period, with no demand, stands for the time before the forecast starts.
+        rates = np.concatenate([rates, np.zeros_like(rates[:1])])
+        return build_network(
+            self._ride_steps,
+            self.steps(self._empty_seconds),
+            self._empty_seconds.astype(np.float64) * (self._empty_cost / 60),
+            np.concatenate([values, values[:1]]),
+            poisson_tail(rates * (self.step_seconds / 60)),
+        )
 
     def _solve(self, first: int, deadline: int, goal: int) -> Floats:
         network, periods = self.network, self.periods(first, deadline)

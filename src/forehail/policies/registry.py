@@ -6,6 +6,7 @@ A name may carry options, as in `dpda-su,order=reverse`. `module:Class` names a 
 import dataclasses
 import importlib
 import sys
+import traceback
 import typing
 from pathlib import Path
 from typing import Any, TypeVar
@@ -20,6 +21,8 @@ from forehail.policies.first_fit import FirstFit
 
 _Table = dict[str, tuple[type, dict[str, object]]]
 _Policy = TypeVar("_Policy")
+
+_own_modules: set[str] = set()
 
 DEFAULT_POLICY = "dpda-su"
 DEFAULT_BOOKINGS = "best-score"
@@ -48,6 +51,15 @@ def dispatch_policy(policy: str | DispatchPolicy) -> DispatchPolicy:
 def booking_policy(policy: str | BookingPolicy) -> BookingPolicy:
     """A new policy of this name, or the given one if it is a booking policy."""
     return _resolve(policy, BOOKING_POLICIES, "--bookings", "place")
+
+
+def fault_in_own_policy(error: Exception) -> str | None:
+    """Where a user's policy raised this error, or None if it did not pass through one."""
+    for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
+        module = frame.f_globals.get("__name__", "")
+        if module in _own_modules:
+            return f"the policy failed at {frame.f_code.co_filename}, line {line}: {error!r}"
+    return None
 
 
 def _resolve(given: str | _Policy, table: _Table, flag: str, method: str) -> _Policy:
@@ -94,6 +106,7 @@ def _import_class(name: str) -> type:
     classes = {key: value for key, value in vars(module).items() if isinstance(value, type)}
     if class_name not in classes:
         raise InputError(unknown(f"class in {module_name},", class_name, classes))
+    _own_modules.add(classes[class_name].__module__)
     return classes[class_name]
 
 

@@ -56,7 +56,7 @@ def make_fleet(
 def _like_pickups(city: City, count: int, rng: np.random.Generator) -> Ints:
     """Drawn one at a time, so that a larger fleet holds the smaller one."""
     cumulative = np.cumsum(city.demand.pickups.sum(axis=(0, 1)))
-    return np.digitize(rng.random(count) * cumulative[-1], cumulative[:-1])
+    return np.asarray(np.digitize(rng.random(count) * cumulative[-1], cumulative[:-1]))
 
 
 def _read_shifts(
@@ -75,6 +75,11 @@ def _read_shifts(
     if not 1 <= len(rows) <= MOST_VEHICLES:
         problem = "is too large" if rows else "is empty"
         raise InputError(f"{path}: the fleet {problem}. List 1 to {MOST_VEHICLES:,} shifts.")
+    if unplaced := [row[LINE] for row in rows if not (row.get("region") or row.get("lat"))]:
+        log.warning(
+            "%s: no start place is given, so one was drawn (rows like this: %d).",
+            table.where(unplaced[0]), len(unplaced),
+        )
     vehicles: dict[str, Vehicle] = {}
     for row, region in zip(rows, _like_pickups(city, len(rows), rng).tolist(), strict=True):
         try:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import polars as pl
 
 from forehail._errors import InputError
-from forehail.trips.table import Table, cell
+from forehail.trips.table import Table, cell, tidy
 
 _ORNAMENTS = r"\p{Sc}|\b[A-Z]{3}\b|^[A-Z]{1,2}\p{Sc}|^(?:Rs|kr)\.?|(?:kr|zł)\.?$|[\s'’°]"  # noqa: RUF001
 
@@ -24,11 +24,17 @@ def decimal_mark(table: Table, columns: Iterable[str]) -> str:
     )
     if commas.any() or points.any():
         return "," if commas.sum() > points.sum() else "."
-    unclear = values.filter(values.str.contains(r"^-?\d{1,3},\d{3}$"))
-    if table.delimiter != "," and len(unclear):
+    for mark, other in (",.", ".,"):
+        unclear = values.filter(values.str.contains(rf"^-?\d{{1,3}}[{mark}]\d{{3}}$"))
+        whole = values.str.contains(r"^-?\d{1,3}$").any()
+        if not len(unclear) or (mark == "." and not (table.delimiter == ";" and whole)):
+            continue
+        # Among whole numbers, decimals would not all have exactly three places.
+        if table.delimiter == "," or (whole and unclear.n_unique() >= 3):
+            return other
         raise InputError(
-            f"{table.name}: the comma in {unclear[0]!r} could mark decimals or thousands. "
-            "Export the numbers without thousands separators and with a decimal point."
+            f"{table.name}: the {mark!r} in {unclear[0]!r} could mark decimals or thousands. "
+            "Export the numbers without thousands separators, as comma-separated values."
         )
     return "."
 
@@ -37,19 +43,28 @@ def number(table: Table, column: str, mark: str) -> pl.Expr:
     """The column as finite numbers, and null where a cell is not one."""
     if table.dtype(column).is_numeric():
         value = cell(column).cast(pl.Float64)
-    else:
-        text = table.text(column)
-        value = _from_text(text, mark)
-        if mark == ".":
-            # Nearly all cells are plain; only the others go the slow way.
-            plain = cell(column).cast(pl.String).cast(pl.Float64, strict=False)
-            value = plain.fill_null(_from_text(pl.when(plain.is_null()).then(text), mark))
-    return pl.when(value.is_finite()).then(value)
+        return pl.when(value.is_finite()).then(value)
+
+    def parse(cells: pl.Series) -> pl.Series:
+        # Nearly all cells are plain, and only the others go the slow way.
+        values = cells.cast(pl.Float64, strict=False)
+        if mark != ".":
+            values = values.clear(len(cells))
+        if values.null_count() > cells.null_count():
+            odd = (values.is_null() & cells.is_not_null()).arg_true()
+            values.scatter(odd, pl.select(_from_text(tidy(pl.lit(cells[odd])), mark)).to_series())
+        return values.set(values.is_finite().not_().fill_null(False), None)
+
+    return table.raw(column).map_batches(parse, pl.Float64, is_elementwise=True)
 
 
 def _from_text(text: pl.Expr, mark: str) -> pl.Expr:
     group = "," if mark == "." else "."
-    bare = text.str.replace_all(_ORNAMENTS, "").str.replace("\N{MINUS SIGN}", "-")
+    bare = (
+        text.str.normalize("NFKC")
+        .str.replace_all(_ORNAMENTS, "")
+        .str.replace("\N{MINUS SIGN}", "-")
+    )
     signed = bare.str.replace(r"^\((.*)\)$|^(.*\d)-$", "-$1$2")
     sound = (
         rf"^[-+]?(\d*|\d{{1,3}}([{group}]\d{{2,3}})*[{group}]\d{{3}})([{mark}]\d*)?([eE][-+]?\d+)?$"

@@ -67,8 +67,17 @@ def read_trips(files: TripFiles, reading: Reading) -> Trips:
                 f"{path} and {paths[0]} differ: one gives zones and the other coordinates. "
                 "Use files of one kind."
             )
+        if len(garbled := parts[-1].filter("garbled")["line"]):
+            log.warning(
+                "%s: a duration, drop-off time or fare cannot be read, so it is taken as unknown "
+                "(rows like this: %d).",
+                table.where(garbled[0]),
+                len(garbled),
+            )
         columns = roles | columns
-    trips = Trips(pl.concat(parts), timezone or "UTC", tuple(map(str, paths)), columns)
+    trips = Trips(
+        pl.concat(parts).drop("garbled"), timezone or "UTC", tuple(map(str, paths)), columns
+    )
     if not len(trips):
         raise InputError(f"{trips.name}: there are no trips under the header. Export it again.")
     return trips
@@ -164,34 +173,66 @@ def _select(
 ) -> pl.LazyFrame:
     numeric = [role for role in (*COORDINATES, "seconds", "minutes", "fare") if role in roles]
     mark = decimal_mark(table, [roles[role] for role in numeric])
-    numbers = {role: number(table, roles[role], mark) for role in numeric}
-    places = {role: numbers[role] for role in COORDINATES if role in roles}
-    places |= {role: _zone(table, roles[role]) for role in ZONES if role in roles}
-    time = times["pickup_time"].seconds(timezone)
-    booked_at = times["booked_at"].seconds(timezone) if "booked_at" in times else pl.lit(None)
-    vehicle = table.label(roles["vehicle"]) if "vehicle" in roles else pl.lit(None, pl.String)
+    cells = {role: number(table, roles[role], mark) for role in numeric}
+    cells |= {role: _zone(table, roles[role]) for role in ZONES if role in roles}
+    cells |= {role: moments.seconds(timezone) for role, moments in times.items()}
+    cells |= _other_cells(table, roles, times, timezone)
     filled = pl.any_horizontal(
-        table.text(name).is_not_null() if table.delimiter else cell(name).is_not_null()
-        for name in {table.columns[0], *roles.values()}
+        (table.text(name) if table.dtype(name) == pl.String else cell(name)).is_not_null()
+        for name in dict.fromkeys([table.columns[0], *roles.values()])
     )
-    local = (pl.col("time") * 1000).cast(pl.Datetime("ms", "UTC")).dt.convert_time_zone(timezone)
-    written = local.dt.replace_time_zone(None).dt.epoch("s")
+    written = {
+        f"{role} written": table.text(roles[role]).is_not_null()
+        for role in ("seconds", "minutes", "duration", "dropoff_time", "fare")
+        if role in roles and table.dtype(roles[role]) == pl.String
+    }
+    garbled = (pl.col(name) & pl.col(name.split()[0]).is_null() for name in written)
+
+    def known(role: str) -> pl.Expr:
+        return pl.col(role) if role in cells else pl.lit(None)
+
+    time = pl.col("pickup_time")
+    local = (time * 1000).cast(pl.Datetime("ms", "UTC")).dt.convert_time_zone(timezone)
+    clock = local.dt.replace_time_zone(None).dt.epoch("s")
+    booked = known("booked")
+    if "booked_at" in cells and "booked" not in cells:
+        booked = (pl.col("booked_at") < time).fill_null(False)
     return (
         table.frame.filter(filled)
+        .select(cell(LINE).alias("line"), **cells, **written)
         .select(
+            "line",
+            *(role for role in (*COORDINATES, *ZONES) if role in cells),
             time=time,
-            **places,
-            seconds=_seconds(table, roles, numbers, times, timezone).cast(pl.Float32),
-            fare=numbers.get("fare", pl.lit(None)).cast(pl.Float64),
-            vehicle=vehicle.cast(pl.Categorical),
-            booked=_booked(table, roles, booked_at < time).cast(pl.Boolean),
-            booked_at=booked_at.cast(pl.Int64),
-            line=cell(LINE),
-        )
-        .with_columns(
-            day=(written // 86_400).cast(pl.Int32), clock=(written % 86_400).cast(pl.Int32)
+            day=(clock // 86_400).cast(pl.Int32),
+            clock=(clock % 86_400).cast(pl.Int32),
+            seconds=_seconds(cells).cast(pl.Float32),
+            fare=known("fare").cast(pl.Float64),
+            vehicle=known("vehicle").cast(pl.Categorical),
+            booked=booked.cast(pl.Boolean),
+            booked_at=known("booked_at").cast(pl.Int64),
+            garbled=pl.any_horizontal(False, *garbled),
         )
     )
+
+
+def _other_cells(
+    table: Table, roles: Mapping[str, str], times: Mapping[str, Moments], timezone: str
+) -> dict[str, pl.Expr]:
+    cells = {}
+    if "vehicle" in roles:
+        cells["vehicle"] = table.label(roles["vehicle"])
+    if "booked" in roles:
+        cells["booked"] = _yes_or_no(table, roles["booked"])
+    if "duration" in roles:
+        cells["duration"] = _duration(table, roles["duration"])
+    if "dropoff_time" in roles:
+        # A ride can end before it began, by the clock: past midnight, or in the hour that repeats.
+        if _is_clock_only(table, roles["dropoff_time"]) and "dropoff_date" not in roles:
+            cells["later dropoff"] = times["dropoff_time"].seconds(timezone) + 86_400
+        else:
+            cells["later dropoff"] = times["dropoff_time"].seconds(timezone, "latest")
+    return cells
 
 
 def _zone(table: Table, column: str) -> pl.Expr:
@@ -201,30 +242,18 @@ def _zone(table: Table, column: str) -> pl.Expr:
     return zone.cast(pl.Categorical)
 
 
-def _seconds(
-    table: Table,
-    roles: Mapping[str, str],
-    numbers: Mapping[str, pl.Expr],
-    times: Mapping[str, Moments],
-    timezone: str,
-) -> pl.Expr:
+def _seconds(cells: Mapping[str, pl.Expr]) -> pl.Expr:
     """How long each ride took."""
-    if "seconds" in roles or "minutes" in roles:
-        return numbers["seconds"] if "seconds" in roles else numbers["minutes"] * 60
-    if "dropoff_time" in roles:
-        pickup, dropoff = times["pickup_time"].seconds(timezone), times["dropoff_time"]
-        seconds = dropoff.seconds(timezone) - pickup
-        if _is_clock_only(table, roles["dropoff_time"]) and "dropoff_date" not in roles:
-            return seconds % 86_400
-        # A ride can end before it began, by the clock, in the hour that repeats.
-        return (
-            pl.when(seconds < 0)
-            .then(dropoff.seconds(timezone, "latest") - pickup)
-            .otherwise(seconds)
-        )
-    if "duration" not in roles:
-        return pl.lit(None)
-    column = roles["duration"]
+    if "dropoff_time" in cells:
+        pickup, dropoff = pl.col("pickup_time"), pl.col("dropoff_time")
+        return pl.when(dropoff < pickup).then("later dropoff").otherwise(dropoff) - pickup
+    for role, unit in (("seconds", 1), ("minutes", 60), ("duration", 1)):
+        if role in cells:
+            return pl.col(role) * unit
+    return pl.lit(None)
+
+
+def _duration(table: Table, column: str) -> pl.Expr:
     if table.dtype(column) == pl.Duration:
         return cell(column).dt.total_seconds()
     pattern = r"^(?:0 days )?(\d+):(\d\d):(\d\d)"
@@ -239,13 +268,11 @@ def _seconds(
     return hours * 3600 + minutes * 60 + whole
 
 
-def _booked(table: Table, roles: Mapping[str, str], made_earlier: pl.Expr) -> pl.Expr:
-    if "booked" not in roles:
-        return made_earlier.fill_null(False) if "booked_at" in roles else pl.lit(None)
-    examples = table.examples(roles["booked"]).str.to_lowercase().str.strip_suffix(".0")
+def _yes_or_no(table: Table, column: str) -> pl.Expr:
+    examples = table.examples(column).str.to_lowercase().str.strip_suffix(".0")
     if len(strange := examples.filter(~examples.is_in(_YES + _NO))):
         raise InputError(
-            f"{table.name}: column {roles['booked']!r} holds {strange[0]!r}, where yes or no is "
+            f"{table.name}: column {column!r} holds {strange[0]!r}, where yes or no is "
             "expected. If it holds booking times, name it with --column booked_at=NAME."
         )
-    return table.label(roles["booked"]).str.to_lowercase().is_in(_YES).fill_null(False)
+    return table.label(column).str.to_lowercase().is_in(_YES).fill_null(False)

@@ -19,7 +19,10 @@ from forehail.trips.delimited import as_utf8, rows_of, scan_delimited
 LINE = "__line__"
 SAMPLE_ROWS = 10_000
 
-_BLANKS = ["", "null", "na", "n/a", "#n/a", "nan", "none", "nat", "\\n", "-", "(null)", "<na>"]
+_BLANK_WORDS = ("", "NULL", "N/A", "#N/A", "NA", "NaN", "NaT", "None", "\\N", "-", "(null)", "<NA>")
+_BLANKS = sorted(
+    {case(word) for word in _BLANK_WORDS for case in (str, str.lower, str.upper, str.title)}
+)
 
 
 @dataclass(frozen=True)
@@ -43,14 +46,16 @@ class Table:
     def dtype(self, column: str) -> pl.DataType:
         return self.sample.schema[column]
 
-    def text(self, column: str) -> pl.Expr:
-        """The column as trimmed text, with the usual spellings of nothing as null."""
+    def raw(self, column: str) -> pl.Expr:
+        """The column as text, just as it was written."""
         if self.dtype(column).is_nested() or self.dtype(column) == pl.Binary:
             raise InputError(
                 f"{self.name}: column {column!r} holds {self.dtype(column)}, not text."
             )
-        text = cell(column).cast(pl.String).str.strip_chars()
-        return pl.when(~text.str.to_lowercase().is_in(_BLANKS)).then(text)
+        return cell(column).cast(pl.String)
+
+    def text(self, column: str) -> pl.Expr:
+        return tidy(self.raw(column))
 
     def label(self, column: str) -> pl.Expr:
         """The column as names, where 7.0 is the 7 that it was before a spreadsheet saw it."""
@@ -84,6 +89,12 @@ class Table:
 def cell(column: str) -> pl.Expr:
     """The column of exactly this name, which `pl.col` could take for a pattern."""
     return pl.selectors.by_name(column).as_expr()
+
+
+def tidy(text: pl.Expr) -> pl.Expr:
+    """Trimmed, with the usual spellings of nothing as null."""
+    trimmed = text.str.strip_chars()
+    return pl.when(~trimmed.is_in(_BLANKS)).then(trimmed)
 
 
 @contextmanager

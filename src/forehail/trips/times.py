@@ -1,14 +1,15 @@
 """Dates and times as people write them, to seconds on the absolute clock."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from zoneinfo import ZoneInfo, available_timezones
 
 import polars as pl
 
 from forehail._errors import InputError, closest
 from forehail.trips.numbers import number
-from forehail.trips.table import Table, cell
+from forehail.trips.table import Table, cell, tidy
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
@@ -34,23 +35,28 @@ _EXCEL_DAYS_BEFORE_1970 = 25_569
 
 @dataclass(frozen=True)
 class Moments:
-    """A column of times: the clock as `written`, in seconds, and any `offset` from UTC it states.
+    """A column of times.
 
-    `zone` is the time zone that the column itself suggests.
+    `read` turns the `cells` into the clock as written, in seconds, and any offset from UTC that
+    they state. `zone` is the time zone that the column itself suggests.
     """
 
-    written: pl.Expr
-    offset: pl.Expr | None = None
+    cells: pl.Expr
+    read: Callable[[pl.Series], tuple[pl.Series, pl.Series | None]]
     zone: str | None = None
 
     def seconds(self, timezone: str, repeated: str = "earliest") -> pl.Expr:
         """Seconds since 1970. A time that the clocks skipped is null."""
-        sound = self.written.is_between(-(2**33), 2**33)
-        written = pl.when(sound).then(self.written)
-        if self.offset is None:
-            return _localised(written, timezone, repeated)
-        local = pl.when(self.offset.is_null()).then(written)
-        return (written - self.offset).fill_null(_localised(local, timezone, repeated))
+
+        def convert(cells: pl.Series) -> pl.Series:
+            written, offset = self.read(cells)
+            written = written.set((written.abs() > 2**33).fill_null(False), None)
+            if offset is None and self.zone == "UTC":
+                return written
+            local = _localised(written, timezone, repeated)
+            return local if offset is None else (written - offset).fill_null(local)
+
+        return self.cells.map_batches(convert, pl.Int64, is_elementwise=True)
 
 
 def check_timezone(name: str) -> str:
@@ -71,19 +77,20 @@ def read_moments(
     """How to read a column of times, with its dates in another column if they are apart."""
     dtype = table.dtype(column)
     if isinstance(dtype, pl.Datetime) and date_column is None:
-        moments = Moments(cell(column).dt.epoch("s"))
+        seconds = cell(column).dt.epoch("s")
         if dtype.time_zone:
-            return Moments(moments.written, pl.lit(0), dtype.time_zone)
+            return Moments(seconds, lambda cells: (cells, cells * 0), dtype.time_zone)
+        moments = Moments(seconds, _as_written)
     elif date_column is None and (numeric := _from_numbers(table, column)):
         moments = numeric
     else:
-        text = table.text(column)
+        text = table.raw(column)
         if date_column is not None:
             date = table.text(date_column).str.replace(r"[T ]0?0:00(:00(\.0+)?)?$", "")
-            text = pl.concat_str(date, text, separator=" ")
+            text = pl.concat_str(date, table.text(column), separator=" ")
         moments = _from_text(table, column, text, order)
-    if moments.offset is None and re.search(r"(\b|_)(utc|gmt)\W*$", column.lower()):
-        return Moments(moments.written, pl.lit(0), "UTC")
+    if moments.zone is None and re.search(r"(\b|_)(utc|gmt)\W*$", column.lower()):
+        return replace(moments, zone="UTC")
     return moments
 
 
@@ -92,11 +99,17 @@ def clock_seconds(text: pl.Expr) -> pl.Expr:
     return _time_of_day(text.str.to_lowercase().str.extract_groups(f"^{_CLOCK}$"))
 
 
-def _localised(written: pl.Expr, timezone: str, repeated: str) -> pl.Expr:
+def _as_written(cells: pl.Series) -> tuple[pl.Series, None]:
+    return cells, None
+
+
+def _localised(written: pl.Series, timezone: str, repeated: str) -> pl.Series:
     if timezone == "UTC":
         return written
     naive = (written * 1000).cast(pl.Datetime("ms"))
-    aware = naive.dt.replace_time_zone(timezone, ambiguous=pl.lit(repeated), non_existent="null")
+    aware = naive.dt.replace_time_zone(
+        timezone, ambiguous=pl.Series([repeated]), non_existent="null"
+    )
     return aware.dt.epoch("s")
 
 
@@ -112,10 +125,10 @@ def _from_numbers(table: Table, column: str) -> Moments | None:
     size = typical[len(typical) // 2]
     if 20_000 < size < 80_000 and typical.max() - typical.min() < 10_000:  # type: ignore[operator]
         days = value - _EXCEL_DAYS_BEFORE_1970
-        return Moments((days * 86_400).round().cast(pl.Int64, strict=False))
+        return Moments((days * 86_400).round().cast(pl.Int64, strict=False), _as_written)
     for ticks in (1, 10**3, 10**6, 10**9):
         if 3e8 < size / ticks < 5e9:
-            return Moments((value / ticks).floor().cast(pl.Int64, strict=False), pl.lit(0), "UTC")
+            return Moments((value / ticks).floor().cast(pl.Int64, strict=False), _as_written, "UTC")
     raise InputError(
         f"{table.name}: column {column!r} holds numbers such as {examples[0]}, which are neither "
         "epoch times nor spreadsheet dates. Write times as 2024-05-29 14:30:00."
@@ -123,8 +136,8 @@ def _from_numbers(table: Table, column: str) -> Moments | None:
 
 
 def _from_text(table: Table, column: str, text: pl.Expr, order: str | None) -> Moments:
-    examples = table.sample.select(text.drop_nulls()).to_series()
-    seen = pl.DataFrame({"text": examples}).select(_parts(pl.col("text")).struct.unnest())
+    examples = table.sample.select(tidy(text).drop_nulls()).to_series()
+    seen = pl.select(_parts(pl.lit(examples)).struct.unnest())
     if seen["a"].count() and not seen["hour"].count():
         raise InputError(
             f"{table.name}: column {column!r} holds dates with no time of day. Name the column "
@@ -135,24 +148,35 @@ def _from_text(table: Table, column: str, text: pl.Expr, order: str | None) -> M
         and (seen["a"].str.contains(r"^\d\d?$") & seen["b"].str.contains(r"^\d")).any()
     ):
         order = _find_order(table, column, text)
+    layouts = _QUICK_FORMATS.get(order or "ymd", [])
+    quick = max(layouts, key=lambda layout: _quickly(examples, layout).count(), default=None)
 
-    for layout in _QUICK_FORMATS.get(order or "ymd", ()):
-        parsed = examples.str.to_datetime(layout, strict=False, time_unit="ms")
-        if (
-            parsed.count() > len(examples) / 2
-            and (seen["a"].str.len_chars() == 4).any() | (seen["c"].str.len_chars() == 4).any()
-        ):
-            quick = text.str.to_datetime(layout, strict=False, time_unit="ms").dt.epoch("s")
-            parts = _parts(pl.when(quick.is_null()).then(text))
-            return Moments(quick.fill_null(_written(parts, order)), _offset(parts))
-    parts = _parts(text)
-    offsets = table.sample.select(_offset(parts).drop_nulls().mode().sort()).to_series()
-    zone = _zone_with_offset(offsets[0]) if len(offsets) else None
-    return Moments(_written(parts, order), _offset(parts), zone)
+    def read(cells: pl.Series) -> tuple[pl.Series, pl.Series | None]:
+        written = _quickly(cells, quick)
+        if written.null_count() == cells.null_count():
+            return written, None
+        odd = (written.is_null() & cells.is_not_null()).arg_true()
+        parts = pl.select(parts=_parts(tidy(pl.lit(cells[odd]))))
+        found = parts.select(a=_written(pl.col("parts"), order), b=_offset(pl.col("parts")))
+        offsets = written.clear(len(cells)).scatter(odd, found["b"])
+        return written.scatter(odd, found["a"]), offsets
+
+    offsets = seen.select(_offset(pl.struct(pl.all())).drop_nulls().mode().sort()).to_series()
+    return Moments(text, read, _zone_with_offset(offsets[0]) if len(offsets) else None)
+
+
+def _quickly(cells: pl.Series, layout: str | None) -> pl.Series:
+    """The times that follow one common layout exactly. A two-digit year is not taken for one."""
+    if layout is None:
+        return pl.Series(dtype=pl.Int64).clear(len(cells))
+    seconds = cells.str.to_datetime(layout, strict=False, time_unit="ms", cache=False).dt.epoch("s")
+    return seconds.set((seconds < -(2**33)).fill_null(False), None)
 
 
 def _parts(text: pl.Expr) -> pl.Expr:
-    spelled = text.str.to_lowercase().str.replace(_COMPACT, "$1-$2-$3 $4:$5:${6}$7")
+    spelled = (
+        text.str.normalize("NFKC").str.to_lowercase().str.replace(_COMPACT, "$1-$2-$3 $4:$5:${6}$7")
+    )
     return spelled.str.replace(r":(z|[-+]\d{4})?$", "$1").str.extract_groups(_SPELLING)
 
 

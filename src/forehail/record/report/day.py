@@ -37,7 +37,7 @@ def sections(ledger: Ledger, notation: Notation, backdrop: Backdrop) -> list[Sec
     return [
         _demand(ledger, notation, backdrop),
         _regions(ledger, notation, backdrop),
-        _cst(notation, backdrop),
+        _cst(ledger, notation, backdrop),
         _timelines(ledger, notation),
         _earnings(ledger, backdrop.value_unit),
     ]
@@ -95,7 +95,15 @@ def _demand(ledger: Ledger, notation: Notation, backdrop: Backdrop) -> Section:
     return Section("Served and lost demand", "Requests by the time they wanted a pickup.", chart)
 
 
-def _map(notation: Notation, backdrop: Backdrop, marker: Spec, hover: list[str]) -> Spec:
+def _map(
+    notation: Notation, backdrop: Backdrop, asked: Ints, marker: Spec, hover: list[str]
+) -> Spec:
+    """It opens on the regions with nearly all the requests, since a few can lie far out."""
+    busiest = np.argsort(-asked, kind="stable")
+    main = busiest[np.cumsum(asked[busiest]) - asked[busiest] <= 0.995 * asked.sum()]
+    low, high = backdrop.positions[main].min(axis=0), backdrop.positions[main].max(axis=0)
+    margin = 0.08 * (high - low).max() + 0.5
+    across, up = np.column_stack([low - margin, high + margin]).round(3).tolist()
     east, north = backdrop.positions.round(3).T.tolist()
     trace = {
         "type": "scatter",
@@ -108,24 +116,25 @@ def _map(notation: Notation, backdrop: Backdrop, marker: Spec, hover: list[str])
         "customdata": hover,
         "hovertemplate": "Region %{text}<br>%{customdata}<extra></extra>",
         "marker": marker | {"line": {"color": INK, "width": 0.5}, "opacity": 0.9},
-        "cliponaxis": False,
     }
     east_title, north_title = ("km east", "km north") if backdrop.to_scale else ("minutes", "")
     return figure(
         [trace],
         height=520,
-        xaxis={"title": {"text": east_title}},
-        yaxis={"title": {"text": north_title}, "scaleanchor": "x"},
+        xaxis={"title": {"text": east_title}, "range": across},
+        yaxis={"title": {"text": north_title}, "range": up, "scaleanchor": "x"},
     )
+
+
+def _by_origin(outcomes: Iterable[Outcome], notation: Notation) -> Ints:
+    origins = np.array([outcome.request.origin.region for outcome in outcomes], np.int64)
+    return np.bincount(origins, minlength=len(notation.regions))
 
 
 def _regions(ledger: Ledger, notation: Notation, backdrop: Backdrop) -> Section:
     asked, served = (
-        np.bincount(
-            np.array([outcome.request.origin.region for outcome in outcomes], np.int64),
-            minlength=len(notation.regions),
-        )
-        for outcomes in (ledger.outcomes.values(), ledger.served())
+        _by_origin(ledger.outcomes.values(), notation),
+        _by_origin(ledger.served(), notation),
     )
     marker = {
         "size": (5 + 30 * np.sqrt(asked / max(1, asked.max()))).round(1).tolist(),
@@ -140,12 +149,15 @@ def _regions(ledger: Ledger, notation: Notation, backdrop: Backdrop) -> Section:
     }
     hover = [f"{s:,} of {a:,} requests served" for s, a in zip(served, asked, strict=True)]
     caption = "Size shows the requests from a region, and colour the share that was served."
+    caption += " Zoom out for any quiet, far regions."
     if not backdrop.to_scale:
         caption += " The map is laid out from travel times."
-    return Section("Service by region", caption, _map(notation, backdrop, marker, hover), half=True)
+    return Section(
+        "Service by region", caption, _map(notation, backdrop, asked, marker, hover), half=True
+    )
 
 
-def _cst(notation: Notation, backdrop: Backdrop) -> Section:
+def _cst(ledger: Ledger, notation: Notation, backdrop: Backdrop) -> Section:
     # The day's remaining length dwarfs the differences between places, so colour shows only those.
     leads = (backdrop.cst - backdrop.cst.max(axis=1, keepdims=True)).round(2)
     hovers = [[f"CST {value:,.1f}" for value in row] for row in backdrop.cst]
@@ -158,7 +170,9 @@ def _cst(notation: Notation, backdrop: Backdrop) -> Section:
         "cmax": 0,
         "colorbar": {"thickness": 12, "outlinewidth": 0},
     }
-    chart = _map(notation, backdrop, marker, hovers[shown])
+    chart = _map(
+        notation, backdrop, _by_origin(ledger.outcomes.values(), notation), marker, hovers[shown]
+    )
     steps = [
         {
             "label": notation.short(time),
