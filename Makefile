@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/installed
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench paper
 
 demo: $(READY)
 	$(BIN)/forehail demo
@@ -18,6 +18,9 @@ lint: $(READY)
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks.kernels
+
+paper: $(READY)
+	$(BIN)/python -m benchmarks.paper $(CITY)
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

@@ -19,15 +19,22 @@ def best_seconds(work: Callable[[], object], repeats: int) -> float:
     return min(times)
 
 
+# A child inherits its parent's peak memory, so a small go-between starts the real process.
+_WATCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run([sys.executable, *sys.argv[1:]], check=True)
+peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+print(time.perf_counter() - start, peak / (2**20 if sys.platform == "darwin" else 2**10))
+"""
+
+
 def process(*arguments: object) -> tuple[float, float, dict]:
     """Seconds, peak megabytes and printed JSON of a whole Python process."""
-    start = time.perf_counter()
-    child = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.PIPE)
-    output = child.stdout.read()
-    _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        raise SystemExit(f"failed: {arguments}")
-    return time.perf_counter() - start, usage.ru_maxrss / 1024, json.loads(output)
+    command = [sys.executable, "-c", _WATCHER, *map(str, arguments)]
+    *output, usage = subprocess.check_output(command, text=True).splitlines()
+    seconds, megabytes = map(float, usage.split())
+    return seconds, megabytes, json.loads("".join(output))
 
 
 def folder(variable: str) -> Path:

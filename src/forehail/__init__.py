@@ -17,6 +17,10 @@ if TYPE_CHECKING:
     from forehail.engine.view import Gaps, View
     from forehail.record.audit.evidence import Violation
     from forehail.record.audit.rules import audit
+    from forehail.study.bound.bound import Bound, bound
+    from forehail.study.compare.comparison import Comparison
+    from forehail.study.compare.sweep import compare
+    from forehail.study.conditions import Conditions
     from forehail.study.days import recorded_day, simulated_day
     from forehail.study.instance import load_instance
     from forehail.study.run import Run, run
@@ -28,7 +32,10 @@ __all__ = [
     "ANYWHERE",
     "NEVER",
     "BookingPolicy",
+    "Bound",
     "City",
+    "Comparison",
+    "Conditions",
     "DispatchPolicy",
     "Gaps",
     "InputError",
@@ -40,6 +47,8 @@ __all__ = [
     "View",
     "Violation",
     "audit",
+    "bound",
+    "compare",
     "fit",
     "load_city",
     "load_instance",
@@ -59,6 +68,10 @@ _HOMES = {
     "engine.view": ("Gaps", "View"),
     "record.audit.evidence": ("Violation",),
     "record.audit.rules": ("audit",),
+    "study.bound.bound": ("Bound", "bound"),
+    "study.compare.comparison": ("Comparison",),
+    "study.compare.sweep": ("compare",),
+    "study.conditions": ("Conditions",),
     "study.days": ("recorded_day", "simulated_day"),
     "study.instance": ("load_instance",),
     "study.run": ("Run", "run"),

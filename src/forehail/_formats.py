@@ -10,6 +10,7 @@ from forehail._files import read_text
 CITY_FORMAT = "forehail-city/1"
 INSTANCE_FORMAT = "forehail-instance/1"
 RUN_FORMAT = "forehail-run/1"
+SWEEP_FORMAT = "forehail-sweep/1"
 
 
 def read_document(path: Path, expected: str) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from forehail._arrays import Floats, Ints
 from forehail.city.calendar import local_days_and_clocks
 from forehail.city.demand import BUCKET, BUCKETS, Demand, kind_of
 from forehail.city.forecast import Forecast
+from forehail.city.history import History
 from forehail.city.regions import Regions
 
 
@@ -32,6 +33,7 @@ class City:
     """Regions, with the travel times, values and demand between them.
 
     `ride_seconds` is [origin, destination] and `values` is [local hour, origin, destination].
+    There is a `history` if the trips named their vehicles.
     """
 
     timezone: str
@@ -40,6 +42,7 @@ class City:
     values: Floats
     demand: Demand
     provenance: Provenance
+    history: History | None = None
 
     @property
     def summary(self) -> dict[str, object]:

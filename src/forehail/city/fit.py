@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from forehail._arrays import Floats
+from forehail._arrays import Floats, Ints
 from forehail._errors import InputError
 from forehail._files import PathLike
 from forehail._seeds import stream
@@ -15,6 +15,7 @@ from forehail.city import zoning
 from forehail.city.city import City, Provenance
 from forehail.city.demand import Demand, estimate_demand
 from forehail.city.estimates import complete_matrix, estimate_travel, estimate_values
+from forehail.city.history import History
 from forehail.city.regions import Regions
 from forehail.trips.clean import OUTSIDE_DATES, clean, spread_rounded_times, without_stray_days
 from forehail.trips.read import Reading, TripFiles, read_trips
@@ -23,6 +24,8 @@ from forehail.trips.trips import Trips, parse_day, to_date
 
 log = logging.getLogger(__name__)
 
+_HISTORY_RIDES = 100_000
+_LONGEST_WAIT = 3600
 _ALARMING_SHARE = 0.2
 _MOST_ZONES_TO_MERGE = 3000
 
@@ -72,8 +75,11 @@ def fit(
         values_from=values_from,
         booked_share=int(records.table["booked"].sum()) / len(records),
     )
+    history = _history(records, ride_seconds, values, values_from == "fares")
     demand = Demand(_as_stored(demand.pickups), _as_stored(demand.destinations))
-    return City(records.timezone, layout, ride_seconds, _as_stored(values), demand, provenance)
+    return City(
+        records.timezone, layout, ride_seconds, _as_stored(values), demand, provenance, history
+    )
 
 
 def warn_of_losses(trips: Trips) -> None:
@@ -106,6 +112,26 @@ def _regions(trips: Trips, count: int | None, zones_file: Path | None) -> Region
     positions = zones.positions(lambda: estimate_travel(placed, zones)[0])
     pickups = np.bincount(placed.ints("from_region"), minlength=len(zones))
     return zoning.merge_zones(zones, positions, pickups, count)
+
+
+def _history(trips: Trips, ride_seconds: Ints, values: Floats, fares: bool) -> History | None:
+    """The latest rides of known vehicles. The vehicles' ids are not kept."""
+    known = trips.table.drop_nulls("vehicle").top_k(_HISTORY_RIDES, by=["time", "source", "line"])
+    if known.is_empty():
+        return None
+    rides = trips.with_table(known.sort("time", "source", "line"))
+    origin, destination = rides.ints("from_region"), rides.ints("to_region")
+    start = rides.ints("day") * 86_400 + rides.ints("clock")
+    seconds, fare = rides.floats("seconds"), rides.floats("fare")
+    seconds = np.where(np.isnan(seconds), ride_seconds[origin, destination], seconds)
+    value = np.where(
+        fares & (fare > 0), fare, values[rides.ints("clock") // 3600, origin, destination]
+    )
+    vehicle = rides.table["vehicle"].cast(str).rank("dense").to_numpy()
+    end = start + seconds.astype(np.int64)
+    return History.of_rides(
+        86_400, _LONGEST_WAIT, vehicle, start, end, origin, destination, _as_stored(value)
+    )
 
 
 def _as_stored(array: Floats) -> Floats:

@@ -17,11 +17,13 @@ from forehail._formats import CITY_FORMAT, check_format
 from forehail.city.city import City, Provenance
 from forehail.city.demand import BUCKETS, KINDS, PARTS, Demand
 from forehail.city.estimates import HOURS
+from forehail.city.history import History
 from forehail.city.regions import Regions
 from forehail.city.zoning import MOST_REGIONS
 from forehail.trips.times import check_timezone
 
 _DOCUMENT = "city.json"
+_SPELL = ("start", "seconds", "origin", "destination", "value", "ride")
 _MOST_BYTES = 1 << 29
 
 
@@ -32,6 +34,7 @@ class _Document(BaseModel):
     centres: list[tuple[float, float]] | None
     zones: dict[str, int]
     provenance: Provenance
+    spells: int
 
 
 def save_city(city: City, path: PathLike) -> None:
@@ -46,6 +49,7 @@ def save_city(city: City, path: PathLike) -> None:
         centres=None if regions.centres is None else regions.centres.tolist(),
         zones=dict(regions.zones),
         provenance=city.provenance,
+        spells=0 if city.history is None else len(city.history.start),
     )
     arrays: dict[str, NDArray[Any]] = {
         "ride_seconds": city.ride_seconds.astype("<i4"),
@@ -53,6 +57,8 @@ def save_city(city: City, path: PathLike) -> None:
         "pickups": city.demand.pickups.astype("<f4"),
         "destinations": city.demand.destinations.astype("<f4"),
     }
+    if city.history is not None:
+        arrays["history"] = np.array([getattr(city.history, name) for name in _SPELL], "<f4")
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
         _add(archive, _DOCUMENT, document.model_dump_json(indent=1).encode())
@@ -127,6 +133,13 @@ def _unpack(document: _Document, archive: zipfile.ZipFile) -> City:
     )
     if not sound:
         raise ValueError("its regions or days do not add up")
+    history = None
+    if document.spells:
+        spells = array("history", len(_SPELL), document.spells)
+        start, seconds, origin, destination = spells[:4].astype(np.int64)
+        if spells[:2].max() > 86_400 or spells[2:4].max() >= size:
+            raise ValueError("its history is out of range")
+        history = History(86_400, start, seconds, origin, destination, spells[4], spells[5] > 0)
     return City(
         timezone=check_timezone(document.timezone),
         regions=Regions(document.regions, centres, document.zones),
@@ -137,4 +150,5 @@ def _unpack(document: _Document, archive: zipfile.ZipFile) -> City:
             array("destinations", 2, PARTS, size, size),
         ),
         provenance=document.provenance,
+        history=history,
     )

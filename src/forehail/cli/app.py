@@ -13,12 +13,11 @@ from typer import Argument, Option
 import forehail
 from forehail._errors import InputError
 from forehail.cli import options as opt
-from forehail.cli import show, terminal
+from forehail.cli import show, studies, terminal
+from forehail.cli.conditions import Given, with_conditions
 
 if TYPE_CHECKING:
     from forehail.study.scenario import Scenario
-
-FAILED_AUDIT, BAD_INPUT = 1, 2
 
 app = typer.Typer(
     help="A dispatcher for fleets that take both advance bookings and on-demand rides.",
@@ -35,7 +34,7 @@ def main(arguments: list[str] | None = None) -> None:
             app(arguments, prog_name="forehail")
         except InputError as error:
             terminal.complain("error", str(error))
-            sys.exit(BAD_INPUT)
+            sys.exit(terminal.BAD_INPUT)
 
 
 def _print_version(asked: bool) -> None:
@@ -60,7 +59,7 @@ def demo(
     ),
     json: opt.Json = False,
 ) -> None:
-    """Make up a city's trips, learn the city, and dispatch a day that it has not seen."""
+    """Make up a city's trips, learn the city, dispatch an unseen day, and compare policies."""
     from forehail.study import demo
 
     with redirect_stdout(sys.stderr if json else sys.stdout):
@@ -71,6 +70,11 @@ def demo(
     _dispatch(lambda: demo.last_day(out, city), None, None, 0, out / demo.RUN_FOLDER, json)
     with redirect_stdout(sys.stderr if json else sys.stdout):
         audit(out / demo.RUN_FOLDER)
+        terminal.say("")
+        with terminal.progress("Comparing") as progress:
+            comparison = demo.compare_policies(out, city, progress)
+        show.comparison(comparison, out / demo.COMPARISON_FOLDER)
+        show.failures(comparison)
 
 
 @app.command()
@@ -115,15 +119,14 @@ def fit(
 
 
 @app.command()
+@with_conditions
 def replay(
     city: opt.CityFile,
     trips: opt.TripFiles,
     day: Annotated[str, Option(metavar="DATE", help="The day to replay.")],
     fleet: opt.Fleet,
     booked: opt.Booked = None,
-    sample: Annotated[float, Option(metavar="SHARE", help="The share of the trips to use.")] = 1.0,
-    patience: opt.Patience = 0.0,
-    empty_cost: opt.EmptyCost = 0.0,
+    sample: opt.Sample = None,
     policy: opt.Policy = None,
     bookings: opt.Bookings = None,
     seed: opt.Seed = 0,
@@ -131,6 +134,8 @@ def replay(
     date_order: opt.DateOrder = None,
     out: opt.RunFolder = None,
     json: opt.Json = False,
+    *,
+    conditions: Given,
 ) -> None:
     """Dispatch a recorded day."""
 
@@ -140,10 +145,9 @@ def replay(
             trips,
             day=day,
             fleet=opt.parse_fleet(fleet),
-            sample=sample,
+            sample=1.0 if sample is None else sample,
             booked=booked,
-            patience=patience,
-            empty_cost=empty_cost,
+            conditions=forehail.Conditions(**conditions),
             seed=seed,
             columns=opt.parse_columns(column),
             date_order=date_order,
@@ -153,23 +157,22 @@ def replay(
 
 
 @app.command()
+@with_conditions
 def simulate(
     city: opt.CityFile,
     fleet: opt.Fleet,
-    requests: Annotated[
-        int | None, Option(metavar="N", help="How many in all. By default, the whole market.")
-    ] = None,
+    requests: opt.Requests = None,
     booked: opt.Booked = None,
     day: Annotated[
         str | None, Option(metavar="DATE", help="By default, a working day after the records.")
     ] = None,
-    patience: opt.Patience = 0.0,
-    empty_cost: opt.EmptyCost = 0.0,
     policy: opt.Policy = None,
     bookings: opt.Bookings = None,
     seed: opt.Seed = 0,
     out: opt.RunFolder = None,
     json: opt.Json = False,
+    *,
+    conditions: Given,
 ) -> None:
     """Dispatch a day drawn from the city's demand."""
 
@@ -180,8 +183,7 @@ def simulate(
             requests=requests,
             booked=booked,
             day=day,
-            patience=patience,
-            empty_cost=empty_cost,
+            conditions=forehail.Conditions(**conditions),
             seed=seed,
         )
 
@@ -213,7 +215,11 @@ def audit(
     else:
         show.audit(violations, folder)
     if violations:
-        raise typer.Exit(FAILED_AUDIT)
+        raise typer.Exit(terminal.FAILED)
+
+
+app.command()(studies.bound)
+app.command()(studies.compare)
 
 
 def _dispatch(
@@ -227,9 +233,9 @@ def _dispatch(
     from forehail.policies import registry
     from forehail.record.folder import check_run_folder
 
-    policy, bookings = policy or registry.DEFAULT_POLICY, bookings or registry.DEFAULT_BOOKINGS
-    # A user's policy may print, and standard output is for results alone.
-    with redirect_stdout(sys.stderr), terminal.progress("Dispatching") as progress:
+    policy = policy or registry.DEFAULT_POLICY
+    bookings = bookings or registry.usual_bookings(policy)
+    with terminal.results_only(), terminal.progress("Dispatching") as progress:
         registry.dispatch_policy(policy), registry.booking_policy(bookings)
         if out:
             check_run_folder(out)

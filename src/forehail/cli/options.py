@@ -24,8 +24,9 @@ Policy = Annotated[
     str | None,
     Option(
         metavar="NAME",
-        help="Who serves hails: dpda-su (the default), dpda-su-all, or module:Class. Options "
-        "follow commas, as in dpda-su,order=reverse,horizon=full.",
+        help="Who serves hails: dpda-su (the default), dpda-su-all, greedy-km, enhanced-km, lpa, "
+        "s-milp, nearest, nearest-rebalance, or module:Class. Options follow commas, as in "
+        "dpda-su,order=reverse,horizon=full.",
     ),
 ]
 Bookings = Annotated[
@@ -33,7 +34,7 @@ Bookings = Annotated[
     Option(
         metavar="NAME",
         help="Who answers bookings: best-score (the default), random-best-score, either with -a "
-        "or -r at the end, first-fit, or module:Class.",
+        "or -r at the end, first-fit, lpa, when-due, or module:Class.",
     ),
 ]
 Seed = Annotated[int, Option(help="Seeds everything that is drawn.")]
@@ -45,9 +46,9 @@ Fleet = Annotated[str, Option(metavar="N|FILE", help="A number of vehicles, or a
 Booked = Annotated[
     float | None, Option(metavar="SHARE", help="Draw this share of the requests as bookings.")
 ]
-Patience = Annotated[float, Option(metavar="MINUTES", help="How long a hail waits for a pickup.")]
-EmptyCost = Annotated[
-    float, Option(metavar="VALUE_PER_MINUTE", help="What a minute of empty driving costs.")
+Sample = Annotated[float | None, Option(metavar="SHARE", help="The share of the trips to use.")]
+Requests = Annotated[
+    int | None, Option(metavar="N", help="How many in all. By default, the whole market.")
 ]
 
 

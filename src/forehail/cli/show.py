@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from forehail.cli.terminal import print_rows, say
+from forehail.cli.terminal import complain, print_rows, print_table, say
 
 if TYPE_CHECKING:
     from forehail.record.audit.evidence import Violation
+    from forehail.study.bound.bound import Bound
+    from forehail.study.compare.comparison import Comparison
 
 _MOST_OF_A_RULE = 5
 
@@ -38,6 +40,39 @@ def run(title: str, summary: dict[str, Any], folder: Path | None) -> None:
     print_rows(headlines(summary))
     for note in summary["notes"]:
         say(note)
+    _say_report(folder)
+
+
+def bounds(title: str, found: dict[str, "Bound"]) -> None:
+    say(f"The most net value that {title} allows", "bold")
+    print_rows(
+        (
+            name,
+            f"{bound.upper:,.1f}",
+            f"{'exact' if bound.exact else 'a ceiling, not exact'}; {bound.method}",
+        )
+        for name, bound in found.items()
+    )
+
+
+def comparison(result: "Comparison", folder: Path | None) -> None:
+    from forehail.study.compare.findings import gain_table, service_table
+
+    say(f"Means of {len(result.runs):,} runs, with gains over {result.runs[0]['policy']}", "bold")
+    print_table(gain_table(result.summary))
+    print_table(service_table(result.summary))
+    say("± is a 95% confidence interval, left out where runs do not vary.")
+    _say_report(folder)
+
+
+def failures(result: "Comparison") -> None:
+    from forehail.study.compare.findings import failure
+
+    for failed in result.failures:
+        complain("error", failure(failed))
+
+
+def _say_report(folder: Path | None) -> None:
     say(f"Report: {folder / 'report.html'}" if folder else "Add --out DIR for files and a report.")
 
 

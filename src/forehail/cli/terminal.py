@@ -6,12 +6,15 @@ import re
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, redirect_stdout
 
+from rich.box import SIMPLE_HEAD
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 from rich.table import Table
 from rich.text import Text
+
+FAILED, BAD_INPUT = 1, 2
 
 _QUIET_SECONDS = 10.0
 
@@ -50,8 +53,35 @@ def print_rows(rows: Iterable[Sequence[str]]) -> None:
     out.print(table, soft_wrap=False)
 
 
+def print_table(rows: Sequence[Sequence[str]]) -> None:
+    """A table whose first row is its header. No figure is ever cut to fit the terminal."""
+    table = Table(box=SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
+    for number, heading in enumerate(rows[0]):
+        width = max([*map(len, heading.split()), *(len(row[number]) for row in rows[1:])])
+        table.add_column(heading, justify="right" if number else "left", width=width)
+    for row in rows[1:]:
+        table.add_row(*map(plain, row))
+    table.width = sum((column.width or 0) + 2 for column in table.columns)
+    out.print(table, crop=False, soft_wrap=False)
+    out.print()
+
+
+def results_only() -> AbstractContextManager[object]:
+    """Send what is printed, by a user's policy for one, to standard error."""
+    return redirect_stdout(sys.stderr)
+
+
 class _Messages(logging.Handler):
+    """Shows each message once, though a sweep may raise it for every run."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._shown: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
+        if record.getMessage() in self._shown:
+            return
+        self._shown.add(record.getMessage())
         if record.levelno >= logging.WARNING:
             complain("warning", record.getMessage())
         else:

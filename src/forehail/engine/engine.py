@@ -13,8 +13,10 @@ from forehail.city.travel import Place
 from forehail.engine.checks import Rule, check_deadline, check_relocation, check_ride
 from forehail.engine.events import (
     BookingAccepted,
+    BookingReleased,
     Event,
     LegStarted,
+    PromiseBroken,
     ProposalRefused,
     Reason,
     RequestReceived,
@@ -23,7 +25,7 @@ from forehail.engine.events import (
     VehicleAdded,
 )
 from forehail.engine.model import NEVER, Request, Vehicle, World
-from forehail.engine.protocols import BookingPolicy, DispatchPolicy, Relocate, Serve
+from forehail.engine.protocols import BookingPolicy, DispatchPolicy, Relocate, Serve, WhenDue
 from forehail.engine.schedule import Schedule
 from forehail.engine.state import State
 from forehail.engine.view import View, gaps_for, view_of
@@ -44,7 +46,7 @@ class Engine:
         self,
         world: World,
         policy: DispatchPolicy,
-        bookings: BookingPolicy,
+        bookings: BookingPolicy | WhenDue,
         *,
         now: int,
         first_step: int,
@@ -101,7 +103,7 @@ class Engine:
 
     def close(self) -> list[Event]:
         """Answer the riders still waiting, keep the remaining promises, and end every shift."""
-        while self._state.waiting:
+        while self._state.waiting or self._state.unplanned:
             self._step()
         closed_at = self.now
         self._start_legs(before=(NEVER, _COMMITTED_LEGS))
@@ -113,6 +115,8 @@ class Engine:
         return sorted(self._flush(), key=lambda event: event.time)
 
     def _answer(self, booking: Request) -> list[Event]:
+        if isinstance(self._bookings, WhenDue):
+            return [BookingAccepted(self.now, booking.id, None)]
         gaps = gaps_for(self._state, self._world, self.now, booking)
         if not len(gaps):
             return [RequestRejected(self.now, booking.id, Reason.NO_VEHICLE)]
@@ -132,6 +136,10 @@ class Engine:
     def _step(self) -> None:
         self._start_legs(before=(self._next_step, _DISPATCH_STEP))
         self.now = self._next_step
+        if isinstance(self._bookings, WhenDue):
+            unplanned = self._state.unplanned
+            while unplanned and unplanned[0].time <= self.now + 60 * self._bookings.lead:
+                self._emit(BookingReleased(self.now, unplanned[0].id))
         riders = list(self._state.waiting.values())
         for proposal in list(self._policy.dispatch(self._view(riders, self._policy_rng)) or ()):
             if rule := self._carry_out(proposal, riders):
@@ -140,7 +148,8 @@ class Engine:
         self._note_reasons()
         for rider in list(self._state.waiting.values()):
             if self._world.rules.last_pickup(rider) < self._next_step:
-                self._emit(RequestRejected(self.now, rider.id, self._reasons.pop(rider.id)))
+                lost = PromiseBroken if rider.booked else RequestRejected
+                self._emit(lost(self.now, rider.id, self._reasons.pop(rider.id)))
 
     def _carry_out(self, proposal: object, riders: Sequence[Request]) -> Rule | None:
         if not isinstance(proposal, Serve | Relocate):

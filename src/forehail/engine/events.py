@@ -28,11 +28,26 @@ class RequestReceived:
 
 @dataclass(frozen=True, slots=True)
 class BookingAccepted:
-    """A promise was made, and `vehicle` is planned to keep it."""
+    """A promise was made, and `vehicle` is planned to keep it. With none, it is unchecked."""
 
     time: int
     request: str
-    vehicle: str
+    vehicle: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class BookingReleased:
+    """A booking with no vehicle joined the waiting riders."""
+
+    time: int
+    request: str
+
+
+@dataclass(frozen=True, slots=True)
+class PromiseBroken:
+    time: int
+    request: str
+    reason: Reason
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,6 +91,8 @@ Event = (
     VehicleAdded
     | RequestReceived
     | BookingAccepted
+    | BookingReleased
+    | PromiseBroken
     | RiderAssigned
     | RequestRejected
     | LegStarted

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from typing import Annotated, Protocol, runtime_checkable
+
+from pydantic import Field
 
 from forehail.engine.model import Request
 from forehail.engine.view import Gaps, View
@@ -25,6 +27,17 @@ class Relocate:
 
 
 Proposal = Serve | Relocate
+
+
+@dataclass(frozen=True)
+class WhenDue:
+    """In place of a booking policy: accept every booking unchecked, as many operators do.
+
+    `lead` minutes before its time, a booking joins the waiting riders. This is the only way to
+    make the engine miss one.
+    """
+
+    lead: Annotated[int, Field(ge=1, le=1440)] = 15
 
 
 @runtime_checkable

@@ -8,8 +8,10 @@ from forehail._arrays import Ints
 from forehail.city.travel import Travel
 from forehail.engine.events import (
     BookingAccepted,
+    BookingReleased,
     Event,
     LegStarted,
+    PromiseBroken,
     RequestReceived,
     RequestRejected,
     RiderAssigned,
@@ -33,6 +35,7 @@ class State:
         self.numbers: dict[str, int] = {}
         self.waiting: dict[str, Request] = {}
         self.promises: dict[str, Request] = {}
+        self.unplanned: list[Request] = []
         self.gaps: list[list[Gap]] = []
         self.earned: list[float] = []
         self._gap_table = np.empty((0, 1, len(_NO_GAP)), np.int64)
@@ -51,8 +54,11 @@ class State:
             case VehicleAdded():
                 number = self._add(event.vehicle, event.time)
             case BookingAccepted():
-                number = self.numbers[event.vehicle]
                 booking = self.promises[event.request] = self.waiting.pop(event.request)
+                if event.vehicle is None:
+                    bisect.insort(self.unplanned, booking, key=lambda b: b.time)
+                    return None
+                number = self.numbers[event.vehicle]
                 bisect.insort(self.schedules[number].bookings, booking, key=lambda b: b.time)
             case RiderAssigned():
                 number = self.numbers[event.vehicle]
@@ -64,8 +70,13 @@ class State:
             case RequestReceived():
                 self.waiting[event.request.id] = event.request
                 return None
-            case RequestRejected():
+            case BookingReleased():
+                self.unplanned.remove(self.promises[event.request])
+                self.waiting[event.request] = self.promises[event.request]
+                return None
+            case RequestRejected() | PromiseBroken():
                 del self.waiting[event.request]
+                self.promises.pop(event.request, None)
                 return None
             case _:
                 return None

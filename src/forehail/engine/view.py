@@ -57,6 +57,10 @@ class Matches:
     def __len__(self) -> int:
         return len(self.vehicle)
 
+    def only(self, which: Ints | Bools) -> "Matches":
+        """Some of the matches, by position or by mask."""
+        return Matches(*(column[which] for column in vars(self).values()))
+
 
 @dataclass(frozen=True, eq=False)
 class View:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammainc
 
-from forehail._arrays import Bools, Floats, Ints
+from forehail._arrays import Floats, Ints
 
 # Unsigned, so that compiled code need not check for indices that count from the end.
 Indices = NDArray[np.uint32]
@@ -59,10 +59,7 @@ def build_network(
     origin, destination = origin[wanted], destination[wanted]
     first_deeper, deeper = _deeper_tails(tail, origin, destination, len(values))
 
-    hop_origin, hop_destination = np.nonzero(_is_hop(empty_steps, empty_cost))
-    hops = (hop_origin, hop_destination)
-    order = np.lexsort((empty_cost[hops], empty_steps[hops], hop_origin))
-    hop_origin, hop_destination = hop_origin[order], hop_destination[order]
+    hop_origin, hop_destination = hops_of(empty_steps, empty_cost)
     hop_steps = np.maximum(empty_steps[hop_origin, hop_destination], 1)
     return Network(
         first_pair=np.searchsorted(origin, np.arange(regions + 1)).astype(np.uint32),
@@ -111,8 +108,11 @@ def _deeper_tails(
     return first.astype(np.uint32), deeper
 
 
-def _is_hop(steps: Ints, cost: Floats) -> Bools:
-    """False for drives that a stop on the way makes neither slower nor dearer."""
+def hops_of(steps: Ints, cost: Floats) -> tuple[Ints, Ints]:
+    """Origins and destinations of the hops: for each origin, waiting and then short to long.
+
+    A drive is no hop if a stop on the way makes it neither slower nor dearer.
+    """
     hop = np.ones(steps.shape, bool)
     for stop in range(len(steps)):
         as_good = (steps[:, [stop]] + steps[stop] <= steps) & (
@@ -120,4 +120,6 @@ def _is_hop(steps: Ints, cost: Floats) -> Bools:
         )
         as_good[stop] = as_good[:, stop] = False
         hop &= ~as_good
-    return hop
+    origin, destination = np.nonzero(hop)
+    order = np.lexsort((cost[hop], steps[hop], origin))
+    return origin[order], destination[order]

@@ -9,15 +9,21 @@ import sys
 import traceback
 import typing
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
 
 from forehail._errors import InputError, unknown
-from forehail.engine.protocols import BookingPolicy, DispatchPolicy
+from forehail.engine.protocols import BookingPolicy, DispatchPolicy, WhenDue
 from forehail.policies.best_score import BestScore
 from forehail.policies.dpda import DpdaSu, DpdaSuAll
+from forehail.policies.enhanced_km import EnhancedKm
 from forehail.policies.first_fit import FirstFit
+from forehail.policies.greedy_km import GreedyKm
+from forehail.policies.lpa import Lpa
+from forehail.policies.nearest import Nearest, NearestRebalance
+from forehail.policies.s_milp import SMilp
 
 _Table = dict[str, tuple[type, dict[str, object]]]
 _Policy = TypeVar("_Policy")
@@ -25,11 +31,16 @@ _Policy = TypeVar("_Policy")
 _own_modules: set[str] = set()
 
 DEFAULT_POLICY = "dpda-su"
-DEFAULT_BOOKINGS = "best-score"
 
 DISPATCH_POLICIES: _Table = {
     "dpda-su": (DpdaSu, {}),
     "dpda-su-all": (DpdaSuAll, {}),
+    "greedy-km": (GreedyKm, {}),
+    "enhanced-km": (EnhancedKm, {}),
+    "lpa": (Lpa, {}),
+    "s-milp": (SMilp, {}),
+    "nearest": (Nearest, {}),
+    "nearest-rebalance": (NearestRebalance, {}),
 }
 
 BOOKING_POLICIES: _Table = {
@@ -40,7 +51,20 @@ BOOKING_POLICIES: _Table = {
     "random-best-score": (BestScore, {"beta": 1.0}),
     "random-best-score-a": (BestScore, {"beta": 1.0, "losses": "chance"}),
     "random-best-score-r": (BestScore, {"beta": 1.0, "losses": "reject"}),
+    "lpa": (Lpa, {}),
+    "when-due": (WhenDue, {}),
 }
+
+
+def usual_bookings(policy: object) -> str:
+    """The booking policy of the same name, where a method covers both stages, or else BestScore."""
+    name = policy.partition(",")[0].strip() if isinstance(policy, str) else None
+    return name if name in BOOKING_POLICIES else "best-score"
+
+
+def own_modules() -> list[ModuleType]:
+    """The users' modules that policies have been loaded from."""
+    return [sys.modules[name] for name in sorted(_own_modules) if name in sys.modules]
 
 
 def dispatch_policy(policy: str | DispatchPolicy) -> DispatchPolicy:
@@ -48,7 +72,7 @@ def dispatch_policy(policy: str | DispatchPolicy) -> DispatchPolicy:
     return _resolve(policy, DISPATCH_POLICIES, "--policy", "dispatch")
 
 
-def booking_policy(policy: str | BookingPolicy) -> BookingPolicy:
+def booking_policy(policy: str | BookingPolicy | WhenDue) -> BookingPolicy | WhenDue:
     """A new policy of this name, or the given one if it is a booking policy."""
     return _resolve(policy, BOOKING_POLICIES, "--bookings", "place")
 
@@ -69,7 +93,10 @@ def _resolve(given: str | _Policy, table: _Table, flag: str, method: str) -> _Po
         raise InputError(f"{flag}: {error}") from error
     if isinstance(policy, type):
         raise InputError(f"{flag}: {policy.__name__} is a class. Pass {policy.__name__}() instead.")
-    if not callable(getattr(policy, method, None)):
+    if not (
+        callable(getattr(policy, method, None))
+        or (method == "place" and isinstance(policy, WhenDue))
+    ):
         raise InputError(f"{flag}: {type(policy).__name__} has no `{method}` method. Add one.")
     return policy
 

@@ -18,6 +18,7 @@ def figures(ledger: Ledger, rules: Rules) -> dict[str, float]:
         if outcome.pickup is not None and not outcome.request.booked
     ]
     bookings = sum(outcome.request.booked for outcome in outcomes)
+    rejected = [outcome for outcome in outcomes if outcome.status == Status.REJECTED]
     found = {
         "value": value,
         "empty_minutes": empty_minutes,
@@ -29,6 +30,8 @@ def figures(ledger: Ledger, rules: Rules) -> dict[str, float]:
         "promises_broken": sum(outcome.status == Status.BROKEN for outcome in outcomes),
         "hails": len(outcomes) - bookings,
         "hails_served": len(waits),
+        "hails_rejected": sum(not outcome.request.booked for outcome in rejected),
+        "bookings_rejected": sum(outcome.request.booked for outcome in rejected),
         "served_share": len(served) / max(1, len(outcomes)),
         "mean_wait_minutes": statistics.fmean(waits) if waits else 0.0,
         "ride_minutes": sum(leg.end - leg.time for leg in ledger.legs) / 60 - empty_minutes,

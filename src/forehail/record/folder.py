@@ -78,7 +78,11 @@ def request_rows(ledger: Ledger, notation: Notation) -> list[Row]:
 
 
 def input_document(
-    world: World, vehicles: Iterable[Vehicle], requests: Iterable[Request], notation: Notation
+    world: World,
+    vehicles: Iterable[Vehicle],
+    requests: Iterable[Request],
+    notation: Notation,
+    unchecked_bookings: bool,
 ) -> str:
     """What the run was given, for the audit. Times are seconds and places are region numbers."""
     document: Mapping[str, object] = {
@@ -88,6 +92,7 @@ def input_document(
         "step": world.rules.step,
         "patience": world.rules.patience,
         "empty_cost": world.rules.empty_cost,
+        "unchecked_bookings": unchecked_bookings,
         "ride_seconds": world.travel.ride_matrix(world.forecast.start).tolist(),
         "vehicles": [
             {

@@ -9,6 +9,7 @@ from forehail.engine.events import (
     BookingAccepted,
     Event,
     LegStarted,
+    PromiseBroken,
     ProposalRefused,
     RequestReceived,
     RequestRejected,
@@ -56,9 +57,10 @@ class Ledger:
                 self.outcomes[event.request.id] = Outcome(event.request)
             case BookingAccepted():
                 self.outcomes[event.request].promised = True
-            case RequestRejected():
+            case RequestRejected() | PromiseBroken():
                 outcome = self.outcomes[event.request]
-                outcome.status, outcome.reason = Status.REJECTED, event.reason
+                outcome.status = Status.BROKEN if outcome.promised else Status.REJECTED
+                outcome.reason = event.reason
             case LegStarted():
                 self.legs.append(event)
                 if event.request is not None:

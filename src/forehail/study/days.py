@@ -1,14 +1,12 @@
 """Days in a city: a recorded one, or one drawn from the model."""
 
 import logging
-import math
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date, timedelta
 
-import numpy as np
 import polars as pl
 
-from forehail._arrays import Floats, Ints
 from forehail._errors import InputError
 from forehail._files import PathLike
 from forehail._seeds import stream
@@ -19,6 +17,8 @@ from forehail.city.forecast import Forecast
 from forehail.city.travel import Place, Travel
 from forehail.city.zoning import place_trips
 from forehail.engine.model import Request, Rules, World
+from forehail.study.conditions import Conditions
+from forehail.study.drawing import check_share, draw_bookings, draw_requests
 from forehail.study.fleet import make_fleet
 from forehail.study.scenario import Scenario
 from forehail.trips.clean import clean, spread_rounded_times
@@ -29,8 +29,6 @@ log = logging.getLogger(__name__)
 
 MOST_REQUESTS = 5_000_000
 
-_EVENING_BEFORE = 6 * 3600
-
 
 def recorded_day(
     city: City,
@@ -40,17 +38,22 @@ def recorded_day(
     fleet: int | PathLike,
     sample: float = 1.0,
     booked: float | None = None,
-    patience: float = 0.0,
-    empty_cost: float = 0.0,
+    conditions: Conditions | None = None,
     seed: int = 0,
-    columns: dict[str, str] | None = None,
+    columns: Mapping[str, str] | None = None,
     date_order: str | None = None,
 ) -> Scenario:
     """The trips of one day as requests. The arguments are those of `forehail replay`."""
-    if not 0 < sample <= 1:
-        raise InputError(f"--sample must be above 0 and at most 1, not {sample}.")
-    _check_booked(booked)
-    day, rules = parse_day(day, "--day"), _rules(patience, empty_cost)
+    records = read_records(city, trips, columns, date_order)
+    return day_of_records(
+        city, records, day, fleet, sample, booked, conditions or Conditions(), seed
+    )
+
+
+def read_records(
+    city: City, trips: TripFiles, columns: Mapping[str, str] | None, date_order: str | None
+) -> Trips:
+    """Trips, read the way that the city's own were."""
     source = city.provenance
     reading = Reading(
         city.timezone,
@@ -59,13 +62,30 @@ def recorded_day(
         prefer_zones="origin" in source.columns,
         remembered=source.columns,
     )
-    records = _on_day(read_trips(trips, reading), day, city, seed)
-    forecast = _forecast(city, day)
+    return read_trips(trips, reading)
+
+
+def day_of_records(
+    city: City,
+    trips: Trips,
+    day: date | str,
+    fleet: int | PathLike,
+    sample: float,
+    booked: float | None,
+    conditions: Conditions,
+    seed: int,
+) -> Scenario:
+    """`recorded_day`, for trips that have been read already."""
+    if not 0 < sample <= 1:
+        raise InputError(f"--sample must be above 0 and at most 1, not {sample}.")
+    check_share(booked, "--booked")
+    day = parse_day(day, "--day")
+    records, world = _on_day(trips, day, city, seed), _world(city, day, conditions)
     table = records.table.filter(stream(seed, "sample").random(len(records)) < sample)
-    requests = _recorded_requests(table, city, forecast)
+    requests = _recorded_requests(table, city, world.forecast)
 
     notes = []
-    if day in source.days:
+    if day in city.provenance.days:
         notes.append("The forecast has seen this day.")
         log.warning(
             "The city was fitted on %s, the day being replayed, so results will be too good. "
@@ -73,20 +93,18 @@ def recorded_day(
             day,
         )
     if sample < 1:
-        notes.append(
-            f"A {sample * 100:g}% sample of the day's {len(records):,} trips, by seed {seed}."
-        )
+        notes.append(f"A {sample * 100:g}% sample of {len(records):,} trips, by seed {seed}.")
     if booked is None:
-        booked = source.booked_share if records.table["booked"].count() else 0.0
+        booked = city.provenance.booked_share if records.table["booked"].count() else 0.0
     else:
-        requests = _draw_bookings(requests, booked, forecast.start, seed)
+        requests = draw_bookings(requests, booked, world.forecast.start, seed)
         drawn = f"{booked * 100:g}% of the trips were drawn as bookings, by seed {seed}."
         if table["booked"].any():
             notes.append(f"The bookings that the records mark were set aside: {drawn}")
         elif booked:
             notes.append(f"The records mark no bookings: {drawn}")
-    world = World(Travel(city.ride_seconds), forecast.scaled(sample * (1 - booked)), rules)
-    return _scenario(f"Replay of {day:%A} {day}", city, world, day, fleet, requests, notes, seed)
+    scenario = _scenario(city, world, day, fleet, requests, sample, booked, seed)
+    return replace(scenario, title=f"Replay of {scenario.title}", notes=(*notes, *scenario.notes))
 
 
 def simulated_day(
@@ -96,67 +114,56 @@ def simulated_day(
     requests: int | None = None,
     booked: float | None = None,
     day: date | str | None = None,
-    patience: float = 0.0,
-    empty_cost: float = 0.0,
+    conditions: Conditions | None = None,
     seed: int = 0,
 ) -> Scenario:
     """A day drawn from the city's demand. The arguments are those of `forehail simulate`."""
     if requests is not None and not 0 <= requests <= MOST_REQUESTS:
         raise InputError(f"--requests must be from 0 to {MOST_REQUESTS:,}, not {requests}.")
-    _check_booked(booked)
+    check_share(booked, "--booked")
     booked = city.provenance.booked_share if booked is None else booked
     day = _next_working_day(city) if day is None else parse_day(day, "--day")
-    rules, forecast = _rules(patience, empty_cost), _forecast(city, day)
-    rng, market = stream(seed, "demand"), forecast.pickups().sum()
+    world = _world(city, day, conditions or Conditions())
+    rng, market = stream(seed, "demand"), world.forecast.pickups().sum()
     count = int(rng.poisson(market)) if requests is None else requests
-    drawn = _draw_bookings(draw_requests(forecast, count, rng), booked, forecast.start, seed)
+    drawn = draw_bookings(draw_requests(world, count, rng), booked, world.forecast.start, seed)
     share = 1.0 if requests is None else requests / market
-    world = World(Travel(city.ride_seconds), forecast.scaled(share * (1 - booked)), rules)
-    notes = [f"Requests were drawn from the model by seed {seed}, {booked * 100:.3g}% as bookings."]
-    return _scenario(f"Simulated {day:%A} {day}", city, world, day, fleet, drawn, notes, seed)
+    scenario = _scenario(city, world, day, fleet, drawn, share, booked, seed)
+    note = f"Requests were drawn from the model by seed {seed}, {booked * 100:.3g}% as bookings."
+    return replace(scenario, title=f"Simulated {scenario.title}", notes=(note, *scenario.notes))
 
 
-def draw_requests(forecast: Forecast, count: int, rng: np.random.Generator) -> list[Request]:
-    """This many hails, each drawn by itself from the forecast, in order of time."""
-    if not count:
-        return []
-    pickups = forecast.pickups()
-    interval, origin = np.divmod(_draw(pickups.ravel(), count, rng), pickups.shape[1])
-    period, destination = forecast.periods[interval], np.empty(count, np.int64)
-    cells = period * pickups.shape[1] + origin
-    order = np.argsort(cells, kind="stable")
-    for alike in np.split(order, np.flatnonzero(np.diff(cells[order])) + 1):
-        destination[alike] = _draw(
-            forecast.rates[period[alike[0]], origin[alike[0]]], len(alike), rng
-        )
-    time = rng.integers(forecast.edges[interval], forecast.edges[interval + 1])
-    value = forecast.values[period, origin, destination].round(2)
-    order = np.argsort(time, kind="stable")
-    rows = zip(
-        *(column[order].tolist() for column in (origin, destination, time, value)), strict=True
+def _scenario(
+    city: City,
+    world: World,
+    day: date,
+    fleet: int | PathLike,
+    requests: list[Request],
+    market_share: float,
+    booked: float,
+    seed: int,
+) -> Scenario:
+    return Scenario(
+        title=f"{day:%A} {day}",
+        world=replace(world, forecast=world.forecast.scaled(market_share * (1 - booked))),
+        regions=city.regions,
+        vehicles=make_fleet(fleet, city, world, day, stream(seed, "fleet")),
+        requests=tuple(requests),
+        day=day.isoformat(),
+        booked_share=booked,
+        seed=seed,
+        timezone=city.timezone,
+        value_unit=city.provenance.values_from,
+        history=city.history,
     )
-    return [Request(f"r{i}", Place(o), Place(d), t, v) for i, (o, d, t, v) in enumerate(rows)]
 
 
-def _draw(weights: Floats, count: int, rng: np.random.Generator) -> Ints:
-    return rng.choice(len(weights), count, p=weights / weights.sum())
-
-
-def _check_booked(share: float | None) -> None:
-    if share is not None and not 0 <= share <= 1:
-        raise InputError(f"--booked is a share from 0 to 1, not {share}. For 20%, write 0.2.")
-
-
-def _rules(patience: float, empty_cost: float) -> Rules:
-    if not (math.isfinite(patience) and 0 <= patience <= 1440):
-        raise InputError(f"--patience must be from 0 to 1,440 minutes, not {patience}.")
-    return Rules(round(patience * 60), empty_cost)
-
-
-def _forecast(city: City, day: date) -> Forecast:
+def _world(city: City, day: date, conditions: Conditions) -> World:
     if not 1970 < day.year < 2200:
         raise InputError(f"--day {day} is out of range. Use a year from 1971 to 2199.")
-    return city.forecast(moment(day, 0, city.timezone), moment(day, 86_400, city.timezone))
+    forecast = city.forecast(moment(day, 0, city.timezone), moment(day, 86_400, city.timezone))
+    rules = Rules(round(conditions.patience * 60), conditions.empty_cost)
+    return World(Travel(city.ride_seconds), forecast, rules)
 
 
 def _next_working_day(city: City) -> date:
@@ -195,36 +202,3 @@ def _recorded_requests(table: pl.DataFrame, city: City, forecast: Forecast) -> l
         name = f"r{row['line']}" if one_file else f"r{row['source'] + 1}-{row['line']}"
         requests.append(Request(name, origin, destination, row["time"], value, booked_at))
     return requests
-
-
-def _draw_bookings(requests: list[Request], share: float, start: int, seed: int) -> list[Request]:
-    """Make a share of the requests bookings. Those of a larger share include those of a smaller."""
-    rng = stream(seed, "bookings")
-    chosen = rng.permutation(len(requests)) < round(share * len(requests))
-    made = (start - rng.integers(1, _EVENING_BEFORE, len(requests))).tolist()
-    return [
-        replace(request, booked_at=when if is_booking else None)
-        for request, is_booking, when in zip(requests, chosen, made, strict=True)
-    ]
-
-
-def _scenario(
-    title: str,
-    city: City,
-    world: World,
-    day: date,
-    fleet: int | PathLike,
-    requests: list[Request],
-    notes: list[str],
-    seed: int,
-) -> Scenario:
-    return Scenario(
-        title=title,
-        world=world,
-        regions=city.regions,
-        vehicles=make_fleet(fleet, city, world, day, stream(seed, "fleet")),
-        requests=tuple(requests),
-        timezone=city.timezone,
-        value_unit=city.provenance.values_from,
-        notes=tuple(notes),
-    )

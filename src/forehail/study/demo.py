@@ -1,4 +1,4 @@
-"""The demo's three steps, each by the code that users run."""
+"""The demo's steps, each by the code that users run."""
 
 from dataclasses import replace
 from datetime import timedelta
@@ -8,12 +8,18 @@ from forehail._files import check_folder, write_folder
 from forehail.city.city import City
 from forehail.city.fit import fit
 from forehail.city.storage import load_city, save_city
+from forehail.study.compare.comparison import Comparison
+from forehail.study.compare.grid import simulated_grid
+from forehail.study.compare.sweep import compare
+from forehail.study.conditions import Conditions
 from forehail.study.days import recorded_day
 from forehail.study.made_up import DAYS, FIRST_DAY, TIMEZONE, made_up_trips
 from forehail.study.scenario import Scenario
+from forehail.study.simulator import Progress
 
 TRIPS_FILE, CITY_FILE, RUN_FOLDER = "made-up-trips.csv", "made-up.city", "run"
 LAST_DAY = FIRST_DAY + timedelta(days=DAYS - 1)
+COMPARISON_FOLDER = "comparison"
 FLEET, BOOKED = 30, 0.1
 
 
@@ -38,3 +44,11 @@ def last_day(folder: Path, city: City) -> Scenario:
     day = recorded_day(city, folder / TRIPS_FILE, day=LAST_DAY, fleet=FLEET, booked=BOOKED)
     notes = ("The city and its trips are made up.", *day.notes)
     return replace(day, title=f"A made-up city: {day.title}", notes=notes)
+
+
+def compare_policies(folder: Path, city: City, progress: Progress) -> Comparison:
+    """Common practice against ours, on a few simulated days with two fleets."""
+    days = simulated_grid(city, [20, 40], [0, 0.2], [], range(2), None, Conditions())
+    days = (replace(day, title=f"A made-up city: {day.title}") for day in days)
+    policies = ["nearest-rebalance", "dpda-su"]
+    return compare(days, policies, out=folder / COMPARISON_FOLDER, progress=progress)

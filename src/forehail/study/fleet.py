@@ -46,11 +46,15 @@ def make_fleet(
     """The vehicles. Unless told otherwise, they start with the day, spread like the pickups."""
     if not isinstance(fleet, int | np.integer):
         return _read_shifts(Path(fleet), city, world, day, rng)
-    if not 1 <= fleet <= MOST_VEHICLES:
-        problem = "the fleet is empty" if fleet < 1 else "the fleet is too large"
-        raise InputError(f"--fleet {fleet}: {problem}. Give 1 to {MOST_VEHICLES:,} vehicles.")
+    check_fleet_size(int(fleet))
     regions = _like_pickups(city, int(fleet), rng).tolist()
     return tuple(Vehicle(f"v{i}", Place(r), world.forecast.start) for i, r in enumerate(regions))
+
+
+def check_fleet_size(size: int) -> None:
+    if not 1 <= size <= MOST_VEHICLES:
+        problem = "the fleet is empty" if size < 1 else "the fleet is too large"
+        raise InputError(f"--fleet {size}: {problem}. Give 1 to {MOST_VEHICLES:,} vehicles.")
 
 
 def _like_pickups(city: City, count: int, rng: np.random.Generator) -> Ints:
@@ -78,7 +82,8 @@ def _read_shifts(
     if unplaced := [row[LINE] for row in rows if not (row.get("region") or row.get("lat"))]:
         log.warning(
             "%s: no start place is given, so one was drawn (rows like this: %d).",
-            table.where(unplaced[0]), len(unplaced),
+            table.where(unplaced[0]),
+            len(unplaced),
         )
     vehicles: dict[str, Vehicle] = {}
     for row, region in zip(rows, _like_pickups(city, len(rows), rng).tolist(), strict=True):

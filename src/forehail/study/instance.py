@@ -108,10 +108,12 @@ def parse_instance(document: Mapping[str, Any], title: str = "instance") -> Scen
         raise InputError("vehicles: the fleet is empty. Add at least one vehicle.")
     _check_ids(instance.vehicles, "vehicles")
     _check_ids(instance.requests, "requests")
+    booked = sum(request.booked_at is not None for request in instance.requests)
     return Scenario(
         title=title,
         world=World(travel, _forecast(instance, values), rules),
         regions=Regions.numbered(size),
+        booked_share=booked / max(1, len(instance.requests)),
         vehicles=tuple(
             _vehicle(vehicle, f"vehicles[{i}]", travel)
             for i, vehicle in enumerate(instance.vehicles)

@@ -1,6 +1,7 @@
 """Dispatching one scenario, and keeping the result."""
 
 import logging
+import time
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -11,13 +12,14 @@ import numpy as np
 from forehail._files import PathLike
 from forehail._formats import RUN_FORMAT
 from forehail.engine.model import ANYWHERE, NEVER
-from forehail.engine.protocols import BookingPolicy, DispatchPolicy
+from forehail.engine.protocols import BookingPolicy, DispatchPolicy, Proposal, WhenDue
+from forehail.engine.view import View
 from forehail.policies.outlook import Outlook
 from forehail.policies.registry import (
-    DEFAULT_BOOKINGS,
     DEFAULT_POLICY,
     booking_policy,
     dispatch_policy,
+    usual_bookings,
 )
 from forehail.record.figures import figures, headlines
 from forehail.record.folder import Row, input_document, leg_rows, request_rows, write_run
@@ -25,6 +27,7 @@ from forehail.record.ledger import Ledger
 from forehail.record.notation import Notation
 from forehail.record.report.day import Backdrop, sections
 from forehail.record.report.page import page
+from forehail.study.learning import teach
 from forehail.study.scenario import Scenario
 from forehail.study.simulator import Progress, simulate
 
@@ -35,11 +38,13 @@ _CST_FRAMES = 48
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """How a scenario went."""
+    """How a scenario went. `decision_seconds` is the mean time that the policy took for a step."""
 
     _scenario: Scenario
     _ledger: Ledger
     _settings: dict[str, object]
+    _unchecked: bool
+    decision_seconds: float
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -60,7 +65,9 @@ class Run:
     def save(self, folder: PathLike) -> None:
         """Write the run's folder, with its report."""
         scenario, notation, summary = self._scenario, self._notation, self.summary
-        given = input_document(scenario.world, scenario.vehicles, scenario.requests, notation)
+        given = input_document(
+            scenario.world, scenario.vehicles, scenario.requests, notation, self._unchecked
+        )
         body = sections(self._ledger, notation, _backdrop(scenario))
         report = page(scenario.title, describe(summary), scenario.notes, headlines(summary), body)
         write_run(Path(folder), given, self._ledger, notation, summary, report)
@@ -74,24 +81,48 @@ def run(
     scenario: Scenario,
     *,
     policy: str | DispatchPolicy = DEFAULT_POLICY,
-    bookings: str | BookingPolicy = DEFAULT_BOOKINGS,
-    seed: int = 0,
+    bookings: str | BookingPolicy | None = None,
+    seed: int | None = None,
     progress: Progress | None = None,
 ) -> Run:
-    """Dispatch the scenario. A policy is given by its name, or as an object of your own."""
-    events = simulate(scenario, dispatch_policy(policy), booking_policy(bookings), seed, progress)
-    ledger = Ledger(events)
+    """Dispatch the scenario. A policy is given by its name, or as an object of your own.
+
+    Without `bookings`, they are answered by the booking policy that goes with `policy`.
+    Without `seed`, policies draw from the scenario's.
+    """
+    seed = scenario.seed if seed is None else seed
+    bookings = usual_bookings(policy) if bookings is None else bookings
+    dispatcher, booker = dispatch_policy(policy), booking_policy(bookings)
+    teach(scenario, seed, dispatcher, booker)
+    timed = _Timed(dispatcher)
+    ledger = Ledger(simulate(scenario, timed, booker, seed, progress))
     if ledger.refusals:
         counts = ", ".join(f"{count:,} {rule}" for rule, count in ledger.refusals.most_common())
         log.warning("The engine refused some of the policies' proposals: %s.", counts)
     settings = {"policy": _name(policy), "booking_policy": _name(bookings), "seed": seed}
-    return Run(scenario, ledger, settings)
+    return Run(
+        scenario, ledger, settings, isinstance(booker, WhenDue), timed.seconds / max(1, timed.steps)
+    )
 
 
 def describe(summary: dict[str, Any]) -> str:
     """A run's set-up in one line."""
     fleet = f"{summary['vehicles']:,} vehicle{'' if summary['vehicles'] == 1 else 's'}"
     return f"{fleet}, {summary['policy']} with {summary['booking_policy']}, seed {summary['seed']}"
+
+
+@dataclass
+class _Timed:
+    policy: DispatchPolicy
+    seconds: float = 0.0
+    steps: int = 0
+
+    def dispatch(self, view: View) -> list[Proposal]:
+        start = time.perf_counter()
+        proposals = list(self.policy.dispatch(view) or ())
+        self.seconds += time.perf_counter() - start
+        self.steps += 1
+        return proposals
 
 
 def _name(policy: object) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 from forehail.engine.engine import Engine
 from forehail.engine.events import Event
-from forehail.engine.protocols import BookingPolicy, DispatchPolicy
+from forehail.engine.protocols import BookingPolicy, DispatchPolicy, WhenDue
 from forehail.study.scenario import Scenario
 
 Progress = Callable[[int, int], None]
@@ -14,7 +14,7 @@ Progress = Callable[[int, int], None]
 def simulate(
     scenario: Scenario,
     policy: DispatchPolicy,
-    bookings: BookingPolicy,
+    bookings: BookingPolicy | WhenDue,
     seed: int = 0,
     progress: Progress | None = None,
 ) -> Iterator[Event]:

@@ -51,6 +51,7 @@ class Given(BaseModel):
     step: PositiveInt
     patience: int
     empty_cost: FiniteFloat
+    unchecked_bookings: bool
     ride_seconds: list[list[int]]
     vehicles: list[Shift]
     requests: list[Asked]

@@ -109,9 +109,9 @@ def _answers(given: Given, legs: list[Leg], answers: list[Answer]) -> Iterator[V
             yield Violation("unknown_request", f"{about} was never asked for")
         elif answer.booked != (asked[answer.id].booked_at is not None):
             yield Violation("status", f"{about} is wrong about being booked")
-        elif answer.status == "broken":
+        elif answer.status == "broken" and not (given.unchecked_bookings and answer.booked):
             yield Violation("broken_promise", f"{about} was accepted and not picked up as promised")
-        elif answer.status != ("served" if ride else "rejected"):
+        elif answer.status != ("served" if ride else _unserved(given, answer)):
             yield Violation(
                 "status", f"{about} is {answer.status!r}, with {'a' if ride else 'no'} ride"
             )
@@ -120,7 +120,11 @@ def _answers(given: Given, legs: list[Leg], answers: list[Answer]) -> Iterator[V
         ):
             yield Violation("status", f"{about} has another vehicle or pickup than its legs show")
         elif not ride and not answer.reason:
-            yield Violation("status", f"{about} was rejected with no reason")
+            yield Violation("status", f"{about} was not served, and no reason is given")
+
+
+def _unserved(given: Given, answer: Answer) -> str:
+    return "broken" if given.unchecked_bookings and answer.booked else "rejected"
 
 
 def _totals(evidence: Evidence) -> Iterator[Violation]:

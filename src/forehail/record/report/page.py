@@ -11,6 +11,7 @@ Spec = dict[str, Any]
 """Plotly's JSON for a trace, an axis or a whole figure."""
 
 BLUE, ORANGE, GREY, RED, INK = "#2563a8", "#e08a1e", "#c3c9d1", "#c2372e", "#1d2733"
+PALETTE = ("#6b7685", BLUE, ORANGE, "#2a9d73", "#8e5bb5", RED, "#3fb4d6", "#a3832b", "#d66ba0")
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,23 @@
+"""Enhanced-KM: a matching on each ride's value plus a lone vehicle's CST where it ends."""
+
+from dataclasses import dataclass
+
+from forehail.engine.protocols import Proposal
+from forehail.engine.view import View
+from forehail.policies.matching import rewards, serve_best
+from forehail.policies.outlook import Outlook
+
+
+@dataclass(frozen=True)
+class EnhancedKm:
+    def dispatch(self, view: View) -> list[Proposal]:
+        matches, fleet = view.matches(), view.fleet
+        if not len(matches):
+            return []
+        after = Outlook.of(view.world).cst(
+            matches.dropoff,
+            view.riders.destination[matches.rider],
+            fleet.deadline[matches.vehicle],
+            fleet.deadline_region[matches.vehicle],
+        )
+        return serve_best(view, matches, rewards(view, matches) + after)

@@ -1,0 +1,88 @@
+"""LPA, learning and planning: both stages steered by state values learned from histories."""
+
+from dataclasses import dataclass, field
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from forehail._arrays import Floats, Ints
+from forehail.city.history import History
+from forehail.engine.model import Request, World
+from forehail.engine.protocols import Proposal
+from forehail.engine.view import Gaps, View
+from forehail.policies.matching import rewards, serve_best
+
+
+@dataclass
+class Lpa:
+    """`gamma` discounts each step. Vehicles take a ride or stay where they are."""
+
+    gamma: Annotated[float, Field(gt=0, lt=1)] = 0.9
+    _values: Floats = field(init=False, repr=False)
+
+    def learn(self, history: History, world: World) -> None:
+        self._values = state_values(history, world.travel.regions, world.rules.step, self.gamma)
+
+    def dispatch(self, view: View) -> list[Proposal]:
+        """Match on the discounted reward plus the value where the ride ends, less staying put."""
+        matches, world = view.matches(), view.world
+        step, free_at = world.rules.step, view.fleet.free_at[matches.vehicle]
+        steps = -((free_at - matches.dropoff) // step)
+        after = self._value(world, matches.dropoff, view.riders.destination[matches.rider])
+        staying = self._value(world, free_at + step, view.fleet.region[matches.vehicle])
+        riding = spread(rewards(view, matches), steps, self.gamma) + self.gamma**steps * after
+        delay = (free_at - view.now) / step
+        return serve_best(view, matches, self.gamma**delay * (riding - self.gamma * staying))
+
+    def place(self, booking: Request, gaps: Gaps, view: View) -> int | None:
+        """Accept if the ride leads to more than being free at its origin; take the first fit."""
+        world = view.world
+        seconds = world.travel.ride(booking.origin, booking.destination, booking.time)
+        times = np.array([booking.time, booking.time + seconds])
+        regions = np.array([booking.origin.region, booking.destination.region])
+        before, after = self._value(world, times, regions)
+        reward = spread(
+            np.array(booking.value), np.array(-(-seconds // world.rules.step)), self.gamma
+        )
+        return int(gaps.vehicle[0]) if reward + after > before else None
+
+    def _value(self, world: World, times: Ints, regions: Ints) -> Floats:
+        step = -((world.forecast.start - times) // world.rules.step)
+        return np.where(
+            times < world.forecast.end, self._values[step % len(self._values), regions], 0
+        )
+
+
+def spread(reward: Floats, steps: Ints, gamma: float) -> Floats:
+    """A reward paid evenly over its steps, each discounted."""
+    return np.asarray(reward / steps * (1 - gamma**steps) / (1 - gamma))
+
+
+def state_values(history: History, regions: int, step: int, gamma: float) -> Floats:
+    """Algorithm 6, as [step, region]: from the last step back, the mean over a state's samples of
+
+        spread(reward) + gamma ** steps * V(next state).
+
+    A ride is one sample, and a wait is one for each of its steps.
+    """
+    horizon = -(-history.span // step)
+    first = history.start // step
+    length = (history.start + history.seconds) // step - first
+    samples = np.where(history.ride, 1, length)
+    spell = np.repeat(np.arange(len(first)), samples)
+    nth = np.arange(len(spell)) - np.repeat(np.cumsum(samples) - samples, samples)
+    time, origin = (first[spell] + nth) % horizon, history.origin[spell]
+    steps = np.where(history.ride[spell], np.maximum(length[spell], 1), 1)
+    target = np.where(nth == samples[spell] - 1, history.destination[spell], origin)
+    reward = spread(history.value[spell], steps, gamma)
+
+    values = np.zeros((horizon + steps.max(initial=1), regions))
+    order = np.argsort(time, kind="stable")
+    batches = np.split(order, np.searchsorted(time[order], np.arange(1, horizon)))
+    for now in reversed(range(horizon)):
+        batch = batches[now]
+        returns = reward[batch] + gamma ** steps[batch] * values[now + steps[batch], target[batch]]
+        seen = np.bincount(origin[batch], minlength=regions)
+        values[now] = np.bincount(origin[batch], returns, regions) / np.maximum(seen, 1)
+    return values[:horizon]

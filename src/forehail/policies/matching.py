@@ -1,0 +1,39 @@
+"""The best set of matches, each vehicle and each rider used at most once."""
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from forehail._arrays import Floats, Ints
+from forehail.engine.protocols import Proposal, Serve
+from forehail.engine.view import Matches, View
+
+
+def best_pairs(left: Ints, right: Ints, weights: Floats) -> Ints:
+    """Positions of the pairs that together weigh most. Only positive weights are taken."""
+    useful = np.flatnonzero(weights > 0)
+    if not len(useful):
+        return useful
+    rows, columns = (np.unique(side[useful], return_inverse=True)[1] for side in (left, right))
+    table = np.zeros((rows.max() + 1, columns.max() + 1))
+    position = np.full(table.shape, -1)
+    table[rows, columns], position[rows, columns] = weights[useful], useful
+    chosen = position[linear_sum_assignment(table, maximize=True)]
+    return np.asarray(chosen[chosen >= 0])
+
+
+def serve(view: View, chosen: Matches) -> list[Proposal]:
+    """Propose the matches that cannot wait. The rest are made afresh at the next step."""
+    due = chosen.only(chosen.pickup - chosen.empty_seconds < view.now + view.world.rules.step)
+    return [*map(Serve, due.vehicle.tolist(), due.rider.tolist())]
+
+
+def serve_best(view: View, matches: Matches, weights: Floats) -> list[Proposal]:
+    """Propose the matches that together weigh most."""
+    return serve(view, matches.only(best_pairs(matches.vehicle, matches.rider, weights)))
+
+
+def rewards(view: View, matches: Matches) -> Floats:
+    """Each ride's value less the cost of fetching it. A hair less if later, to settle ties."""
+    cost = matches.empty_seconds * (view.world.rules.empty_cost / 60)
+    delay = matches.pickup - view.now + matches.empty_seconds
+    return np.asarray(view.riders.value[matches.rider] - cost - 1e-7 * delay)

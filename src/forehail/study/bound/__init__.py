@@ -1,0 +1,1 @@
+"""The most that any dispatcher could have earned, had it known the whole day."""
