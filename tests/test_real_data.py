@@ -40,7 +40,18 @@ def test_a_real_day_is_learned_replayed_and_audited(name, data, tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "policy", "reference"),
-    [("chengdu-open", "dpda-su", 14_811), ("chengdu-open", "dpda-su-all", 16_492)],
+    [
+        ("chengdu-open", "dpda-su", 14_811),
+        ("chengdu-open", "dpda-su-all", 16_492),
+        ("chengdu-open", "greedy-km", 13_337),
+        ("chengdu-open", "nearest-rebalance", 14_686),
+        ("sf-150", "nearest", 85_652),
+        ("sf-150", "nearest-rebalance", 134_640),
+        ("sf-250", "nearest", 115_327),
+        ("sf-250", "nearest-rebalance", 157_222),
+        ("sf-250-symmetric", "nearest", 99_817),
+        ("sf-250-symmetric", "nearest-rebalance", 152_062),
+    ],
 )
 def test_policies_are_as_strong_as_independent_prototypes(instances, name, policy, reference):
     result = forehail.run(forehail.load_instance(instances / f"{name}.json"), policy=policy)
