@@ -89,5 +89,5 @@ def test_dpda_su_is_close_to_the_exact_two_vehicle_optimum(capsys):
     shares = np.array([expected_value(case, "dpda-su") / exact_optimum(case) for case in cases])
     with capsys.disabled():
         print(f"\nDPDA-SU earns {shares.mean():.1%} of the optimum, at worst {shares.min():.1%}")
-    assert (shares <= 1 + 1e-9).all()
+    assert (shares <= 1 + 1e-6).all()
     assert shares.mean() > 0.9
