@@ -24,7 +24,9 @@ def scenario() -> forehail.Scenario:
     with tempfile.TemporaryDirectory() as scratch:
         made_up_trips().write_parquet(Path(scratch) / "trips.parquet")
         city = forehail.fit(Path(scratch) / "trips.parquet", regions=21, timezone="UTC")
-    return forehail.simulated_day(city, fleet=50, requests=1800)
+    return forehail.simulated_day(
+        city, fleet=50, requests=1800, conditions=forehail.Conditions(rules="paper")
+    )
 
 
 def market_of(day: forehail.Scenario, first: int, steps: int) -> transcription.Market:

@@ -12,9 +12,10 @@ if TYPE_CHECKING:
     from forehail.city.city import City
     from forehail.city.fit import fit
     from forehail.city.storage import load_city, save_city
+    from forehail.engine.board import Gaps
     from forehail.engine.model import ANYWHERE, NEVER, Request
     from forehail.engine.protocols import BookingPolicy, DispatchPolicy, Relocate, Serve
-    from forehail.engine.view import Gaps, View
+    from forehail.engine.view import View
     from forehail.record.audit.evidence import Violation
     from forehail.record.audit.rules import audit
     from forehail.study.bound.bound import Bound, bound
@@ -63,9 +64,10 @@ _HOMES = {
     "city.city": ("City",),
     "city.fit": ("fit",),
     "city.storage": ("load_city", "save_city"),
+    "engine.board": ("Gaps",),
     "engine.model": ("ANYWHERE", "NEVER", "Request"),
     "engine.protocols": ("BookingPolicy", "DispatchPolicy", "Relocate", "Serve"),
-    "engine.view": ("Gaps", "View"),
+    "engine.view": ("View",),
     "record.audit.evidence": ("Violation",),
     "record.audit.rules": ("audit",),
     "study.bound.bound": ("Bound", "bound"),

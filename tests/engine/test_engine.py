@@ -134,7 +134,7 @@ def test_a_bad_request_changes_nothing(engine, request_, cause):
 
 def test_the_events_alone_rebuild_the_state():
     scenario = parse_instance(random_instance(3))
-    rebuilt = State(scenario.world.travel)
+    rebuilt = State(scenario.world)
     for event in simulate(scenario, DpdaSu(), FirstFit()):
         rebuilt.apply(event)
     assert not rebuilt.waiting

@@ -35,9 +35,10 @@ def network_of(market):
     tails = np.pad(np.array(market.tails), [(0, 0)] * 3 + [(0, 1)])
     empty = np.array(market.empty)
     return build_network(
-        np.array(market.ride),
-        empty,
-        empty * float(market.empty_cost),
+        np.array([market.ride]),
+        empty[None],
+        empty[None] * float(market.empty_cost),
+        np.zeros(len(tails), np.int64),
         np.array(market.values),
         lambda i, origin, destination: tails[:, origin, destination, i - 1],
     )
@@ -99,7 +100,7 @@ def test_forward_pass_agrees_with_monte_carlo(seed):
     market, days, rng = random_market(seed), 20_000, np.random.default_rng(seed)
     network, plan = solve(market, 12, 0)
     chance, deeper = network.chance.copy(), network.deeper.copy()
-    forward_pass(network, plan, 9, 0, 1, chance, deeper)
+    forward_pass(network, np.arange(9), plan, 9, 0, 1, chance, deeper)
 
     tails, cst = np.array(market.tails), transcription.Cst(market, 12, 0)
     left = (rng.random((days, 9, 3, 3, 1)) < tails).sum(axis=4)
@@ -143,19 +144,23 @@ def test_a_step_of_sequential_updates_equals_the_transcription(seed):
         region.astype(int),
     )
     network = network_of(market)
-    taken, hops, worth = sequential_update(network, np.arange(14), turns, len(riders))
+    taken, targets, worth = sequential_update(network, np.arange(14), turns, len(riders))
 
     expected = transcription.dpda_su(market, vehicles, riders)
     assert [None if i == NOTHING else rider[i] for i in taken] == [e[0] for e in expected]
     assert worth == pytest.approx([e[3] for e in expected], abs=1e-3)
-    for hop, (_, *end, _) in zip(hops, expected, strict=True):
-        assert hop == NOTHING or list(divmod(network.hop_jump[hop], 4)) == end
+    assert targets.tolist() == [e[2] for e in expected]
 
 
 def test_poisson_tails_are_kept_until_they_are_negligible():
-    one = np.ones((1, 1), np.int64)
+    one = np.ones((1, 1, 1), np.int64)
     network = build_network(
-        one, 0 * one, np.zeros((1, 1)), np.ones((1, 1, 1)), poisson_tail(np.full((1, 1, 1), 2.5))
+        one,
+        0 * one,
+        0.0 * one,
+        np.zeros(1, np.int64),
+        1.0 * one,
+        poisson_tail(np.full((1, 1, 1), 2.5)),
     )
     tail = np.concatenate([network.chance[0], network.deeper[0]])
     assert tail == pytest.approx(poisson.sf(np.arange(len(tail)), 2.5))

@@ -61,6 +61,8 @@ def test_a_damaged_leg_fails_with_its_rule(folder, row, cells, rule):
     [
         (0, {"status": "broken"}, "broken_promise"),
         (0, {"status": "rejected"}, "status"),
+        (2, {"status": "cancelled"}, "status"),
+        (2, {"status": "no_show", "vehicle": "v"}, "status"),
         (0, {"pickup": 29}, "status"),
         (0, {"booked": "false"}, "status"),
         (2, {"status": "served"}, "status"),

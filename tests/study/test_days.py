@@ -98,7 +98,8 @@ def test_a_file_of_shifts_is_the_fleet(replay, tmp_path, city):
     day, night, open_ = replay(fleet=tmp_path / "shifts.csv").vehicles
     assert (day.id, day.place.region, day.start, day.end) == ("007", 1, at(6), at(14, 30))
     assert day.end_place.region == 3
-    assert (night.start, night.end, night.end_place) == (at(22), at(6, day=20), None)
+    assert (night.start, night.end, night.end_place) == (at(0), at(6, day=20), None)
+    assert night.breaks == ((at(6), at(22), None),)
     assert (open_.place.region, open_.start, open_.end) == (4, at(0), None)
 
 
@@ -116,6 +117,10 @@ def test_shifts_may_be_given_as_full_times(replay, tmp_path):
         ("id,region\n", "fleet is empty"),
         ("id,region\na,1\nb,99\n", "line 3: unknown region '99'"),
         ("id,region\na,1\na,2\n", "line 3: the id 'a' is used twice"),
+        ("id,region,breaks\na,1,noon\n", "line 2: the breaks 'noon' cannot be read"),
+        ("id,start,end,breaks\na,06:00,14:00,15:00-16:00\n", "break outside its shift"),
+        ("id,breaks\na,12:00-13:00;12:30-14:00\n", "breaks that overlap"),
+        ("id,seats\na,2.5\n", "the seats '2.5'"),
         ("id,start\na,dawn\n", "line 2: the start 'dawn' is not a time"),
         ("id,lat,lon\na,0,0\n", "not a place in the city"),
         ("id,region,start,end,end_region\na,0,06:00,06:01,5\n", "cannot finish"),

@@ -1,17 +1,23 @@
 """A city, as learned from its trips."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from datetime import date
 
 import numpy as np
 
 from forehail._arrays import Floats, Ints
+from forehail.city.accuracy import Accuracy
 from forehail.city.calendar import local_days_and_clocks
 from forehail.city.demand import BUCKET, BUCKETS, Demand, kind_of
+from forehail.city.driving import Driving
 from forehail.city.forecast import Forecast
 from forehail.city.history import History
 from forehail.city.regions import Regions
+from forehail.city.roads import QUARTER, USUAL_SPEED
+from forehail.city.travel import Streets, Traffic, Travel
+
+_TRAFFIC_AROUND = 86_400
 
 
 @dataclass(frozen=True)
@@ -26,14 +32,15 @@ class Provenance:
     travel_from: str
     values_from: str
     booked_share: float
+    accuracy: Accuracy | None
 
 
 @dataclass(frozen=True, eq=False)
 class City:
     """Regions, with the travel times, values and demand between them.
 
-    `ride_seconds` is [origin, destination] and `values` is [local hour, origin, destination].
-    There is a `history` if the trips named their vehicles.
+    `ride_seconds[origin, destination]` holds for the day as a whole, and `values` is
+    [local hour, origin, destination]. There is a `history` if the trips named their vehicles.
     """
 
     timezone: str
@@ -41,6 +48,7 @@ class City:
     ride_seconds: Ints
     values: Floats
     demand: Demand
+    driving: Driving
     provenance: Provenance
     history: History | None = None
 
@@ -60,13 +68,40 @@ class City:
             "travel_from": source.travel_from,
             "values_from": source.values_from,
             "columns": dict(source.columns),
+            "held_out": source.accuracy and asdict(source.accuracy),
         }
 
-    def forecast(self, start: int, end: int) -> Forecast:
+    def travel(self, start: int, end: int) -> Travel:
+        """Drive times in traffic, from point to point if known, for about this span of seconds."""
+        first = (start - _TRAFFIC_AROUND) // QUARTER * QUARTER
+        kind, bucket = self._kinds_and_buckets(np.arange(first, end + _TRAFFIC_AROUND, QUARTER))
+        speeds = np.rint(USUAL_SPEED / self.driving.slowness[kind, bucket]).astype(np.int64)
+        streets = None
+        if self.driving.pace is not None and self.regions.centres is not None:
+            streets = Streets(self.regions.centres, self.driving.base, self.driving.pace)
+        return Travel(self.driving.usual_seconds, Traffic(first, speeds), streets)
+
+    def forecast(self, start: int, end: int, *, in_traffic: bool = True) -> Forecast:
         """Demand for the whole market, from one second since 1970 to another."""
         edges = np.array([start, *range((start // BUCKET + 1) * BUCKET, end, BUCKET), end])
-        day, clock = local_days_and_clocks(edges[:-1], self.timezone)
-        used, periods = np.unique(kind_of(day) * BUCKETS + clock // BUCKET, return_inverse=True)
+        kind, bucket = self._kinds_and_buckets(edges[:-1])
+        used, periods = np.unique(kind * BUCKETS + bucket, return_inverse=True)
         kind, bucket = np.divmod(used, BUCKETS)
         values = self.values[bucket * BUCKET // 3600]
+        if in_traffic and self.provenance.values_from != "fares":
+            values = (
+                self.driving.usual_seconds / 60 * self.driving.slowness[kind, bucket][:, None, None]
+            )
         return Forecast(edges, periods, self.demand.rates(kind, bucket), values)
+
+    def value_of_a_minute(self) -> float:
+        """What a minute with a rider earns, on average."""
+        if self.provenance.values_from != "fares":
+            return 1.0
+        bucket = np.arange(0, BUCKETS, BUCKETS // 24)
+        rates = self.demand.rates(0 * bucket, bucket) + 1e-12
+        return float((rates * self.values).sum() / (rates * self.ride_seconds / 60).sum())
+
+    def _kinds_and_buckets(self, times: Ints) -> tuple[Ints, Ints]:
+        day, clock = local_days_and_clocks(times, self.timezone)
+        return kind_of(day), clock // BUCKET

@@ -18,7 +18,7 @@ PARTS = 8
 KINDS = ("Monday to Thursday", "Friday", "Saturday", "Sunday")
 
 _KIND_OF_WEEKDAY = np.array([0, 0, 0, 0, 1, 2, 3])
-_IS_WEEKEND = np.array([0, 0, 1, 1])
+IS_WEEKEND = np.array([0, 0, 1, 1])
 _PICKUP_PRIOR_TRIPS = 4.0
 _DESTINATION_PRIOR_TRIPS = 40.0
 _UNSEEN_SHARE_CUT = 0.01
@@ -37,7 +37,7 @@ class Demand:
 
     def rates(self, kind: Ints, bucket: Ints) -> Floats:
         """Requests a minute at each of these times, as [time, origin, destination]."""
-        shares = self.destinations[_IS_WEEKEND[kind], bucket * PARTS // BUCKETS]
+        shares = self.destinations[IS_WEEKEND[kind], bucket * PARTS // BUCKETS]
         return np.asarray(self.pickups[kind, bucket][:, :, None] * shares)
 
 
@@ -53,8 +53,8 @@ def estimate_demand(trips: Trips, ride_seconds: Ints) -> Demand:
     days, day = np.unique(trips.ints("day"), return_inverse=True)
     bucket, kind = trips.ints("clock") // BUCKET, kind_of(days)
     counts = _count((day, bucket, origin), (len(days), BUCKETS, size))
-    watched = _watched(counts.sum(axis=2), _IS_WEEKEND[kind])
-    cells = (_IS_WEEKEND[kind][day], bucket * PARTS // BUCKETS, origin, destination)
+    watched = _watched(counts.sum(axis=2), IS_WEEKEND[kind])
+    cells = (IS_WEEKEND[kind][day], bucket * PARTS // BUCKETS, origin, destination)
     return Demand(
         _pickups(counts * watched[:, :, None], watched, kind) / (BUCKET / 60),
         _destinations(_count(cells, (2, PARTS, size, size)), ride_seconds),
@@ -91,8 +91,8 @@ def _pickups(counts: Floats, watched: Bools, kind: Ints) -> Floats:
     seen, exposure = counts.sum(axis=0), watched.sum(axis=0)
     profile = _smooth(seen.sum(axis=1), 1.0) / np.maximum(_smooth(exposure, 1.0), 1e-9)
     overall = refine(np.outer(profile, seen.sum(axis=0) / seen.sum()), kind >= 0)
-    groups = [refine(overall, _IS_WEEKEND[kind] == group) for group in (0, 1)]
-    kinds = np.array([refine(groups[_IS_WEEKEND[k]], kind == k) for k in range(len(KINDS))])
+    groups = [refine(overall, IS_WEEKEND[kind] == group) for group in (0, 1)]
+    kinds = np.array([refine(groups[IS_WEEKEND[k]], kind == k) for k in range(len(KINDS))])
     for k in np.unique(kind):
         # Smoothing moves trips about, and must not make or lose any.
         expected = watched[kind == k].sum(axis=0) @ kinds[k].sum(axis=1)

@@ -34,17 +34,16 @@ def estimate_travel(trips: Trips, regions: Regions) -> tuple[Ints, str]:
             )
         log.warning("The trips have no durations, so travel times are guessed from distance.")
         if trips.by_zone:
-            return _whole(_SECONDS_TO_START + _SECONDS_A_KM * _km_between(regions.centres)), source
-        start, end = (to_km(trips.points(end), regions.centres[0]) for end in ("pickup", "dropoff"))
-        seconds = _SECONDS_TO_START + _SECONDS_A_KM * np.hypot(*(end - start).T)
-    medians, counts = _pair_medians(trips, seconds, size)
+            return _whole(_SECONDS_TO_START + _SECONDS_A_KM * km_between(regions.centres)), source
+        seconds = _SECONDS_TO_START + _SECONDS_A_KM * trip_km(trips, regions)
+    medians, counts = pair_medians(trips, seconds, size)
     if regions.centres is None:
         # A pair seen once or twice may be a fluke, and must not become everyone's short cut.
         trusted = shortest_path(np.where(counts >= 3, medians, 0), directed=False)
         distance = _through_neighbours(np.where(np.isinf(trusted), medians, trusted))
     else:
-        distance = _km_between(regions.centres)
-    return _whole(_shrink(medians, counts, _power_law(medians, counts, distance))), source
+        distance = km_between(regions.centres)
+    return _whole(shrink(medians, counts, _power_law(medians, counts, distance))), source
 
 
 def complete_matrix(seconds: Floats, name: str) -> Ints:
@@ -63,14 +62,24 @@ def complete_matrix(seconds: Floats, name: str) -> Ints:
     return np.rint(np.where(np.isnan(known), _through_neighbours(known), known)).astype(np.int64)
 
 
+def complete_from_trips(seconds: Floats, learned: Ints, name: str) -> Ints:
+    """A router's matrix, with its blanks and its diagonal taken from what the trips show."""
+    blanks = int((np.isnan(seconds) & ~np.eye(len(seconds), dtype=bool)).sum())
+    if blanks and np.isnan(seconds).all():
+        raise InputError(f"{name}: it found no route at all. Load this city's map into it.")
+    if blanks:
+        log.warning("%s: %d pairs have no route, so their times come from the trips.", name, blanks)
+    return _whole(np.where(np.isnan(seconds), learned, seconds))
+
+
 def estimate_values(trips: Trips, ride_seconds: Ints) -> tuple[Floats, str]:
     """A ride's worth as [hour, origin, destination], and its unit."""
     size, fares = len(ride_seconds), trips.floats("fare")
     if not (fares > 0).any():
         return np.tile(ride_seconds / 60, (HOURS, 1, 1)), "ride minutes"
     fares = np.where(fares > 0, fares, np.nan)
-    medians, counts = _pair_medians(trips, fares, size)
-    usual = _shrink(medians, counts, _power_law(medians, counts, ride_seconds.astype(np.float64)))
+    medians, counts = pair_medians(trips, fares, size)
+    usual = shrink(medians, counts, _power_law(medians, counts, ride_seconds.astype(np.float64)))
 
     paid = ~np.isnan(fares)
     pair, hour = _pairs(trips, size)[paid], trips.ints("clock")[paid] // 3600
@@ -82,11 +91,18 @@ def estimate_values(trips: Trips, ride_seconds: Ints) -> tuple[Floats, str]:
     return usual * by_both.reshape(HOURS, size, size), "fares"
 
 
+def trip_km(trips: Trips, regions: Regions) -> Floats:
+    """The straight line of each trip."""
+    assert regions.centres is not None
+    start, end = (to_km(trips.points(end), regions.centres[0]) for end in ("pickup", "dropoff"))
+    return np.asarray(np.hypot(*(end - start).T))
+
+
 def _pairs(trips: Trips, size: int) -> Ints:
     return trips.ints("from_region") * size + trips.ints("to_region")
 
 
-def _pair_medians(trips: Trips, amounts: Floats, size: int) -> tuple[Floats, Floats]:
+def pair_medians(trips: Trips, amounts: Floats, size: int) -> tuple[Floats, Floats]:
     """The median of each pair, NaN where there is none, and the number of trips behind it."""
     table = pl.DataFrame({"pair": _pairs(trips, size), "amount": amounts}).drop_nans()
     found = table.group_by("pair").agg(pl.col("amount").median(), pl.len())
@@ -100,7 +116,7 @@ def _mean_toward(prior: Floats | float, group: Ints, amounts: Floats, groups: in
     return np.asarray((total + _FARE_PRIOR_TRIPS * prior) / (count + _FARE_PRIOR_TRIPS))
 
 
-def _km_between(centres: Floats) -> Floats:
+def km_between(centres: Floats) -> Floats:
     points = to_km(centres, centres[0])
     km = np.maximum(np.linalg.norm(points[:, None] - points, axis=2), 0.1)
     return _with_diagonal(km)
@@ -135,7 +151,7 @@ def _power_law(medians: Floats, counts: Floats, distance: Floats) -> Floats:
     return np.asarray(np.exp(y_mean + slope * (np.log(distance) - x_mean)))
 
 
-def _shrink(medians: Floats, counts: Floats, prior: Floats) -> Floats:
+def shrink(medians: Floats, counts: Floats, prior: Floats) -> Floats:
     """Move from the prior to a pair's own median as its trips add up: nearly all the way by ten."""
     allowed = np.log(2) * np.sqrt(counts)
     departure = np.clip(np.nan_to_num(np.log(medians / prior)), -allowed, allowed)

@@ -10,12 +10,21 @@ import numpy as np
 from forehail._arrays import Floats, Ints
 from forehail._errors import InputError
 from forehail._files import PathLike
+from forehail._logs import silenced
 from forehail._seeds import stream
 from forehail.city import zoning
+from forehail.city.accuracy import held_out_accuracy
 from forehail.city.city import City, Provenance
 from forehail.city.demand import Demand, estimate_demand
-from forehail.city.estimates import complete_matrix, estimate_travel, estimate_values
+from forehail.city.driving import estimate_driving
+from forehail.city.estimates import (
+    complete_from_trips,
+    complete_matrix,
+    estimate_travel,
+    estimate_values,
+)
 from forehail.city.history import History
+from forehail.city.osrm import fetch_matrix, is_url
 from forehail.city.regions import Regions
 from forehail.trips.clean import OUTSIDE_DATES, clean, spread_rounded_times, without_stray_days
 from forehail.trips.read import Reading, TripFiles, read_trips
@@ -49,7 +58,12 @@ def fit(
     last = None if until is None else parse_day(until, "--until")
     if first and last and first > last:
         raise InputError(f"--since {first} is after --until {last}. Swap them.")
-    reading = Reading(timezone, columns or {}, date_order, prefer_zones=bool(zones or travel))
+    reading = Reading(
+        timezone,
+        columns or {},
+        date_order,
+        prefer_zones=bool(zones or (travel and not is_url(travel))),
+    )
     records = without_stray_days(clean(read_trips(trips, reading), first, last))
     records = spread_rounded_times(records, stream(0, "rounded times"))
     if not records.by_zone:
@@ -58,11 +72,7 @@ def fit(
     records = zoning.place_trips(records, layout)
     warn_of_losses(records)
 
-    if travel is None:
-        ride_seconds, travel_from = estimate_travel(records, layout)
-    else:
-        given = read_matrix(Path(travel), layout.names)
-        ride_seconds, travel_from = complete_matrix(given, str(travel)), "a given matrix"
+    ride_seconds, travel_from = _travel(records, layout, travel)
     values, values_from = estimate_values(records, ride_seconds)
     demand = estimate_demand(records, ride_seconds)
     provenance = Provenance(
@@ -74,11 +84,20 @@ def fit(
         travel_from=travel_from,
         values_from=values_from,
         booked_share=int(records.table["booked"].sum()) / len(records),
+        accuracy=held_out_accuracy(records, layout, None if travel is None else ride_seconds),
     )
     history = _history(records, ride_seconds, values, values_from == "fares")
+    driving = estimate_driving(records, layout, ride_seconds, given=travel is not None)
     demand = Demand(_as_stored(demand.pickups), _as_stored(demand.destinations))
     return City(
-        records.timezone, layout, ride_seconds, _as_stored(values), demand, provenance, history
+        records.timezone,
+        layout,
+        ride_seconds,
+        _as_stored(values),
+        demand,
+        driving,
+        provenance,
+        history,
     )
 
 
@@ -112,6 +131,19 @@ def _regions(trips: Trips, count: int | None, zones_file: Path | None) -> Region
     positions = zones.positions(lambda: estimate_travel(placed, zones)[0])
     pickups = np.bincount(placed.ints("from_region"), minlength=len(zones))
     return zoning.merge_zones(zones, positions, pickups, count)
+
+
+def _travel(trips: Trips, regions: Regions, source: PathLike | None) -> tuple[Ints, str]:
+    if source is None:
+        return estimate_travel(trips, regions)
+    if not is_url(source):
+        return complete_matrix(
+            read_matrix(Path(source), regions.names), str(source)
+        ), "a given matrix"
+    seconds = fetch_matrix(str(source), regions)
+    with silenced():
+        learned, _ = estimate_travel(trips, regions)
+    return complete_from_trips(seconds, learned, str(source)), "an OSRM server"
 
 
 def _history(trips: Trips, ride_seconds: Ints, values: Floats, fares: bool) -> History | None:

@@ -4,18 +4,20 @@ import io
 import json
 import zipfile
 import zlib
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from forehail._errors import InputError
 from forehail._files import PathLike, read_bytes, write_file
 from forehail._formats import CITY_FORMAT, check_format
 from forehail.city.city import City, Provenance
 from forehail.city.demand import BUCKETS, KINDS, PARTS, Demand
+from forehail.city.driving import SPOTS, Driving
 from forehail.city.estimates import HOURS
 from forehail.city.history import History
 from forehail.city.regions import Regions
@@ -35,13 +37,15 @@ class _Document(BaseModel):
     zones: dict[str, int]
     provenance: Provenance
     spells: int
+    residuals: int
+    base: Annotated[float, Field(ge=1, le=3600)] | None
 
 
 def save_city(city: City, path: PathLike) -> None:
     """Write the city to one file, whole or not at all. The same city gives the same bytes."""
     path = Path(path)
     check_city_path(path)
-    regions = city.regions
+    regions, driving = city.regions, city.driving
     document = _Document(
         format=CITY_FORMAT,
         timezone=city.timezone,
@@ -49,6 +53,8 @@ def save_city(city: City, path: PathLike) -> None:
         centres=None if regions.centres is None else regions.centres.tolist(),
         zones=dict(regions.zones),
         provenance=city.provenance,
+        residuals=len(driving.residuals),
+        base=None if driving.km is None else driving.base,
         spells=0 if city.history is None else len(city.history.start),
     )
     arrays: dict[str, NDArray[Any]] = {
@@ -57,6 +63,9 @@ def save_city(city: City, path: PathLike) -> None:
         "pickups": city.demand.pickups.astype("<f4"),
         "destinations": city.demand.destinations.astype("<f4"),
     }
+    for name in ("usual_seconds", "slowness", "residuals", "km", "spots"):
+        if getattr(driving, name) is not None:
+            arrays[name] = getattr(driving, name).astype("<f8")
     if city.history is not None:
         arrays["history"] = np.array([getattr(city.history, name) for name in _SPELL], "<f4")
     content = io.BytesIO()
@@ -112,15 +121,15 @@ def _add(archive: zipfile.ZipFile, name: str, content: bytes) -> None:
 def _unpack(document: _Document, archive: zipfile.ZipFile) -> City:
     size = len(document.regions)
 
-    def array(name: str, *shape: int) -> NDArray[np.float64]:
+    def array(name: str, *shape: int, least: float = 0) -> NDArray[np.float64]:
         with archive.open(f"{name}.npy") as file:
             np.lib.format.read_magic(file)
             found_shape, _, dtype = np.lib.format.read_array_header_1_0(file)
             if found_shape != shape or dtype.kind not in "if":
                 raise ValueError(f"{name} has the wrong shape")
             found = np.frombuffer(file.read(), dtype).reshape(shape).astype(np.float64)
-        if not (np.isfinite(found) & (found >= 0)).all():
-            raise ValueError(f"{name} holds a negative number, or one that is not finite")
+        if not (np.isfinite(found) & (found >= least)).all():
+            raise ValueError(f"{name} holds a number out of range")
         return found
 
     centres = None if document.centres is None else np.array(document.centres)
@@ -133,6 +142,14 @@ def _unpack(document: _Document, archive: zipfile.ZipFile) -> City:
     )
     if not sound:
         raise ValueError("its regions or days do not add up")
+    driving = Driving(
+        array("usual_seconds", size, size, least=1).astype(np.int64),
+        array("slowness", len(KINDS), BUCKETS, least=0.1).clip(max=10),
+        array("residuals", document.residuals, 2, least=0.1),
+    )
+    if document.base is not None:
+        km, spots = array("km", size, size, least=1e-9), array("spots", size, SPOTS, 2, least=-180)
+        driving = replace(driving, base=document.base, km=km, spots=spots)
     history = None
     if document.spells:
         spells = array("history", len(_SPELL), document.spells)
@@ -149,6 +166,7 @@ def _unpack(document: _Document, archive: zipfile.ZipFile) -> City:
             array("pickups", len(KINDS), BUCKETS, size),
             array("destinations", 2, PARTS, size, size),
         ),
+        driving=driving,
         provenance=document.provenance,
         history=history,
     )

@@ -1,54 +1,142 @@
 """Places, and how long it takes to drive between them."""
 
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
-from forehail._arrays import Ints, frozen
+from forehail._arrays import Floats, Ints, frozen
+from forehail.city import roads
+from forehail.city.regions import KM_PER_DEGREE
 
 
 class Place(NamedTuple):
-    """A region, by its number, with coordinates where they are known."""
+    """A region, by its number, with coordinates where they count."""
 
     region: int
     lat: float | None = None
     lon: float | None = None
 
 
-class Travel:
-    """Drive times in whole seconds.
+@dataclass(frozen=True, eq=False)
+class Streets:
+    """Point to point: `base` seconds, and `pace[o, d]` more for each km of the straight line."""
 
-    A ride takes the measured time. An empty drive takes the shortest path through the measured
-    times, and none at all inside a region, so dropping a stop never makes a later one harder to
-    reach. Every question names a departure time, though these times hold all day.
+    centres: Floats
+    base: float
+    pace: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Traffic:
+    """Speeds in thousandths of the usual, for each quarter hour from second `first` on."""
+
+    first: int
+    speeds: Ints
+
+
+def as_rows(places: Iterable[Place]) -> Floats:
+    """Places as [n, (region, latitude, longitude)], with NaN for coordinates not known."""
+    return np.array(list(places), np.float64).reshape(-1, 3)
+
+
+class Travel:
+    """Drive times in whole seconds, by two places and a departure time.
+
+    Without `streets`, a ride takes the time measured between the regions, and an empty drive the
+    shortest path through those times, or none inside a region. A `margin` pads a drive by that
+    share of its length.
     """
 
-    def __init__(self, ride_seconds: Ints) -> None:
-        self._ride = frozen(ride_seconds.astype(np.int64))
-        self._empty = frozen(shortest_path(self._ride.astype(np.float64)).astype(np.int64))
+    def __init__(
+        self, ride_seconds: Ints, traffic: Traffic | None = None, streets: Streets | None = None
+    ) -> None:
+        self.traffic, self.streets = traffic, streets
+        ride = frozen(ride_seconds.astype(np.int64))
+        empty = frozen(shortest_path(ride.astype(np.float64)).astype(np.int64))
+        latitude = streets.centres[0, 0] if streets else 0.0
+        self._arrays = arrays = roads.Roads(
+            ride=ride,
+            empty=empty,
+            by_points=streets is not None,
+            base=float(streets.base if streets else 0),
+            pace=frozen(streets.pace if streets else np.zeros((1, 1))),
+            km_north=KM_PER_DEGREE,
+            km_east=KM_PER_DEGREE * math.cos(math.radians(latitude)),
+            first=traffic.first if traffic else 0,
+            speeds=frozen(traffic.speeds if traffic else np.zeros(0, np.int64)),
+        )
+        self._lists = roads.Roads._make(
+            x.tolist() if isinstance(x, np.ndarray) else x for x in arrays
+        )
+        points = streets.centres.tolist() if streets else [()] * len(ride)
+        self._centres = [Place(region, *point) for region, point in enumerate(points)]
+        self.centres = frozen(as_rows(self._centres))
 
     @property
     def regions(self) -> int:
         """How many regions there are."""
-        return len(self._ride)
+        return len(self._centres)
 
-    def ride(self, origin: Place, destination: Place, depart: int) -> int:
+    def locate(self, place: Place) -> Place:
+        """The place as this model sees it: its own point, or else the centre of its region."""
+        return place if self.streets and place.lat is not None else self._centres[place.region]
+
+    def ride(self, origin: Place, destination: Place, depart: int, margin: float = 0.0) -> int:
         """Seconds with a rider on board."""
-        return int(self._ride[origin.region, destination.region])
+        work = roads.work_between(self._lists, True, origin, destination, margin)
+        return roads.finish(self._lists, depart, work) - depart if self.traffic else work
 
-    def empty(self, origin: Place, destination: Place, depart: int) -> int:
+    def empty(self, origin: Place, destination: Place, depart: int, margin: float = 0.0) -> int:
         """Seconds without a rider."""
-        return int(self._empty[origin.region, destination.region])
+        work = roads.work_between(self._lists, False, origin, destination, margin)
+        return roads.finish(self._lists, depart, work) - depart if self.traffic else work
 
-    def latest_departure(self, origin: Place, destination: Place, arrive: int) -> int:
+    def latest_departure(
+        self, origin: Place, destination: Place, arrive: int, margin: float = 0.0
+    ) -> int:
         """The last second at which an empty vehicle can leave and be there by `arrive`."""
-        return arrive - self.empty(origin, destination, arrive)
+        work = roads.work_between(self._lists, False, origin, destination, margin)
+        return roads.begin(self._lists, arrive, work) if self.traffic else arrive - work
 
-    def ride_matrix(self, depart: int) -> Ints:
-        """`ride` between all regions, as [origin, destination]."""
-        return self._ride
+    def arrivals(
+        self,
+        origins: Floats,
+        targets: Floats,
+        departs: Ints,
+        margin: float = 0.0,
+        *,
+        loaded: bool = False,
+    ) -> Ints:
+        """When each of many drives ends. Places are rows, as from `as_rows`."""
+        origins, targets = np.array(origins, order="C"), np.array(targets, order="C")
+        return roads.arrivals(
+            self._arrays, loaded, origins, targets, np.array(departs), float(margin)
+        )
 
-    def empty_matrix(self, depart: int) -> Ints:
-        """`empty` between all regions, as [origin, destination]."""
-        return self._empty
+    def reachable(
+        self, origins: Floats, departs: Ints, targets: Floats, by: Ints
+    ) -> tuple[Ints, Ints]:
+        """The positions of each origin and target that can be driven between, empty, in time."""
+        origins, targets = np.array(origins, order="C"), np.array(targets, order="C")
+        return roads.reachable(self._arrays, origins, np.array(departs), targets, np.array(by))
+
+    def slowness(self, time: int) -> float:
+        """How many times as long as usual a drive takes at this moment."""
+        quarter, speeds = (time - self._lists.first) // roads.QUARTER, self._lists.speeds
+        return float(roads.USUAL_SPEED / speeds[quarter]) if 0 <= quarter < len(speeds) else 1.0
+
+    def ride_matrix(self, depart: int | None = None) -> Ints:
+        """Typical rides as [origin, destination], in the traffic of `depart` or else the usual."""
+        return self._at(self._arrays.ride, depart)
+
+    def empty_matrix(self, depart: int | None = None) -> Ints:
+        """Shortest paths through `ride_matrix`."""
+        return self._at(self._arrays.empty, depart)
+
+    def _at(self, usual: Ints, time: int | None) -> Ints:
+        slowness = 1.0 if time is None else self.slowness(time)
+        return usual if slowness == 1 else np.ceil(usual * slowness).astype(np.int64)

@@ -91,7 +91,8 @@ def fit(
     date_order: opt.DateOrder = None,
     zones: Annotated[Path | None, Option(metavar="FILE", help="The zones' centroids.")] = None,
     travel: Annotated[
-        str | None, Option(metavar="FILE", help="A matrix of seconds, labelled by region.")
+        str | None,
+        Option(metavar="FILE|URL", help="A matrix of seconds by region, or an OSRM server."),
     ] = None,
     json: opt.Json = False,
 ) -> None:

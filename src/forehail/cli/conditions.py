@@ -7,14 +7,30 @@ from typing import Annotated, Any
 
 from typer import Option
 
+
+def _option(kind: type, metavar: str, help_: str) -> object:
+    return Annotated[kind | None, Option(metavar=metavar, help=help_)]
+
+
 _OPTIONS = {
-    "patience": Annotated[
-        float | None, Option(metavar="MINUTES", help="How long a hail waits for a pickup.")
+    "rules": _option(str, "realistic|paper", "The preset that the next three options adjust."),
+    "patience": _option(float, "MINUTES", "How long a hail waits for a pickup. By default 10."),
+    "empty_cost": _option(
+        float, "VALUE_PER_MINUTE", "By default 0.3 of what a minute with a rider earns."
+    ),
+    "boarding": _option(float, "MINUTES", "How long a rider takes to get in. By default 0.5."),
+    "days": _option(int, "N", "How many days to run without a stop."),
+    "cancelled": _option(float, "SHARE", "The share of bookings that are cancelled."),
+    "changed": _option(float, "SHARE", "The share of bookings that ask for another time."),
+    "no_shows": _option(float, "SHARE", "The share of bookings whose rider never comes."),
+    "breakdowns": _option(float, "SHARE", "The share of vehicles that break down each day."),
+    "travel_noise": Annotated[
+        bool | None,
+        Option("--travel-noise", help="Let drives stray from plan as recorded ones did."),
     ],
-    "empty_cost": Annotated[
-        float | None,
-        Option(metavar="VALUE_PER_MINUTE", help="What a minute of empty driving costs."),
-    ],
+    "on_time": _option(
+        float, "LEVEL", "Leave a margin for this share of drives. With noise, by default 0.99."
+    ),
 }
 
 Given = dict[str, Any]

@@ -28,6 +28,16 @@ def city(summary: dict[str, Any], path: Path) -> None:
     )
     say("Columns: " + ", ".join(f"{role}={name}" for role, name in summary["columns"].items()))
     say("Travel times come from {travel_from}, and values from {values_from}.".format(**summary))
+    if errors := summary["held_out"]:
+        say(f"Mean error on the last {errors['days']} day(s), when learned without them:")
+        print_rows(
+            (name, f"{errors[key]:.2f}", f"{unit}; a naive estimate: {errors[f'naive_{key}']:.2f}")
+            for name, key, unit in (
+                ("Travel", "travel_error", "minutes a trip"),
+                ("Demand", "demand_error", "pickups in a region and an hour"),
+            )
+            if errors[key] is not None
+        )
     say("Records hold only the trips that were served, so the demand learned is a floor.")
 
 

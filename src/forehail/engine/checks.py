@@ -5,9 +5,9 @@ Comparisons are written so that only a proven fit passes.
 
 from enum import StrEnum
 
-from forehail.city.travel import Place, Travel
-from forehail.engine.model import Request, World
-from forehail.engine.schedule import Gap, dropoff
+from forehail.city.travel import Place
+from forehail.engine.model import Request, Vehicle
+from forehail.engine.schedule import Gap, Schedule
 
 
 class Rule(StrEnum):
@@ -17,30 +17,70 @@ class Rule(StrEnum):
     UNKNOWN_VEHICLE = "unknown_vehicle"
     UNKNOWN_RIDER = "unknown_rider"
     UNKNOWN_REGION = "unknown_region"
+    UNKNOWN_BOOKING = "unknown_booking"
     RIDER_TAKEN = "rider_taken"
     VEHICLE_BUSY = "vehicle_busy"
+    UNSUITABLE_VEHICLE = "unsuitable_vehicle"
     LATE_PICKUP = "late_pickup"
+    DURING_BREAK = "during_break"
     MISSES_DEADLINE = "misses_deadline"
 
 
-def check_ride(world: World, gap: Gap, request: Request, now: int) -> Rule | None:
-    """Can the request be picked up in time and dropped off, all inside the gap?"""
-    depart = max(now, gap.start)
-    pickup = max(depart + world.travel.empty(gap.place, request.origin, depart), request.time)
-    if not pickup <= world.rules.last_pickup(request):
-        return Rule.LATE_PICKUP
-    free_at = dropoff(world.travel, request, pickup)
-    return check_deadline(world.travel, gap, request.destination, free_at)
+def suits(vehicle: Vehicle, request: Request) -> bool:
+    return (
+        (vehicle.seats is None or request.party <= vehicle.seats)
+        and all(need in vehicle.equipment for need in request.needs)
+        and request.pinned in (None, vehicle.id)
+    )
 
 
-def check_relocation(travel: Travel, gap: Gap, destination: Place, now: int) -> Rule | None:
+def check_booking(schedule: Schedule, booking: Request, now: int) -> Rule | None:
+    """Can the vehicle promise to be there, margin included?"""
+    gap = schedule.gap_at(booking.time)
+    return check_ride(schedule, gap, booking, now, booking.time, booking.time)
+
+
+def check_ride(
+    schedule: Schedule, gap: Gap, request: Request, now: int, latest: int, surely_by: int
+) -> Rule | None:
+    """Can the request be picked up and dropped off, all inside the gap?
+
+    The pickup must be no later than `latest` as planned, and `surely_by` with the margin.
+    """
+    world = schedule.world
+    if schedule.withdrawn or not suits(schedule.vehicle, request):
+        return Rule.UNSUITABLE_VEHICLE
+    plans = [(gap.start, 0.0, latest)]
+    if world.rules.margin:
+        plans.append((gap.sure_start, world.rules.margin, surely_by))
+    for start, margin, limit in plans:
+        pickup = max(
+            schedule.drive(gap.place, request.origin, max(now, start), margin)[1], request.time
+        )
+        if not pickup <= limit:
+            return Rule.LATE_PICKUP
+        dropoff = world.dropoff(request, pickup, margin)
+        if not dropoff <= schedule.next_break(pickup).start:
+            return Rule.DURING_BREAK
+        if rule := check_deadline(schedule, gap, request.destination, dropoff, margin):
+            return rule
+    return None
+
+
+def check_relocation(schedule: Schedule, destination: Place, now: int) -> Rule | None:
     """Can the vehicle leave now, and go on from `destination` to its deadline?"""
-    if not gap.start <= now:
+    gap, margin = schedule.first_gap(), schedule.world.rules.margin
+    if schedule.on_leg or not gap.start <= now or (schedule.stops and schedule.stops[0].prompt):
         return Rule.VEHICLE_BUSY
-    return check_deadline(travel, gap, destination, now + travel.empty(gap.place, destination, now))
+    depart, arrival = schedule.drive(gap.place, destination, now, margin)
+    if depart != now:
+        return Rule.DURING_BREAK
+    return check_deadline(schedule, gap, destination, arrival, margin)
 
 
-def check_deadline(travel: Travel, gap: Gap, place: Place, time: int) -> Rule | None:
+def check_deadline(
+    schedule: Schedule, gap: Gap, place: Place, time: int, margin: float
+) -> Rule | None:
     """Can a vehicle that is free at `place` from `time` still end the gap as it must?"""
-    arrival = time if gap.goal is None else time + travel.empty(place, gap.goal, time)
+    arrival = time if gap.goal is None else schedule.drive(place, gap.goal, time, margin)[1]
     return None if arrival <= gap.deadline else Rule.MISSES_DEADLINE

@@ -1,4 +1,7 @@
-"""Everything that the engine reports. Its state changes only by applying one of these."""
+"""Everything that the engine reports. Its state changes only by applying one of these.
+
+`request` and `vehicle` are ids, except where an event brings the thing itself.
+"""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -8,69 +11,140 @@ from forehail.engine.model import Request, Vehicle
 
 
 class Reason(StrEnum):
-    """Why a request was not served."""
+    """Why a request was not served, or may not be."""
 
     NO_VEHICLE = "no_vehicle"
+    NO_SUITABLE_VEHICLE = "no_suitable_vehicle"
     DECLINED = "declined"
+    VEHICLE_LATE = "vehicle_late"
+    VEHICLE_WITHDRAWN = "vehicle_withdrawn"
 
 
 @dataclass(frozen=True, slots=True)
-class VehicleAdded:
+class Event:
     time: int
+
+
+@dataclass(frozen=True, slots=True)
+class VehicleAdded(Event):
     vehicle: Vehicle
 
 
 @dataclass(frozen=True, slots=True)
-class RequestReceived:
-    time: int
+class VehicleDelayed(Event):
+    """A leg is overdue, and is now expected to end at `until`."""
+
+    vehicle: str
+    until: int
+
+
+@dataclass(frozen=True, slots=True)
+class VehicleWithdrawn(Event):
+    """The vehicle finishes the leg that it is on, and does no more."""
+
+    vehicle: str
+
+
+@dataclass(frozen=True, slots=True)
+class RequestReceived(Event):
     request: Request
 
 
 @dataclass(frozen=True, slots=True)
-class BookingAccepted:
+class RequestRejected(Event):
+    """`alternatives` are the nearest earlier and later pickup times that a booking would fit."""
+
+    request: str
+    reason: Reason
+    alternatives: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class RequestCancelled(Event):
+    request: str
+
+
+@dataclass(frozen=True, slots=True)
+class BookingAccepted(Event):
     """A promise was made, and `vehicle` is planned to keep it. With none, it is unchecked."""
 
-    time: int
     request: str
     vehicle: str | None
 
 
 @dataclass(frozen=True, slots=True)
-class BookingReleased:
-    """A booking with no vehicle joined the waiting riders."""
+class BookingChanged(Event):
+    """This promise replaces the one with the same id."""
 
-    time: int
+    request: Request
+    vehicle: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class ChangeRefused(Event):
+    """The promise stands as it was."""
+
+    request: str
+    reason: Reason
+    alternatives: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class BookingMoved(Event):
+    """The same promise, planned on another vehicle, or for now on none."""
+
+    request: str
+    vehicle: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class BookingReleased(Event):
+    """An unchecked booking joined the waiting riders."""
+
     request: str
 
 
 @dataclass(frozen=True, slots=True)
-class PromiseBroken:
-    time: int
+class PromiseAtRisk(Event):
+    """As things stand, no vehicle will be there on time."""
+
     request: str
     reason: Reason
 
 
 @dataclass(frozen=True, slots=True)
-class RiderAssigned:
+class PromiseBroken(Event):
+    request: str
+    reason: Reason
+
+
+@dataclass(frozen=True, slots=True)
+class RiderAssigned(Event):
     """A vehicle will fetch a waiting rider as soon as it is free."""
 
-    time: int
     request: str
     vehicle: str
 
 
 @dataclass(frozen=True, slots=True)
-class RequestRejected:
-    time: int
+class RiderUnassigned(Event):
+    """The rider waits for a vehicle again."""
+
     request: str
-    reason: Reason
 
 
 @dataclass(frozen=True, slots=True)
-class LegStarted:
-    """A vehicle set off at `time`, with the rider of `request` on board or else empty."""
+class RiderAbsent(Event):
+    """Nobody came to the pickup, so the ride that began with boarding never set off."""
 
-    time: int
+    request: str
+    vehicle: str
+
+
+@dataclass(frozen=True, slots=True)
+class LegStarted(Event):
+    """A vehicle set off empty, or began to board the rider of `request`. `end` is as planned."""
+
     vehicle: str
     request: str | None
     origin: Place
@@ -79,22 +153,27 @@ class LegStarted:
 
 
 @dataclass(frozen=True, slots=True)
-class ProposalRefused:
+class LegEnded(Event):
+    """The vehicle reported that it has arrived."""
+
+    vehicle: str
+
+
+@dataclass(frozen=True, slots=True)
+class StopPassed(Event):
+    """The vehicle is done with a stop that had no rider, such as the place of a break."""
+
+    vehicle: str
+
+
+@dataclass(frozen=True, slots=True)
+class ProposalRefused(Event):
     """A policy asked for something that `rule` forbids, and nothing came of it."""
 
-    time: int
     rule: str
     proposal: str
 
 
-Event = (
-    VehicleAdded
-    | RequestReceived
-    | BookingAccepted
-    | BookingReleased
-    | PromiseBroken
-    | RiderAssigned
-    | RequestRejected
-    | LegStarted
-    | ProposalRefused
-)
+@dataclass(frozen=True, slots=True)
+class FleetClosed(Event):
+    """No more requests will come, so vehicles with no end time may go to their end place."""

@@ -1,7 +1,9 @@
 """The things that the engine is told about. Times are whole seconds on one absolute clock."""
 
 import math
+import re
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from forehail._errors import InputError
 from forehail.city.forecast import Forecast
@@ -14,20 +16,38 @@ ANYWHERE = -1
 """The region of a deadline that may be met in any region."""
 
 
+class Break(NamedTuple):
+    """A time when the vehicle stands still: at `place`, or else wherever it is."""
+
+    start: int
+    end: int
+    place: Place | None = None
+
+
 @dataclass(frozen=True, slots=True)
 class Vehicle:
-    """One shift: it starts at `place`, and has finished by `end`, at `end_place`, if given."""
+    """It starts at `place`, and has finished by `end`, at `end_place`, if those are given.
+
+    `breaks` are in order. `equipment` names the needs that it can meet.
+    """
 
     id: str
     place: Place
     start: int
     end: int | None = None
     end_place: Place | None = None
+    breaks: tuple[Break, ...] = ()
+    seats: int | None = None
+    equipment: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
 class Request:
-    """A booking, made at `booked_at` for a pickup at `time`, or a hail that appears at `time`."""
+    """A booking, made at `booked_at` for a pickup at `time`, or a hail that appears at `time`.
+
+    It takes a vehicle with seats for the `party` and equipment for its `needs`, and if it is
+    `pinned`, only the vehicle with that id.
+    """
 
     id: str
     origin: Place
@@ -35,6 +55,9 @@ class Request:
     time: int
     value: float
     booked_at: int | None = None
+    party: int = 1
+    needs: tuple[str, ...] = ()
+    pinned: str | None = None
 
     @property
     def booked(self) -> bool:
@@ -48,27 +71,43 @@ class Request:
 
 @dataclass(frozen=True, slots=True)
 class Rules:
-    """How long a hail waits, what an empty minute costs, and the seconds between dispatch steps."""
+    """The terms of service, in seconds.
+
+    A hail waits for `patience`, and `boarding` comes before each ride. A rider who has been told
+    that a vehicle is coming waits `grace` longer, and a driver waits as long for a rider. Drives
+    that lead to a deadline are padded by the share `margin`. If `reported`, a leg lasts until
+    its vehicle reports that it has arrived, and otherwise as long as was planned.
+    """
 
     patience: int = 0
     empty_cost: float = 0.0
     step: int = 60
+    boarding: int = 0
+    grace: int = 0
+    margin: float = 0.0
+    reported: bool = False
 
     def __post_init__(self) -> None:
         if not (math.isfinite(self.empty_cost) and self.empty_cost >= 0):
             raise InputError(f"--empty-cost must be a number, 0 or more, not {self.empty_cost}.")
-        if not (self.patience >= 0 and self.step >= 1):
-            raise InputError("patience cannot be negative, and a step lasts at least a second.")
+        if not (
+            min(self.patience, self.boarding, self.grace, self.step - 1) >= 0 <= self.margin < 100
+        ):
+            raise InputError("the rules hold a time or a margin that is out of range.")
 
     def next_step(self, time: int) -> int:
         """The first dispatch step at or after `time`."""
         return -(-time // self.step) * self.step
 
     def last_pickup(self, request: Request) -> int:
-        """The last second at which the rider is there. A hail stays for at least one step."""
+        """The last second that a pickup may be planned for. A hail stays for at least one step."""
         if request.booked:
             return request.time
         return max(request.time + self.patience, self.next_step(request.time))
+
+    def gone(self, request: Request) -> int:
+        """The last second at which a vehicle that is late still finds its rider."""
+        return self.last_pickup(request) + self.grace
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,3 +117,13 @@ class World:
     travel: Travel
     forecast: Forecast
     rules: Rules
+
+    def dropoff(self, request: Request, pickup: int, margin: float = 0.0) -> int:
+        """When the ride ends if the vehicle is at the pickup at `pickup`."""
+        depart = pickup + self.rules.boarding
+        return depart + self.travel.ride(request.origin, request.destination, depart, margin)
+
+
+def features(text: str | None) -> tuple[str, ...]:
+    """Needs or equipment from a list such as `Wheelchair; child seat`."""
+    return tuple(sorted({word.strip().casefold() for word in re.split("[,;|]", text or "")} - {""}))

@@ -6,8 +6,9 @@ from typing import Annotated, Protocol, runtime_checkable
 
 from pydantic import Field
 
+from forehail.engine.board import Gaps
 from forehail.engine.model import Request
-from forehail.engine.view import Gaps, View
+from forehail.engine.view import View
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,83 +1,249 @@
-"""One vehicle's plan: the work that it has been given, and the gaps in between."""
+"""One vehicle's plan: the stops that it must make, and the gaps in between."""
 
-from dataclasses import dataclass, field
+import bisect
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from forehail.city.travel import Place, Travel
-from forehail.engine.events import LegStarted
-from forehail.engine.model import NEVER, Request, Vehicle
+from forehail.city.travel import Place
+from forehail.engine.events import Event, LegStarted, StopPassed
+from forehail.engine.model import NEVER, Break, Request, Vehicle, World
+
+_NO_BREAK = Break(NEVER, NEVER)
+
+
+class Stop(NamedTuple):
+    """Be at `place` by `by`, for the rider of `request` if there is one.
+
+    The vehicle makes for a `prompt` stop at once. Any other is made at exactly `by`, and the
+    vehicle is free again at `done`, or with the margin at `surely_done`.
+    """
+
+    place: Place
+    by: int
+    request: Request | None
+    prompt: bool
+    done: int
+    surely_done: int
+
+    @property
+    def exit(self) -> Place:
+        return self.request.destination if self.request else self.place
 
 
 class Gap(NamedTuple):
-    """Free time: from `start` at `place` until `deadline`, to be met at `goal` if there is one."""
+    """Free time from `start` at `place`, until `deadline` at `goal` if there is one.
+
+    `sure_start` is `start` with the margin. Breaks may lie inside.
+    """
 
     start: int
+    sure_start: int
     place: Place
     deadline: int
     goal: Place | None
 
 
-class DueLeg(NamedTuple):
-    """A leg still to begin. One that is `put_off` starts as late as its deadline allows."""
+class Due(NamedTuple):
+    """What a vehicle does next. If `put_off`, it is as late as the deadline allows."""
 
-    leg: LegStarted
+    event: Event
     put_off: bool
 
 
 @dataclass(slots=True)
 class Schedule:
-    """The vehicle is at `place` from `ready_at`. It fetches `riders`, then keeps `bookings`."""
+    """The vehicle is at `place` from `ready_at`, or with the margin from `surely_ready_at`.
 
+    Its `stops` are the prompt ones and then the rest by time. It is `on_leg` while a report of
+    its arrival is awaited.
+    """
+
+    world: World
     vehicle: Vehicle
     place: Place
     ready_at: int
-    riders: list[Request] = field(default_factory=list)
-    bookings: list[Request] = field(default_factory=list)
+    surely_ready_at: int
+    stops: list[Stop] = field(default_factory=list)
+    on_leg: LegStarted | None = None
+    withdrawn: bool = False
 
-    def gaps(self, travel: Travel) -> list[Gap]:
-        """The gap before each booking, and the one before the end of the shift."""
-        start, place = self.ready_at, self.place
-        for rider in self.riders:
-            pickup = max(start + travel.empty(place, rider.origin, start), rider.time)
-            start, place = dropoff(travel, rider, pickup), rider.destination
-        gaps = []
-        for booking in self.bookings:
-            gaps.append(Gap(start, place, booking.time, booking.origin))
-            start, place = dropoff(travel, booking, booking.time), booking.destination
-        end = NEVER if self.vehicle.end is None else self.vehicle.end
-        return [*gaps, Gap(start, place, end, self.vehicle.end_place)]
+    @classmethod
+    def of(cls, world: World, vehicle: Vehicle, now: int) -> "Schedule":
+        """The plan of a vehicle with no work yet."""
+        start = max(vehicle.start, now)
+        stops = [
+            Stop(pause.place, pause.start, None, False, pause.end, pause.end)
+            for pause in vehicle.breaks
+            if pause.place is not None and pause.start >= start
+        ]
+        return cls(world, vehicle, vehicle.place, start, start, stops)
 
-    def next_leg(self, travel: Travel) -> DueLeg | None:
-        """What the vehicle does next unless it is given more work."""
-        if self.riders or self.bookings:
-            request = (self.riders or self.bookings)[0]
-            if self.place.region == request.origin.region:
-                return DueLeg(self._ride(travel, request), put_off=False)
-            if self.riders:
-                return DueLeg(self.drive(travel, request.origin, self.ready_at), put_off=False)
-            return self._drive_in_time(travel, request.origin, request.time)
-        end, home = self.vehicle.end, self.vehicle.end_place
-        if end is None or home is None or home.region == self.place.region:
-            return None
-        return self._drive_in_time(travel, home, end)
+    def copy(self) -> "Schedule":
+        return replace(self, stops=list(self.stops))
 
-    def drive(self, travel: Travel, destination: Place, depart: int) -> LegStarted:
-        """An empty leg from where the vehicle is."""
-        end = depart + travel.empty(self.place, destination, depart)
-        return LegStarted(depart, self.vehicle.id, None, self.place, destination, end)
+    def next_break(self, time: int) -> Break:
+        """The first break that ends after `time`."""
+        breaks = self.vehicle.breaks
+        nth = bisect.bisect_right(breaks, time, key=lambda pause: pause.end) if breaks else 0
+        return breaks[nth] if nth < len(breaks) else _NO_BREAK
 
-    def _drive_in_time(self, travel: Travel, destination: Place, deadline: int) -> DueLeg:
-        depart = travel.latest_departure(self.place, destination, deadline)
-        return DueLeg(self.drive(travel, destination, depart), put_off=True)
+    def drive(
+        self, origin: Place, target: Place, ready: int, margin: float = 0.0
+    ) -> tuple[int, int]:
+        """The start and the end of the first empty drive that no break cuts into."""
+        while True:
+            arrival = ready + self.world.travel.empty(origin, target, ready, margin)
+            pause = self.next_break(ready)
+            if arrival <= pause.start:
+                return ready, arrival
+            ready = pause.end
 
-    def _ride(self, travel: Travel, request: Request) -> LegStarted:
-        pickup = max(self.ready_at, request.time)
-        end = dropoff(travel, request, pickup)
-        return LegStarted(
-            pickup, self.vehicle.id, request.id, request.origin, request.destination, end
+    def first_gap(self) -> Gap:
+        """The gap that follows the prompt stops."""
+        if self.withdrawn:
+            return Gap(NEVER, NEVER, self.place, NEVER, None)
+        start, sure, place, nth = self.ready_at, self.surely_ready_at, self.place, 0
+        for stop in self.stops:
+            if not stop.prompt:
+                break
+            start = self._after(stop, place, start, 0.0)
+            sure = (
+                self._after(stop, place, sure, margin)
+                if (margin := self.world.rules.margin)
+                else start
+            )
+            place, nth = stop.exit, nth + 1
+        return Gap(start, max(start, sure), place, *self._deadline(nth))
+
+    def gaps(self) -> list[Gap]:
+        """The gap before each timed stop, and the one before the end of the shift."""
+        later = (
+            Gap(stop.done, stop.surely_done, stop.exit, *self._deadline(nth + 1))
+            for nth, stop in enumerate(self.stops)
+            if not stop.prompt
+        )
+        return [self.first_gap(), *later]
+
+    def gap_at(self, time: int) -> Gap:
+        """The last gap that starts by `time`, or else the first."""
+        gaps = self.gaps()
+        return next((gap for gap in reversed(gaps) if gap.start <= time), gaps[0])
+
+    def catch_up(self, now: int) -> None:
+        """Time spent standing is gone, and no new plan can count on it."""
+        self.ready_at, self.surely_ready_at = (
+            max(self.ready_at, now),
+            max(self.surely_ready_at, now),
         )
 
+    def add(self, request: Request, now: int, *, prompt: bool) -> None:
+        self.catch_up(now)
+        rules, dropoff = self.world.rules, self.world.dropoff
+        if prompt:
+            stop = Stop(
+                request.origin,
+                rules.gone(request) if request.booked else rules.last_pickup(request),
+                request,
+                True,
+                0,
+                0,
+            )
+            self.stops.insert(sum(each.prompt for each in self.stops), stop)
+            return
+        done, surely_done = (
+            dropoff(request, request.time),
+            dropoff(request, request.time, rules.margin),
+        )
+        stop = Stop(request.origin, request.time, request, False, done, surely_done)
+        bisect.insort(self.stops, stop, key=lambda each: (not each.prompt, each.by))
 
-def dropoff(travel: Travel, request: Request, pickup: int) -> int:
-    """When the ride ends if it starts at `pickup`."""
-    return pickup + travel.ride(request.origin, request.destination, pickup)
+    def remove(self, request: str, now: int) -> None:
+        """Take a rider's stop out.
+
+        From point to point, or around a break, the straight way on can be slower than the way
+        through the stop. Then the vehicle keeps to the old route, so that no promise suffers.
+        """
+        self.catch_up(now)
+        nth = next(
+            i for i, stop in enumerate(self.stops) if stop.request and stop.request.id == request
+        )
+        if not (self.world.travel.streets or self.vehicle.breaks) or self.withdrawn:
+            del self.stops[nth]
+            return
+        was_late = self._lateness()
+        stop = self.stops.pop(nth)
+        if self._lateness() > was_late:
+            arrival = self.drive(stop.place, stop.exit, stop.by, self.world.rules.margin)[1]
+            self.stops[nth:nth] = [
+                Stop(place, by, None, stop.prompt, by, by)
+                for place, by in ((stop.place, stop.by), (stop.exit, arrival))
+            ]
+
+    def next_event(self, now: int, closed: bool) -> Due | None:
+        """What the vehicle does next unless it is given more work."""
+        if self.on_leg or self.withdrawn:
+            return None
+        ready, name = max(self.ready_at, now), self.vehicle.id
+        if not self.stops:
+            home, end = self.vehicle.end_place, self.vehicle.end
+            if home is None or home == self.place or (end is None and not closed):
+                return None
+            return self._go(home, ready, end)
+        stop = self.stops[0]
+        if stop.place != self.place:
+            return self._go(stop.place, ready, None if stop.prompt else stop.by)
+        if stop.request is None:
+            return Due(StopPassed(ready if stop.prompt else max(ready, stop.by), name), False)
+        pickup = self._pickup(stop.request, ready) if stop.prompt else max(ready, stop.by)
+        end = self.world.dropoff(stop.request, pickup)
+        return Due(LegStarted(pickup, name, stop.request.id, stop.place, stop.exit, end), False)
+
+    def empty_leg(self, target: Place, ready: int) -> LegStarted:
+        depart, arrival = self.drive(self.place, target, ready)
+        return LegStarted(depart, self.vehicle.id, None, self.place, target, arrival)
+
+    def _go(self, target: Place, ready: int, deadline: int | None) -> Due:
+        """Leave at once, or as late as the deadline and the breaks before it allow."""
+        if deadline is None:
+            return Due(self.empty_leg(target, ready), put_off=False)
+        travel, margin = self.world.travel, self.world.rules.margin
+        latest = travel.latest_departure(self.place, target, deadline, margin)
+        for pause in reversed(self.vehicle.breaks):
+            if pause.start < deadline and pause.end > latest:
+                deadline = pause.start
+                latest = travel.latest_departure(self.place, target, deadline, margin)
+        return Due(self.empty_leg(target, max(ready, latest)), put_off=True)
+
+    def _after(self, stop: Stop, place: Place, ready: int, margin: float) -> int:
+        """When the vehicle is done with a prompt stop."""
+        arrival = self.drive(place, stop.place, ready, margin)[1]
+        if stop.request is None:
+            return arrival
+        return self.world.dropoff(stop.request, self._pickup(stop.request, arrival), margin)
+
+    def _pickup(self, rider: Request, arrival: int) -> int:
+        """The first pickup from `arrival` on whose ride no break cuts into."""
+        pickup = max(arrival, rider.time)
+        while (
+            self.vehicle.breaks
+            and self.world.dropoff(rider, pickup) > (pause := self.next_break(pickup)).start
+        ):
+            pickup = pause.end
+        return pickup
+
+    def _deadline(self, nth: int) -> tuple[int, Place | None]:
+        if nth < len(self.stops):
+            return self.stops[nth].by, self.stops[nth].place
+        return NEVER if self.vehicle.end is None else self.vehicle.end, self.vehicle.end_place
+
+    def _lateness(self) -> int:
+        """The seconds by which the plan misses its stops and its end, all added up."""
+        time, place, late = self.ready_at, self.place, 0
+        for stop in self.stops:
+            late += max(0, self.drive(place, stop.place, time)[1] - stop.by)
+            time, place = (
+                self._after(stop, place, time, 0.0) if stop.prompt else stop.done,
+                stop.exit,
+            )
+        end, home = self._deadline(len(self.stops))
+        return late + max(0, self.drive(place, home or place, time)[1] - end)

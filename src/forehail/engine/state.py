@@ -2,113 +2,161 @@
 
 import bisect
 
-import numpy as np
-
-from forehail._arrays import Ints
-from forehail.city.travel import Travel
-from forehail.engine.events import (
-    BookingAccepted,
-    BookingReleased,
-    Event,
-    LegStarted,
-    PromiseBroken,
-    RequestReceived,
-    RequestRejected,
-    RiderAssigned,
-    VehicleAdded,
-)
-from forehail.engine.model import ANYWHERE, NEVER, Request, Vehicle
-from forehail.engine.schedule import Gap, Schedule
-
-_NO_GAP = (NEVER, 0, NEVER, ANYWHERE)
+from forehail.engine import events
+from forehail.engine.board import Board
+from forehail.engine.model import Request, World
+from forehail.engine.schedule import Schedule
 
 
 class State:
     """Vehicles by number, in the order they were added, and the requests still open.
 
-    `promises` is what riders were told. The schedules are only the present plan for keeping them.
+    `promises` is what riders were told, by time. The schedules are only the present plan for
+    keeping them: `holders` says which vehicle has which request, and a promise may have none.
     """
 
-    def __init__(self, travel: Travel) -> None:
-        self._travel = travel
+    def __init__(self, world: World) -> None:
+        self._world = world
         self.schedules: list[Schedule] = []
-        self.numbers: dict[str, int] = {}
-        self.waiting: dict[str, Request] = {}
-        self.promises: dict[str, Request] = {}
-        self.unplanned: list[Request] = []
-        self.gaps: list[list[Gap]] = []
+        self.board = Board(world)
         self.earned: list[float] = []
-        self._gap_table = np.empty((0, 1, len(_NO_GAP)), np.int64)
+        self.open: dict[str, Request] = {}
+        self.waiting: dict[str, Request] = {}
+        self.promises: list[Request] = []
+        self.holders: dict[str, int] = {}
+        self.orphans: dict[str, Request] = {}
+        self.at_risk: dict[str, events.Reason] = {}
+        self.boarding: dict[int, Request] = {}
+        self.closed = False
 
-    @property
-    def gap_table(self) -> Ints:
-        """`gaps` as [vehicle, gap, (start, region, deadline, deadline region)].
+    def promises_until(self, time: int) -> list[Request]:
+        return self.promises[: bisect.bisect_right(self.promises, time, key=_pickup)]
 
-        Rows are padded with gaps that never start.
-        """
-        return self._gap_table[: len(self.schedules)]
-
-    def apply(self, event: Event) -> int | None:
-        """Take in the event, and return the number of the vehicle whose plan it changed."""
+    def apply(self, event: events.Event) -> list[int]:
+        """Take in the event, and return the numbers of the vehicles whose plans it changed."""
         match event:
-            case VehicleAdded():
-                number = self._add(event.vehicle, event.time)
-            case BookingAccepted():
-                booking = self.promises[event.request] = self.waiting.pop(event.request)
-                if event.vehicle is None:
-                    bisect.insort(self.unplanned, booking, key=lambda b: b.time)
-                    return None
-                number = self.numbers[event.vehicle]
-                bisect.insort(self.schedules[number].bookings, booking, key=lambda b: b.time)
-            case RiderAssigned():
-                number = self.numbers[event.vehicle]
-                schedule = self.schedules[number]
-                schedule.riders.append(self.waiting.pop(event.request))
-                schedule.ready_at = max(schedule.ready_at, event.time)
-            case LegStarted():
-                number = self._start(event)
-            case RequestReceived():
-                self.waiting[event.request.id] = event.request
-                return None
-            case BookingReleased():
-                self.unplanned.remove(self.promises[event.request])
-                self.waiting[event.request] = self.promises[event.request]
-                return None
-            case RequestRejected() | PromiseBroken():
-                del self.waiting[event.request]
-                self.promises.pop(event.request, None)
-                return None
-            case _:
-                return None
-        self._refresh_gaps(number)
-        return number
+            case events.LegStarted():
+                return self._start(event)
+            case events.RequestReceived():
+                self.open[event.request.id] = self.waiting[event.request.id] = event.request
+            case events.RiderAssigned():
+                return self._plan(
+                    self.waiting.pop(event.request), event.vehicle, event.time, prompt=True
+                )
+            case events.RequestRejected() | events.RequestCancelled() | events.PromiseBroken():
+                changed = self._unplan(event.request, event.time)
+                self._close(event.request)
+                return changed
+            case events.BookingAccepted():
+                return self._promise(self.waiting.pop(event.request), event.vehicle, event.time)
+            case events.BookingChanged():
+                changed = self._unplan(event.request.id, event.time)
+                self._close(event.request.id)
+                return changed + self._promise(event.request, event.vehicle, event.time)
+            case events.BookingMoved():
+                return self._move(self.open[event.request], event.vehicle, event.time)
+            case events.BookingReleased() | events.RiderUnassigned():
+                self.waiting[event.request] = self.open[event.request]
+                return self._unplan(event.request, event.time)
+            case events.PromiseAtRisk():
+                self.at_risk[event.request] = event.reason
+            case events.VehicleAdded():
+                number = self.board.add(event.vehicle)
+                self.schedules.append(Schedule.of(self._world, event.vehicle, event.time))
+                self.earned.append(0.0)
+                return self._refresh(number)
+            case (
+                events.LegEnded()
+                | events.VehicleDelayed()
+                | events.VehicleWithdrawn()
+                | events.RiderAbsent()
+                | events.StopPassed()
+            ):
+                return self._report(self.board.numbers[event.vehicle], event)
+            case events.FleetClosed():
+                self.closed = True
+                return list(range(len(self.schedules)))
+        return []
 
-    def _add(self, vehicle: Vehicle, now: int) -> int:
-        number = self.numbers[vehicle.id] = len(self.schedules)
-        self.schedules.append(Schedule(vehicle, vehicle.place, max(vehicle.start, now)))
-        self.gaps.append([])
-        self.earned.append(0.0)
-        return number
-
-    def _start(self, leg: LegStarted) -> int:
-        number = self.numbers[leg.vehicle]
-        schedule = self.schedules[number]
+    def _start(self, leg: events.LegStarted) -> list[int]:
+        number, rules = self.board.numbers[leg.vehicle], self._world.rules
+        schedule, timed = self.schedules[number], False
         schedule.place, schedule.ready_at = leg.destination, leg.end
+        schedule.surely_ready_at = leg.end + round((leg.end - leg.time) * rules.margin)
+        schedule.on_leg = leg if rules.reported else None
         if leg.request is not None:
-            self.earned[number] += (schedule.riders or schedule.bookings).pop(0).value
-            self.promises.pop(leg.request, None)
-        return number
+            timed = not schedule.stops.pop(0).prompt
+            self.boarding[number] = self.open[leg.request]
+            self.earned[number] += self.open[leg.request].value
+            del self.holders[leg.request]
+            self._close(leg.request)
+        return self._refresh(number, all_gaps=timed)
 
-    def _refresh_gaps(self, number: int) -> None:
-        gaps = self.gaps[number] = self.schedules[number].gaps(self._travel)
-        rows, columns, _ = self._gap_table.shape
-        if number >= rows or len(gaps) > columns:
-            shape = (max(rows, 2 * number + 1), max(columns, len(gaps)), len(_NO_GAP))
-            grown = np.full(shape, _NO_GAP)
-            grown[:rows, :columns] = self._gap_table
-            self._gap_table = grown
-        self._gap_table[number, : len(gaps)] = [
-            (start, place.region, deadline, ANYWHERE if goal is None else goal.region)
-            for start, place, deadline, goal in gaps
-        ]
-        self._gap_table[number, len(gaps) :] = _NO_GAP
+    def _report(self, number: int, event: events.Event) -> list[int]:
+        schedule = self.schedules[number]
+        if isinstance(event, events.VehicleWithdrawn):
+            schedule.withdrawn = True
+            schedule.stops = [stop for stop in schedule.stops if stop.request]
+        elif isinstance(event, events.VehicleDelayed):
+            schedule.ready_at = event.until
+            schedule.surely_ready_at = max(schedule.surely_ready_at, event.until)
+        else:
+            if isinstance(event, events.StopPassed):
+                del schedule.stops[0]
+            if isinstance(event, events.RiderAbsent):
+                schedule.place = self.boarding[number].origin
+                self.earned[number] -= self.boarding[number].value
+            schedule.on_leg, schedule.ready_at, schedule.surely_ready_at = (
+                None,
+                event.time,
+                event.time,
+            )
+        return self._refresh(
+            number, all_gaps=isinstance(event, events.VehicleWithdrawn | events.StopPassed)
+        )
+
+    def _promise(self, booking: Request, vehicle: str | None, now: int) -> list[int]:
+        self.open[booking.id] = booking
+        bisect.insort(self.promises, booking, key=_pickup)
+        return [] if vehicle is None else self._plan(booking, vehicle, now, prompt=False)
+
+    def _move(self, booking: Request, vehicle: str | None, now: int) -> list[int]:
+        changed = self._unplan(booking.id, now)
+        if vehicle is None:
+            self.orphans[booking.id] = booking
+            return changed
+        self.orphans.pop(booking.id, None)
+        return changed + self._plan(booking, vehicle, now, prompt=False)
+
+    def _plan(self, request: Request, vehicle: str, now: int, *, prompt: bool) -> list[int]:
+        number = self.holders[request.id] = self.board.numbers[vehicle]
+        self.schedules[number].add(request, now, prompt=prompt)
+        return self._refresh(number, all_gaps=not prompt)
+
+    def _unplan(self, request: str, now: int) -> list[int]:
+        if request not in self.holders:
+            return []
+        number = self.holders.pop(request)
+        self.schedules[number].remove(request, now)
+        return self._refresh(number)
+
+    def _close(self, name: str) -> None:
+        request = self.open.pop(name)
+        self.waiting.pop(name, None)
+        if request.booked:
+            self.orphans.pop(name, None)
+            self.at_risk.pop(name, None)
+            first = bisect.bisect_left(self.promises, request.time, key=_pickup)
+            last = bisect.bisect_right(self.promises, request.time, key=_pickup)
+            self.promises[first:last] = [p for p in self.promises[first:last] if p is not request]
+
+    def _refresh(self, number: int, all_gaps: bool = True) -> list[int]:
+        if all_gaps:
+            self.board.set_gaps(number, self.schedules[number].gaps())
+        else:
+            self.board.set_first_gap(number, self.schedules[number].first_gap())
+        return [number]
+
+
+def _pickup(request: Request) -> int:
+    return request.time

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forehail._arrays import Floats, Ints
-from forehail.planning.compiled import kernel
+from forehail._compiled import kernel
 from forehail.planning.network import Indices, Network
 
 TIE = 1e-9
@@ -25,9 +25,8 @@ NOTHING = -1
 class Turns(NamedTuple):
     """V vehicles in the order that they plan, and the M rides on offer to them.
 
-    Vehicle v is in `region[v]` from step `free[v]`. One that is free at step 0 chooses among
-    the offers `first_offer[v]` up to `first_offer[v + 1]`; the others only take their share of
-    the demand.
+    Vehicle v is in `region[v]` from step `free[v]`, and chooses among the offers `first_offer[v]`
+    up to `first_offer[v + 1]`. One that is busy and has none only takes its share of the demand.
     """
 
     free: Ints  # [V]
@@ -57,7 +56,7 @@ class Plan(NamedTuple):
 @kernel
 def new_plan(network: Network, horizon: int, ranked: bool) -> Plan:
     """Room for a plan."""
-    regions, pairs = len(network.empty_steps), len(network.pair_jump)
+    regions, pairs = len(network.fewest_steps), network.value.shape[1]
     return Plan(
         np.empty((horizon + network.longest + 1, regions)),
         np.empty((horizon if ranked else 0, pairs), np.uint32),
@@ -67,12 +66,22 @@ def new_plan(network: Network, horizon: int, ranked: bool) -> Plan:
 
 
 @kernel
-def closing_value(network: Network, step: int, region: int, deadline: int, goal: int) -> float:
+def traffic_at(network: Network, periods: Ints, step: int) -> int:
+    """The kind of traffic at the planned step that is nearest to this one."""
+    return int(
+        network.traffic[periods[min(max(step, 0), len(periods) - 1)] if len(periods) else -1]
+    )
+
+
+@kernel
+def closing_value(
+    network: Network, traffic: int, step: int, region: int, deadline: int, goal: int
+) -> float:
     """The CST where no hails are left: the cost of the drive to the goal, or -inf if too late."""
     if goal < 0:
         return 0.0 if step <= deadline else -np.inf
-    if step + network.empty_steps[region, goal] <= deadline:
-        return -float(network.empty_cost[region, goal])
+    if step + network.empty_steps[traffic, region, goal] <= deadline:
+        return -float(network.empty_cost[traffic, region, goal])
     return -np.inf
 
 
@@ -99,17 +108,16 @@ def backward_pass(
     """
     table, regions = plan.table, len(earliest)
     horizon = max(0, min(len(periods), deadline))
+    closing = traffic_at(network, periods, horizon - 1)
     for step in range(horizon, horizon + network.longest + 1):
         for region in range(regions):
-            table[step, region] = closing_value(network, step, region, deadline, goal)
+            table[step, region] = closing_value(network, closing, step, region, deadline, goal)
 
-    first_pair, pair_jump = network.first_pair, network.pair_jump
-    first_hop, hop_jump = network.first_hop, network.hop_jump
-    hop_steps, hop_cost = network.hop_steps, network.hop_cost
+    first_pair, first_hop = network.first_pair, network.first_hop
     flat = table.reshape(-1)
     # The ranking barely changes from one step to the next, so insertion sort mends it quickly.
-    ranking = np.arange(len(pair_jump)).astype(np.uint32)
-    gains = np.empty(len(pair_jump))
+    ranking = np.arange(chance.shape[1]).astype(np.uint32)
+    gains = np.empty(len(ranking))
     one = np.uint32(1)
     # No state from step t on is worth more than ceiling[t], which rules out most long hops.
     ceiling = np.zeros(len(table))
@@ -117,6 +125,9 @@ def backward_pass(
         future, best_ahead = flat[step * regions :], ceiling[step:]
         best_ahead[0] = best_ahead[1]
         value, present = network.value[periods[step]], chance[chance_rows[step]]
+        traffic = network.traffic[periods[step]]
+        pair_jump, hop_jump = network.pair_jump[traffic], network.hop_jump[traffic]
+        hop_steps, hop_cost = network.hop_steps[traffic], network.hop_cost[traffic]
         for region in range(regions):
             idle, best = -np.inf, first_hop[region]
             if step >= earliest[region]:
@@ -164,6 +175,7 @@ def backward_pass(
 @kernel
 def forward_pass(
     network: Network,
+    periods: Ints,
     plan: Plan,
     horizon: int,
     step: int,
@@ -186,14 +198,12 @@ def forward_pass(
     regions = plan.table.shape[1]
     mass = np.zeros((horizon + network.longest + 1) * regions)
     mass[step * regions + region] = 1.0
-    first_pair, pair_jump, first_deeper = (
-        network.first_pair,
-        network.pair_jump,
-        network.first_deeper,
-    )
+    first_pair, first_deeper = network.first_pair, network.first_deeper
     for now in range(step, horizon):
         ahead = mass[now * regions :]
         present, tails, ranking = chance[now], deeper[now], plan.ranking[now]
+        traffic = network.traffic[periods[now]]
+        pair_jump, hop_jump = network.pair_jump[traffic], network.hop_jump[traffic]
         for here in range(regions):
             unserved = ahead[here]
             if unserved == 0.0:
@@ -213,38 +223,45 @@ def forward_pass(
                 present[pair] = hail + unserved * (below - hail)
                 ahead[pair_jump[pair]] += unserved * hail
                 unserved *= 1.0 - hail
-            ahead[network.hop_jump[plan.hop[now, here]]] += unserved
+            ahead[hop_jump[plan.hop[now, here]]] += unserved
 
 
 @kernel
 def choose(
-    network: Network, table: Floats, horizon: int, turns: Turns, turn: int, taken: Ints
-) -> tuple[int, int]:
-    """Algorithm 2. The offer or else the hop with the most reward + CST; NOTHING for the other.
+    network: Network, periods: Ints, table: Floats, turns: Turns, turn: int, taken: Ints
+) -> tuple[int, int, int]:
+    """Algorithm 2. The offer or else the hop with the most reward + CST.
 
-    `table` starts at the present step, and holds CST values up to `horizon`. Riders with
-    `taken[rider]` set are passed over.
+    Returns the offer or NOTHING, and the step and region that the vehicle goes to. The step is
+    NOTHING if it has no time left to plan. Riders with `taken[rider]` set are passed over.
     """
-    future, here = table.reshape(-1), turns.region[turn]
-    hop, best = NOTHING, -np.inf
-    for move in range(np.int64(network.first_hop[here]), np.int64(network.first_hop[here + 1])):
-        worth = future[network.hop_jump[move]] - network.hop_cost[move]
-        if worth > best + TIE:
-            hop, best = move, worth
-    if best == -np.inf:
-        return NOTHING, NOTHING
-    choice = NOTHING
-    for offer in range(turns.first_offer[turn], turns.first_offer[turn + 1]):
-        if taken[turns.rider[offer]]:
-            continue
-        step, region = turns.dropoff_step[offer], turns.dropoff_region[offer]
+    free, here, deadline = turns.free[turn], turns.region[turn], turns.deadline[turn]
+    regions, horizon = table.shape[1], max(0, min(len(periods), deadline))
+    choice, end, target, best = NOTHING, NOTHING, here, -np.inf
+
+    def cst(step: int, region: int) -> float:
         if step < horizon:
-            after = table[step, region]
-        else:
-            after = closing_value(network, step, region, turns.deadline[turn], turns.goal[turn])
-        if turns.reward[offer] + after > best + TIE:
-            choice, hop, best = offer, NOTHING, turns.reward[offer] + after
-    return choice, hop
+            return float(table[step, region])
+        closing = traffic_at(network, periods, horizon - 1)
+        return closing_value(network, closing, step, region, deadline, turns.goal[turn])
+
+    traffic = traffic_at(network, periods, 0)
+    if free > 0:
+        end, best = free, cst(free, here)
+    else:
+        for hop in range(network.first_hop[here], network.first_hop[here + 1]):
+            step, region = divmod(np.int64(network.hop_jump[traffic, hop]), regions)
+            worth = cst(int(step), int(region)) - network.hop_cost[traffic, hop]
+            if worth > best + TIE:
+                end, target, best = int(step), region, worth
+    for offer in range(turns.first_offer[turn], turns.first_offer[turn + 1]):
+        stop = turns.dropoff_region[offer]
+        # From point to point, a ride can beat the time between regions.
+        arrival = max(turns.dropoff_step[offer], free + network.fewest_steps[here, stop])
+        worth = turns.reward[offer] + cst(arrival, stop)
+        if worth > best + TIE and not taken[turns.rider[offer]]:
+            choice, end, target, best = offer, arrival, stop, worth
+    return choice, end if best > -np.inf else NOTHING, target
 
 
 @kernel
@@ -253,32 +270,28 @@ def sequential_update(
 ) -> tuple[Ints, Ints, Floats]:
     """Algorithm 3. Each vehicle in turn plans alone on the demand that the earlier ones leave.
 
-    Returns three [V] arrays: the offer taken, the hop taken, each or NOTHING, and the CST of
-    the state that the vehicle goes to.
+    Returns three [V] arrays: the offer taken or NOTHING, the region that the vehicle goes to,
+    and the CST of the state that it goes to.
     """
-    vehicles, regions = len(turns.free), len(network.empty_steps)
-    offers, hops = np.full(vehicles, NOTHING), np.full(vehicles, NOTHING)
-    worth = np.zeros(vehicles)
+    offers, targets, worth = (
+        np.full(len(turns.free), NOTHING),
+        turns.region.copy(),
+        np.zeros(len(turns.free)),
+    )
     taken = np.zeros(riders, np.int64)
     chance, deeper = network.chance[periods], network.deeper[periods]
     rows = np.arange(len(periods))
     plan = new_plan(network, len(periods), True)
-    for turn in range(vehicles):
-        step, region, deadline = turns.free[turn], turns.region[turn], turns.deadline[turn]
-        horizon = max(0, min(len(periods), deadline))
-        earliest = np.maximum(step + network.empty_steps[region], 1)
+    for turn in range(len(turns.free)):
+        deadline = turns.deadline[turn]
+        earliest = np.maximum(turns.free[turn] + network.fewest_steps[turns.region[turn]], 1)
         backward_pass(network, periods, chance, rows, earliest, deadline, turns.goal[turn], plan)
-        if step == 0:
-            offer, hop = choose(network, plan.table, horizon, turns, turn, taken)
-            offers[turn], hops[turn] = offer, hop
-            if offer != NOTHING:
-                taken[turns.rider[offer]] = 1
-                step, region = turns.dropoff_step[offer], turns.dropoff_region[offer]
-            elif hop != NOTHING:
-                step, region = divmod(np.int64(network.hop_jump[hop]), regions)
-            else:
-                continue
-        if step < horizon and plan.table[step, region] > -np.inf:
+        offer, step, region = choose(network, periods, plan.table, turns, turn, taken)
+        offers[turn], targets[turn] = offer, region
+        if offer != NOTHING:
+            taken[turns.rider[offer]] = 1
+        horizon = min(len(periods), deadline)
+        if 0 <= step < horizon:
             worth[turn] = plan.table[step, region]
-            forward_pass(network, plan, horizon, step, region, chance, deeper)
-    return offers, hops, worth
+            forward_pass(network, periods, plan, horizon, step, region, chance, deeper)
+    return offers, targets, worth

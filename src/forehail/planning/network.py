@@ -31,13 +31,15 @@ class Network(NamedTuple):
     """
 
     first_pair: Indices  # [N + 1]
-    pair_jump: Indices  # [K]
     first_hop: Indices  # [N + 1]
-    hop_jump: Indices  # [hops]
-    hop_steps: Indices  # [hops]
-    hop_cost: Floats  # [hops]
-    empty_steps: Ints  # [N, N]
-    empty_cost: Floats  # [N, N]
+    traffic: Ints  # [P]: which of the C kinds of traffic each period has
+    pair_jump: Indices  # [C, K]
+    hop_jump: Indices  # [C, hops]
+    hop_steps: Indices  # [C, hops]
+    hop_cost: Floats  # [C, hops]
+    empty_steps: Ints  # [C, N, N]
+    empty_cost: Floats  # [C, N, N]
+    fewest_steps: Ints  # [N, N]: the empty drive in the lightest traffic
     longest: int  # steps of the longest move
     value: Floats  # [P, K]
     chance: Floats  # [P, K]: Pr[X >= 1]
@@ -46,36 +48,48 @@ class Network(NamedTuple):
 
 
 def build_network(
-    ride_steps: Ints, empty_steps: Ints, empty_cost: Floats, values: Floats, tail: Tail
+    ride_steps: Ints,
+    empty_steps: Ints,
+    empty_cost: Floats,
+    traffic: Ints,
+    values: Floats,
+    tail: Tail,
 ) -> Network:
-    """Pack [N, N] travel and [P, N, N] values.
+    """Pack [C, N, N] travel and [P, N, N] values.
 
-    `empty_steps` must be shortest paths, and a longer drive must not cost less.
+    `empty_steps` must be shortest paths, a longer drive must not cost less, and heavier traffic
+    must not change which of two drives is the longer.
     """
-    regions = len(ride_steps)
+    regions = values.shape[1]
     origin, destination = np.divmod(np.arange(regions**2), regions)
     chance = tail(1, origin, destination)
     wanted = chance.max(axis=0) > 0
     origin, destination = origin[wanted], destination[wanted]
     first_deeper, deeper = _deeper_tails(tail, origin, destination, len(values))
 
-    hop_origin, hop_destination = hops_of(empty_steps, empty_cost)
-    hop_steps = np.maximum(empty_steps[hop_origin, hop_destination], 1)
+    start, end = hops_of(empty_steps.sum(axis=0), empty_cost.sum(axis=0))
+    hop_steps = np.maximum(empty_steps[:, start, end], 1)
     return Network(
-        first_pair=np.searchsorted(origin, np.arange(regions + 1)).astype(np.uint32),
-        pair_jump=(ride_steps[origin, destination] * regions + destination).astype(np.uint32),
-        first_hop=np.searchsorted(hop_origin, np.arange(regions + 1)).astype(np.uint32),
-        hop_jump=(hop_steps * regions + hop_destination).astype(np.uint32),
-        hop_steps=hop_steps.astype(np.uint32),
-        hop_cost=empty_cost[hop_origin, hop_destination].astype(np.float64),
+        first_pair=_indices(np.searchsorted(origin, np.arange(regions + 1))),
+        first_hop=_indices(np.searchsorted(start, np.arange(regions + 1))),
+        traffic=np.array(traffic, np.int64),
+        pair_jump=_indices(ride_steps[:, origin, destination] * regions + destination),
+        hop_jump=_indices(hop_steps * regions + end),
+        hop_steps=_indices(hop_steps),
+        hop_cost=np.array(empty_cost[:, start, end], np.float64, order="C"),
         empty_steps=np.array(empty_steps, np.int64, order="C"),
         empty_cost=np.array(empty_cost, np.float64, order="C"),
+        fewest_steps=np.array(empty_steps.min(axis=0), np.int64, order="C"),
         longest=int(max(ride_steps.max(), empty_steps.max())),
-        value=np.ascontiguousarray(values[:, origin, destination], np.float64),
-        chance=np.ascontiguousarray(chance[:, wanted], np.float64),
+        value=np.array(values[:, origin, destination], np.float64, order="C"),
+        chance=np.array(chance[:, wanted], np.float64, order="C"),
         first_deeper=first_deeper,
         deeper=deeper,
     )
+
+
+def _indices(numbers: Ints) -> Indices:
+    return np.array(numbers, np.uint32, order="C")
 
 
 def poisson_tail(rates: Floats) -> Tail:
@@ -105,7 +119,7 @@ def _deeper_tails(
     deeper = np.zeros((periods, first[-1]))
     for offset, (pairs, level) in enumerate(levels):
         deeper[:, first[pairs] + offset] = level
-    return first.astype(np.uint32), deeper
+    return _indices(first), deeper
 
 
 def hops_of(steps: Ints, cost: Floats) -> tuple[Ints, Ints]:

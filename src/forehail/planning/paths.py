@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forehail._arrays import Floats, Ints
-from forehail.planning.compiled import kernel
+from forehail._compiled import kernel
 
 _NEGLIGIBLE = 12.0
 """A move that falls short of the best by this many temperatures is never made."""

@@ -2,14 +2,16 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field, FiniteFloat
 
 from forehail._arrays import Floats
-from forehail.engine.model import Request, World
-from forehail.engine.view import Gaps, View
+from forehail.engine.board import Gaps
+from forehail.engine.model import Request
+from forehail.engine.view import View
 from forehail.planning.cst import TIE
 from forehail.policies.outlook import Outlook
 
@@ -31,7 +33,7 @@ class BestScore:
     def place(self, booking: Request, gaps: Gaps, view: View) -> int | None:
         self._ranks.extend(view.rng.random(len(view.fleet) - len(self._ranks)).tolist())
         priority = self.beta * np.exp(self.alpha * np.array(self._ranks)[gaps.vehicle])
-        scores = increments(booking, gaps, view.world) + priority
+        scores = increments(booking, gaps, view) + priority
         best = float(scores.max())
         if best <= TIE and self.losses == "reject":
             return None
@@ -40,15 +42,15 @@ class BestScore:
         return int(gaps.vehicle[np.argmax(scores >= best - TIE)])
 
 
-def increments(booking: Request, gaps: Gaps, world: World) -> Floats:
+def increments(booking: Request, gaps: Gaps, view: View) -> Floats:
     """What each gap is worth with the booking in it, less what it is worth without."""
-    dropoff = booking.time + world.travel.ride(booking.origin, booking.destination, booking.time)
+    dropoff = view.world.dropoff(booking, booking.time)
     pickups, origins, dropoffs, destinations = (
         np.full(len(gaps), number)
         for number in (booking.time, booking.origin.region, dropoff, booking.destination.region)
     )
-    outlook = Outlook.of(world)
-    without = outlook.cst(gaps.free_at, gaps.region, gaps.deadline, gaps.deadline_region)
-    before = outlook.cst(gaps.free_at, gaps.region, pickups, origins)
-    after = outlook.cst(dropoffs, destinations, gaps.deadline, gaps.deadline_region)
+    cst = partial(Outlook.at(view).cst_within_a_day, of=booking.time)
+    without = cst(gaps.free_at, gaps.region, gaps.deadline, gaps.deadline_region)
+    before = cst(gaps.free_at, gaps.region, pickups, origins)
+    after = cst(dropoffs, destinations, gaps.deadline, gaps.deadline_region)
     return before + booking.value + after - without

@@ -7,9 +7,11 @@ import numpy as np
 from pydantic import PositiveInt
 
 from forehail._arrays import Ints
+from forehail.engine.board import Matches
 from forehail.engine.protocols import Proposal, Relocate, Serve
 from forehail.engine.view import View
 from forehail.planning.cst import NOTHING, Turns, choose, sequential_update
+from forehail.policies.nearest import nearest_matches
 from forehail.policies.outlook import Outlook
 
 
@@ -27,33 +29,36 @@ class DpdaSu:
     pooled: bool = True
 
     def dispatch(self, view: View) -> list[Proposal]:
-        idle = self._in_order(view, view.idle())
-        if not len(idle):
+        offers, idle = _offers(view), view.idle()
+        deciding = self._in_order(view, np.union1d(idle, offers.vehicle))
+        if not len(deciding):
             return []
-        outlook = Outlook.of(view.world)
+        outlook = Outlook.at(view)
         network, now = outlook.network, view.now // outlook.step_seconds
         last = (
             outlook.end if self.horizon == "full" else now + int(outlook.steps(self.horizon * 60))
         )
-        vehicles = np.concatenate([self._ahead(view, last * outlook.step_seconds), idle])
-        turns = _turns(view, outlook, vehicles, len(idle))
+        ahead = self._ahead(view, last * outlook.step_seconds)
+        vehicles = np.concatenate([ahead[~np.isin(ahead, deciding)], deciding])
+        turns = _turns(view, outlook, vehicles, offers)
 
         if len(view.fleet) == 1:
-            deadline, goal = now + int(turns.deadline[0]), int(turns.goal[0])
-            table = outlook.table(now, deadline, goal)
+            deadline = now + int(turns.deadline[0])
+            table = outlook.table(now, deadline, int(turns.goal[0]))
             nobody = np.zeros(len(view.riders), np.int64)
-            horizon = min(deadline, outlook.end) - now
-            offers, hops = np.array([choose(network, table, horizon, turns, 0, nobody)]).T
+            choice = choose(network, outlook.periods(now, deadline), table, turns, 0, nobody)
+            taken, _, targets = np.array([choice]).T
         else:
-            periods = outlook.periods(now, last)
             network = outlook.pooled_network if self.pooled else network
-            offers, hops, _ = sequential_update(network, periods, turns, len(view.riders))
+            taken, targets, _ = sequential_update(
+                network, outlook.periods(now, last), turns, len(view.riders)
+            )
 
-        targets = network.hop_jump[hops] % len(network.empty_steps)
-        moving = (hops != NOTHING) & (targets != turns.region)
-        serving = offers != NOTHING
+        serving = taken != NOTHING
+        moving = np.flatnonzero(~serving & (targets != turns.region))
+        moving = moving[view.can_reach(vehicles[moving], targets[moving])]
         return [
-            *map(Serve, vehicles[serving].tolist(), turns.rider[offers[serving]].tolist()),
+            *map(Serve, vehicles[serving].tolist(), turns.rider[taken[serving]].tolist()),
             *map(Relocate, vehicles[moving].tolist(), targets[moving].tolist()),
         ]
 
@@ -76,18 +81,37 @@ class DpdaSuAll(DpdaSu):
         return self._in_order(view, np.flatnonzero((free_at > view.now) & (free_at < until)))
 
 
-def _turns(view: View, outlook: Outlook, vehicles: Ints, idle: int) -> Turns:
-    """The kernel's input for these vehicles, of which the last `idle` may take a rider."""
+def _offers(view: View) -> Matches:
+    """The rides that each vehicle may choose from.
+
+    In the paper these are the riders where it stands. Taking turns at riders farther off would
+    send the first vehicle across town past the others, so of those a vehicle is offered only the
+    one that a matching by time to pickup gives it. A lone vehicle is offered all.
+    """
+    matches = view.matches()
+    leaves_now = matches.pickup - matches.empty_seconds < view.now + view.world.rules.step
+    offered = (matches.pickup == view.now) | (len(view.fleet) == 1)
+    if not offered.all():
+        nearest = nearest_matches(view, matches)
+        own = np.full(len(view.fleet), NOTHING)
+        own[nearest.vehicle] = nearest.rider
+        offered |= own[matches.vehicle] == matches.rider
+    return matches.only(offered & leaves_now)
+
+
+def _turns(view: View, outlook: Outlook, vehicles: Ints, offers: Matches) -> Turns:
+    """The kernel's input for these vehicles, in this order."""
     fleet, now = view.fleet, view.now // outlook.step_seconds
-    matches = view.matches(vehicles[-idle:])
-    offers = np.bincount(matches.vehicle, minlength=len(fleet))[vehicles]
+    turn = np.zeros(len(fleet), np.int64)
+    turn[vehicles] = np.arange(len(vehicles))
+    matches = offers.only(np.argsort(turn[offers.vehicle], kind="stable"))
     approach_cost = matches.empty_seconds * (view.world.rules.empty_cost / 60)
     return Turns(
         free=outlook.steps(fleet.free_at[vehicles]) - now,
         region=fleet.region[vehicles],
         deadline=fleet.deadline[vehicles] // outlook.step_seconds - now,
         goal=fleet.deadline_region[vehicles],
-        first_offer=np.concatenate([[0], np.cumsum(offers)]),
+        first_offer=np.searchsorted(turn[matches.vehicle], np.arange(len(vehicles) + 1)),
         rider=matches.rider,
         reward=view.riders.value[matches.rider] - approach_cost,
         dropoff_step=outlook.steps(matches.dropoff) - now,

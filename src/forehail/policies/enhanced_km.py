@@ -14,10 +14,11 @@ class EnhancedKm:
         matches, fleet = view.matches(), view.fleet
         if not len(matches):
             return []
-        after = Outlook.of(view.world).cst(
+        after = Outlook.at(view).cst_within_a_day(
             matches.dropoff,
             view.riders.destination[matches.rider],
             fleet.deadline[matches.vehicle],
             fleet.deadline_region[matches.vehicle],
+            of=view.now,
         )
         return serve_best(view, matches, rewards(view, matches) + after)

@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
+from forehail.engine.board import Gaps
 from forehail.engine.model import Request
-from forehail.engine.view import Gaps, View
+from forehail.engine.view import View
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,10 @@ from pydantic import Field
 
 from forehail._arrays import Floats, Ints
 from forehail.city.history import History
+from forehail.engine.board import Gaps
 from forehail.engine.model import Request, World
 from forehail.engine.protocols import Proposal
-from forehail.engine.view import Gaps, View
+from forehail.engine.view import View
 from forehail.policies.matching import rewards, serve_best
 
 
@@ -38,7 +39,7 @@ class Lpa:
     def place(self, booking: Request, gaps: Gaps, view: View) -> int | None:
         """Accept if the ride leads to more than being free at its origin; take the first fit."""
         world = view.world
-        seconds = world.travel.ride(booking.origin, booking.destination, booking.time)
+        seconds = world.dropoff(booking, booking.time) - booking.time
         times = np.array([booking.time, booking.time + seconds])
         regions = np.array([booking.origin.region, booking.destination.region])
         before, after = self._value(world, times, regions)

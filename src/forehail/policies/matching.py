@@ -4,8 +4,9 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from forehail._arrays import Floats, Ints
+from forehail.engine.board import Matches, Riders
 from forehail.engine.protocols import Proposal, Serve
-from forehail.engine.view import Matches, View
+from forehail.engine.view import View
 
 
 def best_pairs(left: Ints, right: Ints, weights: Floats) -> Ints:
@@ -32,8 +33,10 @@ def serve_best(view: View, matches: Matches, weights: Floats) -> list[Proposal]:
     return serve(view, matches.only(best_pairs(matches.vehicle, matches.rider, weights)))
 
 
-def rewards(view: View, matches: Matches) -> Floats:
+def rewards(view: View, matches: Matches, riders: Riders | None = None) -> Floats:
     """Each ride's value less the cost of fetching it. A hair less if later, to settle ties."""
     cost = matches.empty_seconds * (view.world.rules.empty_cost / 60)
     delay = matches.pickup - view.now + matches.empty_seconds
-    return np.asarray(view.riders.value[matches.rider] - cost - 1e-7 * delay)
+    return np.asarray(
+        (view.riders if riders is None else riders).value[matches.rider] - cost - 1e-7 * delay
+    )

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from forehail._arrays import Ints
+from forehail.engine.board import Matches
 from forehail.engine.protocols import Proposal, Relocate
-from forehail.engine.view import Matches, View
+from forehail.engine.view import View
 from forehail.policies.matching import best_pairs, serve
 
 
@@ -15,7 +16,7 @@ class Nearest:
     """As many riders as possible, with the least time to pickup, among free and busy vehicles."""
 
     def dispatch(self, view: View) -> list[Proposal]:
-        return serve(view, _nearest(view))
+        return serve(view, nearest_matches(view, view.matches()))
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class NearestRebalance:
     """Nearest, and one idle vehicle drives toward each rider who was left unmatched."""
 
     def dispatch(self, view: View) -> list[Proposal]:
-        matched = _nearest(view)
+        matched = nearest_matches(view, view.matches())
         spare = np.setdiff1d(view.idle(), matched.vehicle)
         wanted = np.delete(view.riders.origin, matched.rider)
         vehicle, rider = np.divmod(np.arange(len(spare) * len(wanted)), max(1, len(wanted)))
@@ -37,8 +38,8 @@ class NearestRebalance:
         return [*serve(view, matched), *moves]
 
 
-def _nearest(view: View) -> Matches:
-    matches = view.matches()
+def nearest_matches(view: View, matches: Matches) -> Matches:
+    """As many of the matches as can be had together, with the least time to pickup."""
     # Of two equally prompt pickups, the one with less driving wins.
     delay = 1000 * (matches.pickup - view.now) + matches.empty_seconds
     return matches.only(_most_and_quickest(matches.vehicle, matches.rider, delay))

@@ -7,15 +7,33 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from forehail._arrays import Floats, Ints
-from forehail.engine.model import World
+from forehail.city.forecast import Forecast
+from forehail.city.travel import Travel
+from forehail.engine.model import ANYWHERE, World
+from forehail.engine.view import View
 from forehail.planning.cst import backward_pass, new_plan
 from forehail.planning.network import Network, build_network, poisson_tail
 from forehail.planning.pooling import pool_destinations
 
 _TABLE_BYTES = 128 << 20
 _MOST_PAIRS = 3000
+_DAY = 86_400
 
 _outlooks: "WeakKeyDictionary[World, Outlook]" = WeakKeyDictionary()
+
+
+def traffic_kinds(forecast: Forecast, travel: Travel) -> tuple[Floats, Ints]:
+    """A few levels of slowness, 4% apart, and the level of each of the forecast's periods."""
+    slowness = np.ones(len(forecast.rates))
+    slowness[forecast.periods] = [travel.slowness(edge) for edge in forecast.edges[:-1].tolist()]
+    levels, level = np.unique(np.rint(np.log(slowness) / 0.04), return_inverse=True)
+    return np.exp(levels * 0.04), level
+
+
+def usual_approach(travel: Travel) -> Floats:
+    """Seconds to fetch a rider in the vehicle's own region: none, unless from point to point."""
+    inside = travel.ride_matrix().diagonal().astype(np.float64)
+    return (inside + travel.streets.base) / 2 if travel.streets else 0 * inside
 
 
 class Outlook:
@@ -28,12 +46,11 @@ class Outlook:
         self._forecast = forecast = world.forecast
         self.step_seconds = world.rules.step
         self.end = int(self.steps(forecast.end))
-        self._ride_steps = self.steps(world.travel.ride_matrix(forecast.start))
-        self._empty_seconds = world.travel.empty_matrix(forecast.start)
-        self._empty_cost = world.rules.empty_cost
+        self._travel, self._rules = world.travel, world.rules
+        self._ride_steps = self.steps(world.travel.ride_matrix())
         self.network = self._network(forecast.rates, forecast.values)
         self._tables: OrderedDict[tuple[int, int], tuple[int, Floats]] = OrderedDict()
-        self._table_bytes = 0
+        self._table_bytes = self._tidied = 0
 
     @staticmethod
     def of(world: World) -> "Outlook":
@@ -48,6 +65,16 @@ class Outlook:
         keep = max(8, _MOST_PAIRS // len(self._ride_steps))
         rates, values = self._forecast.rates, self._forecast.values
         return self._network(*pool_destinations(rates, values, self._ride_steps, keep))
+
+    @staticmethod
+    def at(view: View) -> "Outlook":
+        """The outlook of the view's world, without the tables whose deadlines have passed."""
+        outlook = Outlook.of(view.world)
+        if outlook._tidied != view.now // 3600:
+            outlook._tidied = view.now // 3600
+            for key in [key for key in outlook._tables if key[0] * outlook.step_seconds < view.now]:
+                outlook._forget(key)
+        return outlook
 
     def steps(self, seconds: Ints | int) -> Ints:
         """Seconds to steps, rounded up."""
@@ -83,7 +110,8 @@ class Outlook:
         just the cost of the drive.
         """
         step = self.steps(time)
-        worth = np.where(goal < 0, 0.0, -self.network.empty_cost[region, goal])
+        drive = self._travel.empty_matrix()[region, goal]
+        worth = np.where(goal < 0, 0.0, -drive * (self._rules.empty_cost / 60))
         last = deadline // self.step_seconds
         open_ = np.flatnonzero(step < np.minimum(last, self.end))
         keys, group = np.unique(np.stack([last[open_], goal[open_]]), axis=1, return_inverse=True)
@@ -91,16 +119,37 @@ class Outlook:
             which = open_[group == number]
             first = int(step[which].min())
             planned = self.table(first, due, place)[step[which] - first, region[which]]
-            worth[which] = np.maximum(worth[which], planned)
+            worth[which] = np.where(planned > -np.inf, planned, worth[which])
         return worth
 
+    def cst_within_a_day(
+        self, time: Ints, region: Ints, deadline: Ints, goal: Ints, of: int
+    ) -> Floats:
+        """`cst`, leaving out what lies more than a day before or some days after the time `of`.
+
+        A run of weeks then needs no longer tables than a run of a day.
+        """
+        edge = (of // _DAY + 2) * _DAY
+        far = (deadline > edge) & (edge < self._forecast.end)
+        start = np.maximum(time, of - _DAY)
+        return self.cst(start, region, np.where(far, edge, deadline), np.where(far, ANYWHERE, goal))
+
     def _network(self, rates: Floats, values: Floats) -> Network:
+        slowness, traffic = traffic_kinds(self._forecast, self._travel)
+        empty = slowness[:, None, None] * self._travel.empty_matrix()
+        approach = slowness[:, None, None] * usual_approach(self._travel)[:, None]
+        ride = (
+            slowness[:, None, None] * self._travel.ride_matrix() + approach + self._rules.boarding
+        )
+        cost = self._rules.empty_cost / 60
+        values = values - cost * approach[traffic]
         # One more period, with no demand, stands for the time before the forecast starts.
         rates = np.concatenate([rates, np.zeros_like(rates[:1])])
         return build_network(
-            self._ride_steps,
-            self.steps(self._empty_seconds),
-            self._empty_seconds.astype(np.float64) * (self._empty_cost / 60),
+            self.steps(np.ceil(ride).astype(np.int64)),
+            self.steps(np.ceil(empty).astype(np.int64)),
+            empty * cost,
+            np.append(traffic, traffic[0]),
             np.concatenate([values, values[:1]]),
             poisson_tail(rates * (self.step_seconds / 60)),
         )
@@ -108,7 +157,7 @@ class Outlook:
     def _solve(self, first: int, deadline: int, goal: int) -> Floats:
         network, periods = self.network, self.periods(first, deadline)
         plan = new_plan(network, len(periods), False)
-        everywhere = np.zeros(len(network.empty_steps), np.int64)
+        everywhere = np.zeros(len(network.fewest_steps), np.int64)
         backward_pass(
             network, periods, network.chance, periods, everywhere, deadline - first, goal, plan
         )

@@ -8,8 +8,11 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import coo_array
 
 from forehail._arrays import Bools, Floats, Ints
+from forehail.city.travel import Place
+from forehail.engine.board import Matches, Riders
+from forehail.engine.model import Request
 from forehail.engine.protocols import Proposal
-from forehail.engine.view import Matches, Riders, View
+from forehail.engine.view import View
 from forehail.policies.matching import rewards, serve
 
 _QUICKEST = 6
@@ -27,48 +30,49 @@ class SMilp:
     def dispatch(self, view: View) -> list[Proposal]:
         if not len(view.riders):
             return []
-        # Vehicles with the same gap are interchangeable, so one stands for each group.
-        fleet = view.fleet
-        gaps = np.stack([fleet.free_at, fleet.region, fleet.deadline, fleet.deadline_region])
-        _, leaders, sizes = np.unique(gaps, axis=1, return_index=True, return_counts=True)
+        group = view.alike()
+        leaders, sizes = np.unique(group, return_counts=True)
         now = _quickest(view.matches(leaders))
         if not len(now):
             return []
-        future, sample = self._next_steps(view)
-        later = _quickest(future.matches(leaders))
+        hails = self._next_hails(view)
+        future, later = view.imagine(hails, leaders)
+        sample = view.rng.integers(self.samples, size=len(hails))
 
-        size_of = np.zeros(len(fleet))
-        size_of[leaders] = sizes
-        taken = now.only(self._solve(view, now, future, later, sample, size_of))
+        size_of = np.bincount(leaders, sizes, len(group)).astype(np.float64)
+        taken = now.only(self._solve(view, now, future, _quickest(later), sample, size_of))
         vehicle = taken.vehicle.copy()
         for leader in np.unique(vehicle):
-            group, theirs = (
-                np.flatnonzero((gaps == gaps[:, [leader]]).all(axis=0)),
-                taken.vehicle == leader,
-            )
-            vehicle[theirs] = group[: theirs.sum()]
+            theirs = taken.vehicle == leader
+            vehicle[theirs] = np.flatnonzero(group == leader)[: theirs.sum()]
         return serve(view, replace(taken, vehicle=vehicle))
 
-    def _next_steps(self, view: View) -> tuple[View, Ints]:
-        """The next step with the hails of all samples together, and the sample of each hail."""
-        forecast, rules = view.world.forecast, view.world.rules
-        time = view.now + rules.step
+    def _next_hails(self, view: View) -> list[Request]:
+        """The hails of all samples of the next step, together."""
+        forecast, travel, step = view.world.forecast, view.world.travel, view.world.rules.step
+        time = view.now + step
         period = forecast.period(time)
-        rates = forecast.rates[period].ravel() * (rules.step / 60) * (time < forecast.end)
+        rates = forecast.rates[period].ravel() * (step / 60) * (time < forecast.end)
         pairs = np.repeat(np.arange(len(rates)), view.rng.poisson(rates * self.samples))
-        origin, destination = np.divmod(pairs, view.world.travel.regions)
-        times, values = np.full(len(pairs), time), forecast.values[period, origin, destination]
-        riders = Riders(origin, destination, times, times + rules.patience, values)
-        fleet = replace(view.fleet, free_at=np.maximum(view.fleet.free_at, time))
-        future = replace(view, now=time, fleet=fleet, riders=riders)
-        return future, view.rng.integers(self.samples, size=len(pairs))
+        values = forecast.values[period].ravel()[pairs].tolist()
+        ends = (divmod(pair, travel.regions) for pair in pairs.tolist())
+        return [
+            Request("", travel.locate(Place(origin)), travel.locate(Place(target)), time, value)
+            for (origin, target), value in zip(ends, values, strict=True)
+        ]
 
     def _solve(
-        self, view: View, now: Matches, future: View, later: Matches, sample: Ints, size_of: Floats
+        self,
+        view: View,
+        now: Matches,
+        future: Riders,
+        later: Matches,
+        sample: Ints,
+        size_of: Floats,
     ) -> Bools:
         """Which of the present matches to take."""
         first, second = np.arange(len(now)), len(now) + np.arange(len(later))
-        riders, vehicles = len(view.riders) + len(future.riders), len(size_of)
+        riders, vehicles = len(view.riders) + len(future), len(size_of)
         cells = [
             (now.rider, first),
             (len(view.riders) + later.rider, second),
@@ -78,7 +82,7 @@ class SMilp:
         rows, columns = (np.concatenate(part) for part in zip(*cells, strict=True))
         used, rows = np.unique(rows, return_inverse=True)
         limits = np.concatenate([np.ones(riders), np.tile(size_of, self.samples)])[used]
-        worth = np.concatenate([rewards(view, now), rewards(future, later) / self.samples])
+        worth = np.concatenate([rewards(view, now), rewards(view, later, future) / self.samples])
         result = milp(
             -worth,
             constraints=LinearConstraint(

@@ -2,7 +2,9 @@
 
 import math
 import statistics
+from collections import Counter
 
+from forehail.engine.events import BookingChanged, BookingMoved, ChangeRefused, PromiseAtRisk
 from forehail.engine.model import Rules
 from forehail.record.ledger import Ledger, Status
 
@@ -12,11 +14,17 @@ def figures(ledger: Ledger, rules: Rules) -> dict[str, float]:
     outcomes, served = list(ledger.outcomes.values()), ledger.served()
     value = math.fsum(outcome.request.value for outcome in served)
     empty_minutes = sum(leg.end - leg.time for leg in ledger.legs if leg.request is None) / 60
-    waits = [
-        (outcome.pickup - outcome.request.time) / 60
-        for outcome in served
-        if outcome.pickup is not None and not outcome.request.booked
-    ]
+    waits, lateness = (
+        [
+            (outcome.pickup - outcome.request.time) / 60
+            for outcome in served
+            if outcome.pickup is not None and outcome.request.booked == booked
+        ]
+        for booked in (False, True)
+    )
+    statuses = Counter(outcome.status for outcome in outcomes)
+    wanted = len(outcomes) - statuses[Status.CANCELLED] - statuses[Status.NO_SHOW]
+    owed = len(lateness) + statuses[Status.BROKEN]
     bookings = sum(outcome.request.booked for outcome in outcomes)
     rejected = [outcome for outcome in outcomes if outcome.status == Status.REJECTED]
     found = {
@@ -27,13 +35,22 @@ def figures(ledger: Ledger, rules: Rules) -> dict[str, float]:
         "served": len(served),
         "bookings": bookings,
         "bookings_accepted": sum(outcome.promised for outcome in outcomes),
-        "promises_broken": sum(outcome.status == Status.BROKEN for outcome in outcomes),
+        "promises_broken": statuses[Status.BROKEN],
         "hails": len(outcomes) - bookings,
         "hails_served": len(waits),
         "hails_rejected": sum(not outcome.request.booked for outcome in rejected),
         "bookings_rejected": sum(outcome.request.booked for outcome in rejected),
-        "served_share": len(served) / max(1, len(outcomes)),
+        "served_share": len(served) / max(1, wanted),
         "mean_wait_minutes": statistics.fmean(waits) if waits else 0.0,
+        "bookings_served": len(lateness),
+        "on_time_share": len(lateness) / owed if owed else 1.0,
+        "mean_lateness_minutes": statistics.fmean(lateness) if lateness else 0.0,
+        "promises_at_risk": ledger.tally[PromiseAtRisk],
+        "promises_moved": ledger.tally[BookingMoved],
+        "changes_accepted": ledger.tally[BookingChanged],
+        "changes_refused": ledger.tally[ChangeRefused],
+        "cancelled": statuses[Status.CANCELLED],
+        "no_shows": statuses[Status.NO_SHOW],
         "ride_minutes": sum(leg.end - leg.time for leg in ledger.legs) / 60 - empty_minutes,
         "vehicles": len(ledger.vehicles),
         "earnings_spread": statistics.pstdev(ledger.earnings().values()),
@@ -45,6 +62,8 @@ def figures(ledger: Ledger, rules: Rules) -> dict[str, float]:
 def headlines(summary: dict[str, float]) -> list[tuple[str, str, str]]:
     """The figures that people read first, each as a label, a number and a remark."""
     s = summary
+    dropped = s["cancelled"] + s["no_shows"]
+    besides = f", besides {dropped:,} cancelled or absent" if dropped else ""
     driven = s["empty_minutes"] + s["ride_minutes"]
     return [
         (
@@ -52,9 +71,17 @@ def headlines(summary: dict[str, float]) -> list[tuple[str, str, str]]:
             f"{s['net_value']:,.0f}",
             f"{s['value']:,.0f} before the cost of empty driving",
         ),
-        ("Served", f"{s['served_share']:.1%}", f"{s['served']:,} of {s['requests']:,} requests"),
+        (
+            "Served",
+            f"{s['served_share']:.1%}",
+            f"{s['served']:,} of {s['requests'] - dropped:,} requests{besides}",
+        ),
         ("Bookings accepted", f"{s['bookings_accepted']:,}", f"of {s['bookings']:,}"),
-        ("Promises broken", f"{s['promises_broken']:,}", "accepted bookings that were missed"),
+        (
+            "Promises broken",
+            f"{s['promises_broken']:,}",
+            f"{s['on_time_share']:.1%} kept, on average {s['mean_lateness_minutes']:.1f} min late",
+        ),
         (
             "Mean wait",
             f"{s['mean_wait_minutes']:.1f} min",

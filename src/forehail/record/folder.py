@@ -1,13 +1,10 @@
 """The files of a run's folder."""
 
 import json
-from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from forehail._files import check_folder, write_folder
-from forehail._formats import RUN_FORMAT
 from forehail._spreadsheets import to_csv
-from forehail.engine.model import Request, Vehicle, World
 from forehail.record.ledger import Ledger
 from forehail.record.notation import Notation
 
@@ -17,7 +14,9 @@ LEG_COLUMNS = ("vehicle", "kind", "request", "origin", "destination", "start", "
 REQUEST_COLUMNS = (
     *("id", "booked", "status", "vehicle", "pickup", "reason"),
     *("origin", "destination", "time", "dropoff", "value"),
+    *("settled", "at_risk", "alternatives"),
 )
+POINT_COLUMNS = ("origin_lat", "origin_lon", "destination_lat", "destination_lon")
 _FILES = ("input.json", "legs.csv", "requests.csv", "summary.json", "report.html")
 
 
@@ -29,11 +28,11 @@ def check_run_folder(folder: Path) -> None:
 def write_run(
     folder: Path, given: str, ledger: Ledger, notation: Notation, summary: Row, report: str
 ) -> None:
-    """Write the whole folder or none of it. `given` is from `input_document`."""
+    """Write the whole folder or none of it. `given` is the text of input.json."""
     check_run_folder(folder)
     texts = (
         given,
-        to_csv(LEG_COLUMNS, leg_rows(ledger, notation)),
+        to_csv(LEG_COLUMNS + POINT_COLUMNS * notation.by_points, leg_rows(ledger, notation)),
         to_csv(REQUEST_COLUMNS, request_rows(ledger, notation)),
         json.dumps(summary, indent=2) + "\n",
         report,
@@ -43,8 +42,9 @@ def write_run(
 
 def leg_rows(ledger: Ledger, notation: Notation) -> list[Row]:
     """One row for each drive, in the order that they began."""
-    return [
-        {
+    rows: list[Row] = []
+    for leg in ledger.legs:
+        row: Row = {
             "vehicle": leg.vehicle,
             "kind": "empty" if leg.request is None else "ride",
             "request": leg.request,
@@ -53,8 +53,10 @@ def leg_rows(ledger: Ledger, notation: Notation) -> list[Row]:
             "start": notation.time(leg.time),
             "end": notation.time(leg.end),
         }
-        for leg in ledger.legs
-    ]
+        if notation.by_points:
+            row.update(zip(POINT_COLUMNS, (*leg.origin[1:], *leg.destination[1:]), strict=True))
+        rows.append(row)
+    return rows
 
 
 def request_rows(ledger: Ledger, notation: Notation) -> list[Row]:
@@ -72,48 +74,9 @@ def request_rows(ledger: Ledger, notation: Notation) -> list[Row]:
             "time": notation.time(outcome.request.time),
             "dropoff": notation.time(outcome.dropoff),
             "value": outcome.request.value,
+            "settled": notation.time(outcome.settled),
+            "at_risk": notation.time(outcome.at_risk),
+            "alternatives": " ".join(str(notation.time(time)) for time in outcome.alternatives),
         }
         for outcome in ledger.outcomes.values()
     ]
-
-
-def input_document(
-    world: World,
-    vehicles: Iterable[Vehicle],
-    requests: Iterable[Request],
-    notation: Notation,
-    unchecked_bookings: bool,
-) -> str:
-    """What the run was given, for the audit. Times are seconds and places are region numbers."""
-    document: Mapping[str, object] = {
-        "format": RUN_FORMAT,
-        "timezone": notation.timezone,
-        "regions": notation.regions,
-        "step": world.rules.step,
-        "patience": world.rules.patience,
-        "empty_cost": world.rules.empty_cost,
-        "unchecked_bookings": unchecked_bookings,
-        "ride_seconds": world.travel.ride_matrix(world.forecast.start).tolist(),
-        "vehicles": [
-            {
-                "id": vehicle.id,
-                "region": vehicle.place.region,
-                "start": vehicle.start,
-                "end": vehicle.end,
-                "end_region": vehicle.end_place and vehicle.end_place.region,
-            }
-            for vehicle in vehicles
-        ],
-        "requests": [
-            {
-                "id": request.id,
-                "origin": request.origin.region,
-                "destination": request.destination.region,
-                "time": request.time,
-                "value": request.value,
-                "booked_at": request.booked_at,
-            }
-            for request in requests
-        ],
-    }
-    return json.dumps(document, separators=(",", ":")) + "\n"

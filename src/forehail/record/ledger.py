@@ -1,20 +1,11 @@
 """What became of each request and each vehicle, gathered from the engine's events."""
 
 from collections import Counter
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, ValuesView
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
-from forehail.engine.events import (
-    BookingAccepted,
-    Event,
-    LegStarted,
-    PromiseBroken,
-    ProposalRefused,
-    RequestReceived,
-    RequestRejected,
-    VehicleAdded,
-)
+from forehail.engine import events
 from forehail.engine.model import Request, Vehicle
 
 
@@ -22,12 +13,17 @@ class Status(StrEnum):
     OPEN = "open"
     SERVED = "served"
     REJECTED = "rejected"
+    CANCELLED = "cancelled"
+    NO_SHOW = "no_show"
     BROKEN = "broken"
 
 
 @dataclass(slots=True)
 class Outcome:
-    """`promised` says whether the request was a booking that the fleet accepted."""
+    """`promised` says whether the request was a booking that the fleet accepted.
+
+    `settled` is when it got its status, and `at_risk` when the engine first warned of it.
+    """
 
     request: Request
     status: Status = Status.OPEN
@@ -36,39 +32,75 @@ class Outcome:
     pickup: int | None = None
     dropoff: int | None = None
     reason: str = ""
+    settled: int | None = None
+    at_risk: int | None = None
+    alternatives: tuple[int, ...] = ()
 
 
 class Ledger:
-    """Vehicles and outcomes by id, legs in the order they began, and refusals by rule."""
+    """Vehicles and outcomes by id, refusals by rule, and counts of changes to promises."""
 
-    def __init__(self, events: Iterable[Event] = ()) -> None:
+    def __init__(self, happened: Iterable[events.Event] = ()) -> None:
         self.vehicles: dict[str, Vehicle] = {}
         self.outcomes: dict[str, Outcome] = {}
-        self.legs: list[LegStarted] = []
         self.refusals: Counter[str] = Counter()
-        for event in events:
+        self.tally: Counter[type[events.Event]] = Counter()
+        self._legs: dict[int, events.LegStarted] = {}
+        self._last_leg: dict[str, int] = {}
+        for event in happened:
             self.add(event)
 
-    def add(self, event: Event) -> None:
+    @property
+    def legs(self) -> ValuesView[events.LegStarted]:
+        """Each leg as it was really driven, in the order that they began."""
+        return self._legs.values()
+
+    def add(self, event: events.Event) -> None:
+        self.tally[type(event)] += 1
         match event:
-            case VehicleAdded():
-                self.vehicles[event.vehicle.id] = event.vehicle
-            case RequestReceived():
-                self.outcomes[event.request.id] = Outcome(event.request)
-            case BookingAccepted():
-                self.outcomes[event.request].promised = True
-            case RequestRejected() | PromiseBroken():
-                outcome = self.outcomes[event.request]
-                outcome.status = Status.BROKEN if outcome.promised else Status.REJECTED
-                outcome.reason = event.reason
-            case LegStarted():
-                self.legs.append(event)
+            case events.LegStarted():
+                key = self._last_leg[event.vehicle] = self.tally[events.LegStarted]
+                self._legs[key] = event
                 if event.request is not None:
-                    outcome = self.outcomes[event.request]
-                    outcome.status, outcome.vehicle = Status.SERVED, event.vehicle
-                    outcome.pickup, outcome.dropoff = event.time, event.end
-            case ProposalRefused():
+                    outcome = self._settle(event.request, Status.SERVED, event.time)
+                    outcome.vehicle, outcome.pickup, outcome.dropoff = (
+                        event.vehicle,
+                        event.time,
+                        event.end,
+                    )
+            case events.LegEnded():
+                key = self._last_leg[event.vehicle]
+                leg = self._legs[key] = replace(self._legs[key], end=event.time)
+                if leg.request is not None:
+                    self.outcomes[leg.request].dropoff = event.time
+            case events.RequestReceived():
+                self.outcomes[event.request.id] = Outcome(event.request)
+            case events.BookingAccepted():
+                self.outcomes[event.request].promised = True
+            case events.BookingChanged():
+                self.outcomes[event.request.id].request = event.request
+            case events.RequestRejected():
+                outcome = self._settle(event.request, Status.REJECTED, event.time, event.reason)
+                outcome.alternatives = event.alternatives
+            case events.PromiseBroken():
+                self._settle(event.request, Status.BROKEN, event.time, event.reason)
+            case events.RequestCancelled():
+                self._settle(event.request, Status.CANCELLED, event.time)
+            case events.RiderAbsent():
+                del self._legs[self._last_leg[event.vehicle]]
+                outcome = self._settle(event.request, Status.NO_SHOW, event.time)
+                outcome.pickup = outcome.dropoff = None
+            case events.PromiseAtRisk():
+                self.outcomes[event.request].at_risk = event.time
+            case events.VehicleAdded():
+                self.vehicles[event.vehicle.id] = event.vehicle
+            case events.ProposalRefused():
                 self.refusals[str(event.rule)] += 1
+
+    def _settle(self, request: str, status: Status, time: int, reason: str = "") -> Outcome:
+        outcome = self.outcomes[request]
+        outcome.status, outcome.settled, outcome.reason = status, time, reason
+        return outcome
 
     def served(self) -> list[Outcome]:
         return [outcome for outcome in self.outcomes.values() if outcome.status == Status.SERVED]

@@ -13,6 +13,7 @@ class Notation:
 
     regions: tuple[str, ...]
     timezone: str | None
+    by_points: bool = False
 
     def time(self, second: int | None) -> int | str | None:
         if second is None:

@@ -1,18 +1,98 @@
 """The conditions that a day in a city is dispatched under."""
 
-import math
 from dataclasses import dataclass
+from datetime import date, timedelta
 
-from forehail._errors import InputError
+from forehail._errors import InputError, unknown
+from forehail.city.calendar import moment
+from forehail.city.city import City
+from forehail.city.travel import Travel
+from forehail.engine.model import Rules, World
+from forehail.study.drawing import check_share
+
+MOST_DAYS = 366
+
+_PATIENCE, _BOARDING, _EMPTY_COST_SHARE, _GRACE, _ON_TIME = 10.0, 0.5, 0.3, 300, 0.99
 
 
 @dataclass(frozen=True, kw_only=True)
 class Conditions:
-    """Each field is the option of the same name in `forehail replay`."""
+    """Each field is the option of the same name in `forehail replay`.
 
-    patience: float = 0.0
-    empty_cost: float = 0.0
+    `rules` is the preset that a field left as None falls back on. Under "paper", vehicles move
+    between regions in fixed times, bookings come the evening before, and the rest is 0.
+    """
+
+    rules: str = "realistic"
+    patience: float | None = None
+    empty_cost: float | None = None
+    boarding: float | None = None
+    days: int = 1
+    cancelled: float = 0.0
+    changed: float = 0.0
+    no_shows: float = 0.0
+    breakdowns: float = 0.0
+    travel_noise: bool = False
+    on_time: float | None = None
 
     def __post_init__(self) -> None:
-        if not (math.isfinite(self.patience) and 0 <= self.patience <= 1440):
-            raise InputError(f"--patience must be from 0 to 1,440 minutes, not {self.patience}.")
+        if self.rules not in ("realistic", "paper"):
+            raise InputError("--rules: " + unknown("preset", self.rules, ("realistic", "paper")))
+        for flag, minutes in (("--patience", self.patience), ("--boarding", self.boarding)):
+            if minutes is not None and not 0 <= minutes <= 1440:
+                raise InputError(f"{flag} must be from 0 to 1,440 minutes, not {minutes}.")
+        if not 1 <= self.days <= MOST_DAYS:
+            raise InputError(f"--days must be from 1 to {MOST_DAYS}, not {self.days}.")
+        for name in ("cancelled", "changed", "no_shows", "breakdowns", "on_time"):
+            check_share(getattr(self, name), "--" + name.replace("_", "-"))
+        if self.cancelled + self.changed + self.no_shows > 1:
+            raise InputError("--cancelled, --changed and --no-shows add up to over 1. Lower one.")
+
+    def world(self, city: City, day: date) -> World:
+        """The city's whole market over the days from `day`."""
+        if not 1970 < day.year < 2200:
+            raise InputError(f"--day {day} is out of range. Use a year from 1971 to 2199.")
+        start, end = (moment(day + timedelta(days=n), 0, city.timezone) for n in (0, self.days))
+        realistic, reported = self.rules == "realistic", self.travel_noise or self.no_shows > 0
+
+        def or_usual(given: float | None, usual: float) -> float:
+            return usual * realistic if given is None else given
+
+        grace = _GRACE if realistic or reported or self.breakdowns else 0
+        rules = Rules(
+            patience=round(60 * or_usual(self.patience, _PATIENCE)),
+            empty_cost=or_usual(
+                self.empty_cost, round(_EMPTY_COST_SHARE * city.value_of_a_minute(), 4)
+            ),
+            boarding=round(60 * or_usual(self.boarding, _BOARDING)),
+            grace=grace,
+            margin=self._margin(city, grace),
+            reported=reported,
+        )
+        travel = city.travel(start, end) if realistic else Travel(city.ride_seconds)
+        return World(travel, city.forecast(start, end, in_traffic=realistic), rules)
+
+    def booked_before(self, world: World) -> int | None:
+        """The moment by which all drawn bookings are made, if there is one."""
+        return world.forecast.start if self.rules == "paper" else None
+
+    def describe(self, world: World) -> str:
+        rules = world.rules
+        parts = [
+            f"patience {rules.patience / 60:g} min",
+            f"boarding {rules.boarding / 60:g} min",
+            f"an empty minute costs {rules.empty_cost:.3g}",
+            "from point to point" if world.travel.streets else "from region to region",
+            *(["with travel noise"] if self.travel_noise else []),
+            *([f"a margin of {rules.margin:.0%} on drives to a deadline"] if rules.margin else []),
+        ]
+        return f"{self.rules.capitalize()} rules: {', '.join(parts)}."
+
+    def _margin(self, city: City, grace: int) -> float:
+        level = _ON_TIME * self.travel_noise if self.on_time is None else self.on_time
+        if (level or self.travel_noise) and not len(city.driving.residuals):
+            raise InputError(
+                "--travel-noise and --on-time need recorded durations, and this city's trips had "
+                "none. Fit it on trips with drop-off times."
+            )
+        return city.driving.margin(level, grace) if level else 0.0

@@ -10,16 +10,15 @@ import polars as pl
 from forehail._errors import InputError
 from forehail._files import PathLike
 from forehail._seeds import stream
-from forehail.city.calendar import moment
 from forehail.city.city import City
 from forehail.city.fit import warn_of_losses
-from forehail.city.forecast import Forecast
-from forehail.city.travel import Place, Travel
+from forehail.city.travel import Place
 from forehail.city.zoning import place_trips
-from forehail.engine.model import Request, Rules, World
+from forehail.engine.model import Request, World, features
 from forehail.study.conditions import Conditions
-from forehail.study.drawing import check_share, draw_bookings, draw_requests
+from forehail.study.drawing import check_share, draw_bookings, draw_points, draw_requests
 from forehail.study.fleet import make_fleet
+from forehail.study.mishaps import draw_mishaps
 from forehail.study.scenario import Scenario
 from forehail.trips.clean import clean, spread_rounded_times
 from forehail.trips.read import Reading, TripFiles, read_trips
@@ -80,30 +79,30 @@ def day_of_records(
         raise InputError(f"--sample must be above 0 and at most 1, not {sample}.")
     check_share(booked, "--booked")
     day = parse_day(day, "--day")
-    records, world = _on_day(trips, day, city, seed), _world(city, day, conditions)
+    records, world = _on_days(trips, day, conditions.days, city, seed), conditions.world(city, day)
     table = records.table.filter(stream(seed, "sample").random(len(records)) < sample)
-    requests = _recorded_requests(table, city, world.forecast)
+    requests = _recorded_requests(table, city, world)
 
     notes = []
-    if day in city.provenance.days:
+    if seen := [each for each in city.provenance.days if 0 <= (each - day).days < conditions.days]:
         notes.append("The forecast has seen this day.")
         log.warning(
             "The city was fitted on %s, the day being replayed, so results will be too good. "
             "Fit with --until an earlier day.",
-            day,
+            seen[0],
         )
     if sample < 1:
         notes.append(f"A {sample * 100:g}% sample of {len(records):,} trips, by seed {seed}.")
     if booked is None:
         booked = city.provenance.booked_share if records.table["booked"].count() else 0.0
     else:
-        requests = draw_bookings(requests, booked, world.forecast.start, seed)
+        requests = draw_bookings(requests, booked, conditions.booked_before(world), seed)
         drawn = f"{booked * 100:g}% of the trips were drawn as bookings, by seed {seed}."
         if table["booked"].any():
             notes.append(f"The bookings that the records mark were set aside: {drawn}")
         elif booked:
             notes.append(f"The records mark no bookings: {drawn}")
-    scenario = _scenario(city, world, day, fleet, requests, sample, booked, seed)
+    scenario = _scenario(city, world, day, fleet, requests, sample, booked, conditions, seed)
     return replace(scenario, title=f"Replay of {scenario.title}", notes=(*notes, *scenario.notes))
 
 
@@ -123,12 +122,19 @@ def simulated_day(
     check_share(booked, "--booked")
     booked = city.provenance.booked_share if booked is None else booked
     day = _next_working_day(city) if day is None else parse_day(day, "--day")
-    world = _world(city, day, conditions or Conditions())
+    conditions = conditions or Conditions()
+    world = conditions.world(city, day)
     rng, market = stream(seed, "demand"), world.forecast.pickups().sum()
     count = int(rng.poisson(market)) if requests is None else requests
-    drawn = draw_bookings(draw_requests(world, count, rng), booked, world.forecast.start, seed)
+    drawn = draw_requests(world, count, rng)
+    if world.travel.streets and city.driving.spots is not None:
+        drawn = [
+            _at_own_length(request, world)
+            for request in draw_points(drawn, city.driving.spots, rng)
+        ]
+    drawn = draw_bookings(drawn, booked, conditions.booked_before(world), seed)
     share = 1.0 if requests is None else requests / market
-    scenario = _scenario(city, world, day, fleet, drawn, share, booked, seed)
+    scenario = _scenario(city, world, day, fleet, drawn, share, booked, conditions, seed)
     note = f"Requests were drawn from the model by seed {seed}, {booked * 100:.3g}% as bookings."
     return replace(scenario, title=f"Simulated {scenario.title}", notes=(note, *scenario.notes))
 
@@ -141,13 +147,17 @@ def _scenario(
     requests: list[Request],
     market_share: float,
     booked: float,
+    conditions: Conditions,
     seed: int,
 ) -> Scenario:
+    vehicles = make_fleet(fleet, city, world, day, conditions.days, stream(seed, "fleet"))
     return Scenario(
-        title=f"{day:%A} {day}",
+        title=f"{day:%A} {day}" if conditions.days == 1 else f"{conditions.days} days from {day}",
         world=replace(world, forecast=world.forecast.scaled(market_share * (1 - booked))),
         regions=city.regions,
-        vehicles=make_fleet(fleet, city, world, day, stream(seed, "fleet")),
+        vehicles=vehicles,
+        mishaps=draw_mishaps(conditions, city, world, vehicles, requests, seed),
+        notes=(conditions.describe(world),),
         requests=tuple(requests),
         day=day.isoformat(),
         booked_share=booked,
@@ -158,21 +168,13 @@ def _scenario(
     )
 
 
-def _world(city: City, day: date, conditions: Conditions) -> World:
-    if not 1970 < day.year < 2200:
-        raise InputError(f"--day {day} is out of range. Use a year from 1971 to 2199.")
-    forecast = city.forecast(moment(day, 0, city.timezone), moment(day, 86_400, city.timezone))
-    rules = Rules(round(conditions.patience * 60), conditions.empty_cost)
-    return World(Travel(city.ride_seconds), forecast, rules)
-
-
 def _next_working_day(city: City) -> date:
     """The first day after the records that falls on Monday to Thursday."""
     day = city.provenance.days[-1] + timedelta(days=1)
     return day if day.weekday() < 4 else day + timedelta(days=7 - day.weekday())
 
 
-def _on_day(trips: Trips, day: date, city: City, seed: int) -> Trips:
+def _on_days(trips: Trips, day: date, count: int, city: City, seed: int) -> Trips:
     days = trips.table["day"].drop_nulls()
     if len(days) and day_number(day) not in days:
         first, last = (to_date(int(days.quantile(share) or 0)) for share in (0.001, 0.999))
@@ -180,25 +182,43 @@ def _on_day(trips: Trips, day: date, city: City, seed: int) -> Trips:
             f"{trips.name}: there are no trips on {day}. Choose a --day that has some, from "
             f"{first} to {last}."
         )
-    placed = place_trips(clean(trips, day, day), city.regions)
+    placed = place_trips(clean(trips, day, day + timedelta(days=count - 1)), city.regions)
     warn_of_losses(placed)
+    if missing := count - placed.table["day"].n_unique():
+        log.warning("%s has no trips on %d of the %d days.", trips.name, missing, count)
     placed = spread_rounded_times(placed, stream(seed, "rounded times"))
     return placed.with_table(placed.table.sort("time", maintain_order=True))
 
 
-def _recorded_requests(table: pl.DataFrame, city: City, forecast: Forecast) -> list[Request]:
+def _recorded_requests(table: pl.DataFrame, city: City, world: World) -> list[Request]:
     """Each is named for its line in the file, and is worth its fare if the city uses fares."""
+    forecast, locate = world.forecast, world.travel.locate
     uses_fares, one_file = city.provenance.values_from == "fares", table["source"].max() == 0
     periods = forecast.period(table["time"].to_numpy()).tolist()
     requests = []
     for row, period in zip(table.iter_rows(named=True), periods, strict=True):
-        origin = Place(row["from_region"], row.get("pickup_lat"), row.get("pickup_lon"))
-        destination = Place(row["to_region"], row.get("dropoff_lat"), row.get("dropoff_lon"))
-        usual = round(float(forecast.values[period, origin.region, destination.region]), 2)
-        value = (row["fare"] or usual) if uses_fares else usual
-        booked_at = None
-        if row["booked"]:
-            booked_at = min(row["booked_at"] or forecast.start - 1, row["time"])
-        name = f"r{row['line']}" if one_file else f"r{row['source'] + 1}-{row['line']}"
-        requests.append(Request(name, origin, destination, row["time"], value, booked_at))
+        origin = locate(Place(row["from_region"], row.get("pickup_lat"), row.get("pickup_lon")))
+        target = locate(Place(row["to_region"], row.get("dropoff_lat"), row.get("dropoff_lon")))
+        request = Request(
+            f"r{row['line']}" if one_file else f"r{row['source'] + 1}-{row['line']}",
+            origin,
+            target,
+            row["time"],
+            round(float(forecast.values[period, origin.region, target.region]), 2),
+            min(row["booked_at"] or forecast.start - 1, row["time"]) if row["booked"] else None,
+            row["party"],
+            features(row["needs"]) if row["needs"] else (),
+        )
+        paid = uses_fares and row["fare"]
+        requests.append(replace(request, value=paid) if paid else _at_own_length(request, world))
     return requests
+
+
+def _at_own_length(request: Request, world: World) -> Request:
+    """From point to point, a ride longer than is typical of its regions is worth that much more."""
+    if not world.travel.streets:
+        return request
+    travel, origin, target = world.travel, request.origin, request.destination
+    typical = travel.ride_matrix()[origin.region, target.region] * travel.slowness(request.time)
+    share = travel.ride(origin, target, request.time) / float(typical)
+    return replace(request, value=round(request.value * share, 2))

@@ -12,6 +12,10 @@ from forehail.city.travel import Place
 from forehail.engine.model import Request, World
 
 _EVENING_BEFORE = 6 * 3600
+_SCATTER = 0.002
+
+# Fitted to YourCabs' bookings in Bangalore: 94% come an hour ahead or more, and 19% a day.
+_MEDIAN_LEAD, _LEAD_SPREAD, _LONGEST_LEAD = 8.8 * 3600, 1.27, 28 * 86_400
 
 
 def draw_requests(
@@ -52,13 +56,43 @@ def check_share(share: float | None, flag: str) -> None:
 
 
 def draw_bookings(
-    requests: Sequence[Request], share: float, start: int, seed: int, tick: int = 1
+    requests: Sequence[Request], share: float, start: int | None, seed: int, tick: int = 1
 ) -> list[Request]:
-    """Make a share of the requests bookings. Those of a larger share include those of a smaller."""
+    """Make a share of the requests bookings. Those of a larger share include those of a smaller.
+
+    They are made the evening before `start` or, with none, at realistic times before their own.
+    """
     rng = stream(seed, "bookings")
     chosen = rng.permutation(len(requests)) < round(share * len(requests))
-    made = (start - rng.integers(1, _EVENING_BEFORE, len(requests))) // tick * tick
+    if start is None:
+        lead = rng.lognormal(np.log(_MEDIAN_LEAD), _LEAD_SPREAD, len(requests)).clip(
+            max=_LONGEST_LEAD
+        )
+        made = np.array([request.time for request in requests], np.int64) - lead.astype(np.int64)
+    else:
+        made = start - rng.integers(1, _EVENING_BEFORE, len(requests))
     return [
         replace(request, booked_at=when if is_booking else None)
-        for request, is_booking, when in zip(requests, chosen, made.tolist(), strict=True)
+        if is_booking or request.booked
+        else request
+        for request, is_booking, when in zip(
+            requests, chosen, (made // tick * tick).tolist(), strict=True
+        )
+    ]
+
+
+def draw_points(
+    requests: Sequence[Request], spots: Floats, rng: np.random.Generator
+) -> list[Request]:
+    """Put both ends of each request near one of the [region, spot, 2] spots of its region."""
+    regions = np.array(
+        [(r.origin.region, r.destination.region) for r in requests], np.int64
+    ).reshape(-1, 2)
+    points = spots[regions, rng.integers(spots.shape[1], size=regions.shape)]
+    points = (points + rng.uniform(-_SCATTER, _SCATTER, points.shape)).round(5).tolist()
+    return [
+        replace(
+            r, origin=Place(r.origin.region, *start), destination=Place(r.destination.region, *end)
+        )
+        for r, (start, end) in zip(requests, points, strict=True)
     ]

@@ -1,6 +1,7 @@
 """A fleet for a city: so many vehicles, or a file of shifts."""
 
 import logging
+import re
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -11,10 +12,10 @@ import polars as pl
 from forehail._arrays import Ints
 from forehail._errors import InputError, listing, unknown
 from forehail._files import PathLike
-from forehail.city.calendar import moment
 from forehail.city.city import City
 from forehail.city.travel import Place
-from forehail.engine.model import Vehicle, World
+from forehail.engine.model import Vehicle, World, features
+from forehail.study.shifts import Hours, on_duty
 from forehail.trips.numbers import decimal_mark, number
 from forehail.trips.roles import LAT, LON, ZONE, find_roles
 from forehail.trips.side_tables import zone_key
@@ -37,18 +38,24 @@ _ROLES = {
     "end_region": [f"end{ZONE}"],
     "end_lat": [f"end{LAT}"],
     "end_lon": [f"end{LON}"],
+    "breaks": ["breaks?"],
+    "seats": ["seats|capacity"],
+    "equipment": ["equipment|features"],
 }
 
 
 def make_fleet(
-    fleet: int | PathLike, city: City, world: World, day: date, rng: np.random.Generator
+    fleet: int | PathLike, city: City, world: World, day: date, days: int, rng: np.random.Generator
 ) -> tuple[Vehicle, ...]:
     """The vehicles. Unless told otherwise, they start with the day, spread like the pickups."""
     if not isinstance(fleet, int | np.integer):
-        return _read_shifts(Path(fleet), city, world, day, rng)
+        return _read_shifts(Path(fleet), city, world, day, days, rng)
     check_fleet_size(int(fleet))
     regions = _like_pickups(city, int(fleet), rng).tolist()
-    return tuple(Vehicle(f"v{i}", Place(r), world.forecast.start) for i, r in enumerate(regions))
+    return tuple(
+        Vehicle(f"v{i}", world.travel.locate(Place(r)), world.forecast.start)
+        for i, r in enumerate(regions)
+    )
 
 
 def check_fleet_size(size: int) -> None:
@@ -64,7 +71,7 @@ def _like_pickups(city: City, count: int, rng: np.random.Generator) -> Ints:
 
 
 def _read_shifts(
-    path: Path, city: City, world: World, day: date, rng: np.random.Generator
+    path: Path, city: City, world: World, day: date, days: int, rng: np.random.Generator
 ) -> tuple[Vehicle, ...]:
     with open_table(path) as table:
         roles = find_roles(table, _ROLES)
@@ -88,10 +95,14 @@ def _read_shifts(
     vehicles: dict[str, Vehicle] = {}
     for row, region in zip(rows, _like_pickups(city, len(rows), rng).tolist(), strict=True):
         try:
-            row["id"] = row.get("id") or f"v{len(vehicles)}"
-            if row["id"] in vehicles:
-                raise InputError(f"the id {row['id']!r} is used twice. Give each shift its own.")
-            vehicles[row["id"]] = _shift(row, Place(region), city, world, day)
+            name = row.get("id") or f"v{len(vehicles)}"
+            if name in vehicles:
+                raise InputError(f"the id {name!r} is used twice. Give each vehicle one row.")
+            place, home = _place(row, "", city) or Place(region), _place(row, "end_", city)
+            vehicle = Vehicle(
+                name, place, 0, None, home, (), _seats(row), features(row.get("equipment"))
+            )
+            vehicles[name] = on_duty(vehicle, _hours(row), world, day, days, city.timezone)
         except InputError as error:
             raise InputError(f"{table.where(row[LINE])}: {error}") from error
     return tuple(vehicles.values())
@@ -100,7 +111,9 @@ def _read_shifts(
 def _rows(table: Table, roles: dict[str, str], timezone: str) -> list[dict[str, Any]]:
     """Each cell as text under its role, beside the number, clock or moment that it reads as."""
     numeric = {
-        role: name for role, name in roles.items() if role.endswith(("lat", "lon", "second"))
+        role: name
+        for role, name in roles.items()
+        if role.endswith(("lat", "lon", "second", "seats"))
     }
     mark = decimal_mark(table, numeric.values())
     cells = {role: table.label(name) for role, name in roles.items()}
@@ -118,33 +131,55 @@ def _rows(table: Table, roles: dict[str, str], timezone: str) -> list[dict[str, 
     return rows.collect().to_dicts()
 
 
-def _shift(row: dict[str, Any], anywhere: Place, city: City, world: World, day: date) -> Vehicle:
-    place, home = _place(row, "", city) or anywhere, _place(row, "end_", city)
+def _hours(row: dict[str, Any]) -> Hours:
     if row.get("start_second"):
         row["start"], row["start clock"] = row["start_second"], row["start_second number"]
-    if (
-        None not in (row.get("start clock"), row.get("end clock"))
-        and row["end clock"] <= row["start clock"]
-    ):
-        row["end clock"] += 86_400
-    start, end = (_time(row, role, day, city.timezone) for role in ("start", "end"))
-    start = world.forecast.start if start is None else start
-    if end is not None and start + world.travel.empty(place, home or place, start) > end:
-        raise InputError(f"vehicle {row['id']!r} cannot finish its shift. End it later.")
-    return Vehicle(row["id"], place, start, end, home)
-
-
-def _time(row: dict[str, Any], role: str, day: date, timezone: str) -> int | None:
-    if row.get(role) is None:
-        return None
-    if (clock := row.get(f"{role} clock")) is not None and 0 <= clock <= 2 * 86_400:
-        return moment(day, int(clock), timezone)
-    if row.get(f"{role} moment") is None:
+    clocks, moments = (
+        [row.get(f"{role} {kind}") for role in ("start", "end")] for kind in ("clock", "moment")
+    )
+    for role, clock, time in zip(("start", "end"), clocks, moments, strict=True):
+        if (
+            row.get(role) is not None
+            and time is None
+            and not (clock is not None and 0 <= clock <= 2 * 86_400)
+        ):
+            raise InputError(
+                f"the {role} {row[role]!r} is not a time. "
+                "Write all as 06:30, or all as 2024-05-29 06:30."
+            )
+    dated = moments != [None, None]
+    if dated and clocks != [None, None]:
         raise InputError(
-            f"the {role} {row[role]!r} is not a time. "
-            "Write all as 06:30, or all as 2024-05-29 06:30."
+            "one of start and end has a date and the other has none. Write them alike."
         )
-    return int(row[f"{role} moment"])
+    start, end = (None if time is None else int(time) for time in (moments if dated else clocks))
+    return Hours(start, end, dated, _breaks(row.get("breaks") or ""))
+
+
+def _breaks(text: str) -> tuple[tuple[int, int], ...]:
+    spans = [
+        re.split(r"\s*(?:-|\u2013|to)\s*", part.strip())
+        for part in re.split("[;,]", text)
+        if part.strip()
+    ]
+    clocks = [
+        pl.select(clock_seconds(pl.lit(pl.Series(span)))).to_series().to_list() for span in spans
+    ]
+    if any(len(span) != 2 or None in span for span in clocks):
+        raise InputError(
+            f"the breaks {text!r} cannot be read. Write them as 12:00-12:30; 16:00-16:15."
+        )
+    return tuple((start, end) for start, end in clocks)
+
+
+def _seats(row: dict[str, Any]) -> int | None:
+    if row.get("seats") is None:
+        return None
+    if row["seats number"] not in range(1, 1001):
+        raise InputError(
+            f"the seats {row['seats']!r} are not a whole number from 1 to 1,000. Mend it."
+        )
+    return int(row["seats number"])
 
 
 def _place(row: dict[str, Any], prefix: str, city: City) -> Place | None:

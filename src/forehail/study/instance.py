@@ -9,14 +9,15 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from forehail._arrays import Floats
-from forehail._errors import InputError, closest
+from forehail._errors import InputError, closest, unknown
 from forehail._files import PathLike
 from forehail._formats import INSTANCE_FORMAT, read_document
 from forehail.city.forecast import Forecast
 from forehail.city.regions import Regions
 from forehail.city.travel import Place, Travel
-from forehail.engine.model import Request, Rules, Vehicle, World
-from forehail.study.scenario import Scenario
+from forehail.engine.engine import checked_vehicle
+from forehail.engine.model import Break, Request, Rules, Vehicle, World, features
+from forehail.study.scenario import Cancellation, Mishaps, Scenario
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +36,7 @@ def _text(name: object) -> object:
 
 _Whole = Annotated[int, BeforeValidator(_whole)]
 _Step = Annotated[_Whole, Field(ge=-MOST_STEPS, le=MOST_STEPS)]
+_Count = Annotated[_Whole, Field(ge=1, le=1000)]
 _Amount = Annotated[float, Field(ge=0, le=1e12, allow_inf_nan=False)]
 _Rate = Annotated[float, Field(ge=0, le=10_000, allow_inf_nan=False)]
 _Id = Annotated[str, BeforeValidator(_text), Field(min_length=1)]
@@ -55,6 +57,9 @@ class _Vehicle(_Part):
     start: _Step = 0
     end: _Step | None = None
     end_region: _Whole | None = None
+    breaks: list[Annotated[list[_Step], Field(min_length=2, max_length=2)]] = []
+    seats: _Count | None = None
+    equipment: list[str] = []
 
 
 class _Request(_Part):
@@ -64,6 +69,10 @@ class _Request(_Part):
     time: _Step
     booked_at: _Step | None = None
     value: _Amount | None = None
+    party: _Count = 1
+    needs: list[str] = []
+    vehicle: _Id | None = None
+    cancelled_at: _Step | None = None
 
 
 class _Instance(_Part):
@@ -108,18 +117,27 @@ def parse_instance(document: Mapping[str, Any], title: str = "instance") -> Scen
         raise InputError("vehicles: the fleet is empty. Add at least one vehicle.")
     _check_ids(instance.vehicles, "vehicles")
     _check_ids(instance.requests, "requests")
+    world = World(travel, _forecast(instance, values), rules)
+    fleet = {vehicle.id for vehicle in instance.vehicles}
     booked = sum(request.booked_at is not None for request in instance.requests)
     return Scenario(
         title=title,
-        world=World(travel, _forecast(instance, values), rules),
+        world=world,
+        mishaps=Mishaps(
+            tuple(
+                Cancellation(r.cancelled_at * STEP, r.id)
+                for r in instance.requests
+                if r.cancelled_at is not None
+            )
+        ),
         regions=Regions.numbered(size),
         booked_share=booked / max(1, len(instance.requests)),
         vehicles=tuple(
-            _vehicle(vehicle, f"vehicles[{i}]", travel)
+            _vehicle(vehicle, f"vehicles[{i}]", world)
             for i, vehicle in enumerate(instance.vehicles)
         ),
         requests=tuple(
-            _request(request, f"requests[{i}]", instance.steps, values)
+            _request(request, f"requests[{i}]", instance.steps, values, fleet)
             for i, request in enumerate(instance.requests)
         ),
     )
@@ -191,7 +209,8 @@ def _place(region: int, where: str, regions: int) -> Place:
     return Place(region)
 
 
-def _vehicle(given: _Vehicle, where: str, travel: Travel) -> Vehicle:
+def _vehicle(given: _Vehicle, where: str, world: World) -> Vehicle:
+    travel = world.travel
     place = _place(given.region, f"{where}.region", travel.regions)
     home = None
     if given.end_region is not None:
@@ -203,10 +222,14 @@ def _vehicle(given: _Vehicle, where: str, travel: Travel) -> Vehicle:
             f"{where}.end is {given.end}, but vehicle {given.id!r} cannot finish its shift "
             f"before step {soonest // STEP}. End it later."
         )
-    return Vehicle(given.id, place, start, end, home)
+    breaks = tuple(sorted(Break(first * STEP, last * STEP) for first, last in given.breaks))
+    equipment = features(";".join(given.equipment))
+    return checked_vehicle(
+        world, Vehicle(given.id, place, start, end, home, breaks, given.seats, equipment), start
+    )
 
 
-def _request(given: _Request, where: str, steps: int, values: Floats) -> Request:
+def _request(given: _Request, where: str, steps: int, values: Floats, fleet: set[str]) -> Request:
     origin = _place(given.origin, f"{where}.origin", len(values))
     destination = _place(given.destination, f"{where}.destination", len(values))
     if not 0 <= given.time < steps:
@@ -216,6 +239,12 @@ def _request(given: _Request, where: str, steps: int, values: Floats) -> Request
             f"{where}.booked_at is {given.booked_at}, after its pickup at {given.time}. "
             "Book it earlier, or remove booked_at."
         )
+    if given.vehicle is not None and given.vehicle not in fleet:
+        raise InputError(f"{where}.vehicle: " + unknown("vehicle", given.vehicle, sorted(fleet)))
+    made_at = given.time if given.booked_at is None else given.booked_at
+    if given.cancelled_at is not None and given.cancelled_at < made_at:
+        raise InputError(f"{where}.cancelled_at is before the request is made. Cancel it later.")
     value = float(values[given.origin, given.destination]) if given.value is None else given.value
     booked_at = None if given.booked_at is None else given.booked_at * STEP
-    return Request(given.id, origin, destination, given.time * STEP, value, booked_at)
+    wishes = (given.party, features(";".join(given.needs)), given.vehicle)
+    return Request(given.id, origin, destination, given.time * STEP, value, booked_at, *wishes)

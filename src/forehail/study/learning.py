@@ -12,7 +12,7 @@ from forehail.policies.first_fit import FirstFit
 from forehail.policies.greedy_km import GreedyKm
 from forehail.record.ledger import Ledger
 from forehail.study.drawing import draw_requests
-from forehail.study.scenario import Scenario
+from forehail.study.scenario import Mishaps, Scenario
 from forehail.study.simulator import simulate
 
 SIMULATED_DAYS = 10
@@ -35,13 +35,16 @@ def teach(scenario: Scenario, seed: int, *policies: object) -> None:
 def simulated_history(scenario: Scenario, seed: int) -> History:
     """The same fleet under Greedy-KM, on days drawn from the forecast."""
     forecast, rng = scenario.world.forecast, stream(seed, "histories")
+    world = replace(scenario.world, rules=replace(scenario.world.rules, reported=False))
     rides: list[tuple[float, ...]] = []
     for day in range(SIMULATED_DAYS):
-        requests = draw_requests(
-            scenario.world, rng.poisson(forecast.pickups().sum()), rng, scenario.tick
-        )
+        requests = draw_requests(world, rng.poisson(forecast.pickups().sum()), rng, scenario.tick)
         ledger = Ledger(
-            simulate(replace(scenario, requests=tuple(requests)), GreedyKm(), FirstFit())
+            simulate(
+                replace(scenario, world=world, requests=tuple(requests), mishaps=Mishaps()),
+                GreedyKm(),
+                FirstFit(),
+            )
         )
         numbers = {name: day * len(ledger.vehicles) + i for i, name in enumerate(ledger.vehicles)}
         last_place = {name: vehicle.place.region for name, vehicle in ledger.vehicles.items()}

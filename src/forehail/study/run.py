@@ -22,11 +22,12 @@ from forehail.policies.registry import (
     usual_bookings,
 )
 from forehail.record.figures import figures, headlines
-from forehail.record.folder import Row, input_document, leg_rows, request_rows, write_run
+from forehail.record.folder import Row, leg_rows, request_rows, write_run
 from forehail.record.ledger import Ledger
 from forehail.record.notation import Notation
 from forehail.record.report.day import Backdrop, sections
 from forehail.record.report.page import page
+from forehail.study.given import input_document
 from forehail.study.learning import teach
 from forehail.study.scenario import Scenario
 from forehail.study.simulator import Progress, simulate
@@ -34,6 +35,7 @@ from forehail.study.simulator import Progress, simulate
 log = logging.getLogger(__name__)
 
 _CST_FRAMES = 48
+_LONGEST_DAY = 25 * 3600
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,16 +67,15 @@ class Run:
     def save(self, folder: PathLike) -> None:
         """Write the run's folder, with its report."""
         scenario, notation, summary = self._scenario, self._notation, self.summary
-        given = input_document(
-            scenario.world, scenario.vehicles, scenario.requests, notation, self._unchecked
-        )
+        given = input_document(scenario, unchecked_bookings=self._unchecked)
         body = sections(self._ledger, notation, _backdrop(scenario))
         report = page(scenario.title, describe(summary), scenario.notes, headlines(summary), body)
         write_run(Path(folder), given, self._ledger, notation, summary, report)
 
     @property
     def _notation(self) -> Notation:
-        return Notation(self._scenario.regions.names, self._scenario.timezone)
+        by_points = self._scenario.world.travel.streets is not None
+        return Notation(self._scenario.regions.names, self._scenario.timezone, by_points)
 
 
 def run(
@@ -133,13 +134,15 @@ def _backdrop(scenario: Scenario) -> Backdrop:
     world = scenario.world
     start, end, outlook = world.forecast.start, world.forecast.end, Outlook.of(world)
     first = int(outlook.steps(start))
-    steps = np.arange(0, outlook.end - first, max(1, round((outlook.end - first) / _CST_FRAMES)))
+    span = min(outlook.end - first, _LONGEST_DAY // world.rules.step)
+    steps = np.arange(0, span, max(1, round(span / _CST_FRAMES)))
+    deadline = NEVER // world.rules.step if first + span == outlook.end else first + span
     return Backdrop(
         start=start,
         end=end,
-        positions=scenario.regions.positions(lambda: world.travel.ride_matrix(start)),
+        positions=scenario.regions.positions(lambda: world.travel.ride_matrix()),
         to_scale=scenario.regions.centres is not None,
         cst_times=(first + steps) * world.rules.step,
-        cst=outlook.table(first, NEVER // world.rules.step, ANYWHERE)[steps],
+        cst=outlook.table(first, deadline, ANYWHERE)[steps],
         value_unit=scenario.value_unit,
     )

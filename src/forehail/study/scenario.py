@@ -1,10 +1,41 @@
 """A day to dispatch, whatever it came from."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
+from forehail._arrays import Floats
 from forehail.city.history import History
 from forehail.city.regions import Regions
 from forehail.engine.model import Request, Vehicle, World
+
+
+class Cancellation(NamedTuple):
+    time: int
+    request: str
+
+
+class Change(NamedTuple):
+    """At `time`, the rider asks to be picked up at `pickup` instead."""
+
+    time: int
+    request: str
+    pickup: int
+
+
+class Breakdown(NamedTuple):
+    time: int
+    vehicle: str
+
+
+@dataclass(frozen=True, eq=False)
+class Mishaps:
+    """What does not go as planned. `noise` is the `residuals` of a city's driving."""
+
+    cancellations: tuple[Cancellation, ...] = ()
+    changes: tuple[Change, ...] = ()
+    no_shows: tuple[str, ...] = ()
+    breakdowns: tuple[Breakdown, ...] = ()
+    noise: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +52,7 @@ class Scenario:
     regions: Regions
     vehicles: tuple[Vehicle, ...]
     requests: tuple[Request, ...]
+    mishaps: Mishaps = Mishaps()
     day: str = ""
     booked_share: float = 0.0
     seed: int = 0

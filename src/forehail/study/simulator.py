@@ -1,14 +1,23 @@
-"""Drives the engine through a scenario, showing it each request only when it is made."""
+"""Drives the engine through a scenario, telling it of each thing only when it happens."""
 
+import heapq
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
+import numpy as np
+
+from forehail._seeds import stream
 from forehail.engine.engine import Engine
-from forehail.engine.events import Event
+from forehail.engine.events import Event, LegStarted
+from forehail.engine.model import NEVER, Request
 from forehail.engine.protocols import BookingPolicy, DispatchPolicy, WhenDue
-from forehail.study.scenario import Scenario
+from forehail.study.scenario import Breakdown, Cancellation, Change, Scenario
 
 Progress = Callable[[int, int], None]
 """Told how much is done, and how much there is in all."""
+
+_Happening = Request | Change | Cancellation | Breakdown | None
+_SIMILAR_DRIVES = 150
 
 
 def simulate(
@@ -18,23 +27,86 @@ def simulate(
     seed: int = 0,
     progress: Progress | None = None,
 ) -> Iterator[Event]:
-    """All the events of the scenario, in order."""
-    world = scenario.world
-    start, end = world.forecast.start, world.forecast.end
-    ticks = range(start, end + 1, world.rules.step)
-    # A stable sort keeps the given order within a second.
-    agenda = sorted(
-        [*((tick, None) for tick in (*ticks, end)), *((r.made_at, r) for r in scenario.requests)],
-        key=lambda entry: entry[0],
-    )
-    now = min(agenda[0][0], *(vehicle.start for vehicle in scenario.vehicles))
-    engine = Engine(world, policy, bookings, now=now, first_step=start, seed=seed)
+    """All the events of the scenario, in order.
+
+    Within a second, vehicles report first; then come requests, changes, cancellations and
+    breakdowns, each in the order given.
+    """
+    world, mishaps, end = scenario.world, scenario.mishaps, scenario.world.forecast.end
+    script: list[tuple[int, _Happening]] = [
+        (request.made_at, request) for request in scenario.requests
+    ]
+    script += [(each.time, each) for each in mishaps.changes]
+    script += [(each.time, each) for each in mishaps.cancellations]
+    script += [(each.time, each) for each in mishaps.breakdowns]
+    script = sorted([*script, (end, None)], key=lambda entry: entry[0])
+    now = min(script[0][0], *(vehicle.start for vehicle in scenario.vehicles))
+    engine = Engine(world, policy, bookings, now=now, first_step=world.forecast.start, seed=seed)
     for vehicle in scenario.vehicles:
         yield from engine.add_vehicle(vehicle)
-    for done, (time, request) in enumerate(agenda, start=1):
-        yield from engine.advance(time)
-        if request is not None:
-            yield from engine.request(request)
+
+    street = _Street(scenario, engine, seed)
+    for done, (time, happening) in enumerate(script, start=1):
+        yield from street.advance(time)
+        yield from _tell(engine, happening)
         if progress:
-            progress(done, len(agenda))
-    yield from engine.close()
+            progress(done, len(script))
+    yield from street.advance(NEVER)
+
+
+def _tell(engine: Engine, happening: _Happening) -> list[Event]:
+    if happening is None:
+        return engine.close()
+    if isinstance(happening, Request):
+        return engine.request(happening)
+    if isinstance(happening, Breakdown):
+        return engine.withdraw(happening.vehicle)
+    if (request := engine.open_request(happening.request)) is None:
+        return []
+    if isinstance(happening, Cancellation):
+        return engine.cancel(request.id)
+    return engine.change(replace(request, time=happening.pickup, booked_at=happening.time))
+
+
+class _Street:
+    """Plays the vehicles: it decides how each leg really goes, and reports when it is over."""
+
+    def __init__(self, scenario: Scenario, engine: Engine, seed: int) -> None:
+        self._engine, self._rules, self._rng = (
+            engine,
+            scenario.world.rules,
+            stream(seed, "travel noise"),
+        )
+        self._absent, self._noise = set(scenario.mishaps.no_shows), scenario.mishaps.noise
+        self._reports: list[tuple[int, str, bool]] = []
+
+    def advance(self, time: int) -> Iterator[Event]:
+        """Up to `time`, never running past a report that the engine's own actions bring about."""
+        engine, reports = self._engine, self._reports
+        stride = 1 if self._rules.reported else self._rules.step
+        while True:
+            while reports and reports[0][0] <= engine.now:
+                _, vehicle, absent = heapq.heappop(reports)
+                yield from engine.no_show(vehicle) if absent else engine.arrive(vehicle)
+            until = min(time, engine.due_at + stride, reports[0][0] if reports else NEVER)
+            if until in (engine.now, NEVER):
+                return
+            for event in engine.advance(until):
+                if self._rules.reported and isinstance(event, LegStarted):
+                    absent = event.request in self._absent
+                    end = event.time + self._rules.grace if absent else self._real_end(event)
+                    heapq.heappush(reports, (end, event.vehicle, absent))
+                yield event
+
+    def _real_end(self, leg: LegStarted) -> int:
+        """Stretched as a recorded drive of about this length was."""
+        if self._noise is None:
+            return leg.end
+        depart = leg.time + (0 if leg.request is None else self._rules.boarding)
+        middle = int(np.searchsorted(self._noise[:, 0], leg.end - depart))
+        low, high = (
+            max(0, middle - _SIMILAR_DRIVES),
+            min(len(self._noise), middle + _SIMILAR_DRIVES),
+        )
+        ratio = float(self._noise[self._rng.integers(low, high), 1])
+        return depart + max(1, int(np.ceil((leg.end - depart) * ratio)))

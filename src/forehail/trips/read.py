@@ -171,7 +171,9 @@ def _assume_timezone(table: Table, pickups: Moments) -> str:
 def _select(
     table: Table, roles: Mapping[str, str], times: Mapping[str, Moments], timezone: str
 ) -> pl.LazyFrame:
-    numeric = [role for role in (*COORDINATES, "seconds", "minutes", "fare") if role in roles]
+    numeric = [
+        role for role in (*COORDINATES, "seconds", "minutes", "fare", "party") if role in roles
+    ]
     mark = decimal_mark(table, [roles[role] for role in numeric])
     cells = {role: number(table, roles[role], mark) for role in numeric}
     cells |= {role: _zone(table, roles[role]) for role in ZONES if role in roles}
@@ -189,7 +191,9 @@ def _select(
     garbled = (pl.col(name) & pl.col(name.split()[0]).is_null() for name in written)
 
     def known(role: str) -> pl.Expr:
-        return pl.col(role) if role in cells else pl.lit(None)
+        return (
+            pl.col(role) if role in cells else pl.lit(None, pl.Int64 if role == "party" else None)
+        )
 
     time = pl.col("pickup_time")
     local = (time * 1000).cast(pl.Datetime("ms", "UTC")).dt.convert_time_zone(timezone)
@@ -209,6 +213,8 @@ def _select(
             seconds=_seconds(cells).cast(pl.Float32),
             fare=known("fare").cast(pl.Float64),
             vehicle=known("vehicle").cast(pl.Categorical),
+            party=known("party").clip(1, 1000).fill_null(1).cast(pl.Int16),
+            needs=known("needs").cast(pl.Categorical),
             booked=booked.cast(pl.Boolean),
             booked_at=known("booked_at").cast(pl.Int64),
             garbled=pl.any_horizontal(False, *garbled),
@@ -224,6 +230,11 @@ def _other_cells(
         cells["vehicle"] = table.label(roles["vehicle"])
     if "booked" in roles:
         cells["booked"] = _yes_or_no(table, roles["booked"])
+    needs = [table.text(roles["needs"])] if "needs" in roles else []
+    if "wheelchair" in roles:
+        needs.append(pl.when(_yes_or_no(table, roles["wheelchair"])).then(pl.lit("wheelchair")))
+    if needs:
+        cells["needs"] = pl.concat_str(needs, separator=";", ignore_nulls=True)
     if "duration" in roles:
         cells["duration"] = _duration(table, roles["duration"])
     if "dropoff_time" in roles:
@@ -273,6 +284,6 @@ def _yes_or_no(table: Table, column: str) -> pl.Expr:
     if len(strange := examples.filter(~examples.is_in(_YES + _NO))):
         raise InputError(
             f"{table.name}: column {column!r} holds {strange[0]!r}, where yes or no is "
-            "expected. If it holds booking times, name it with --column booked_at=NAME."
+            "expected. Mend it, or give the column its true role with --column ROLE=NAME."
         )
     return table.label(column).str.to_lowercase().is_in(_YES).fill_null(False)

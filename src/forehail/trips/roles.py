@@ -42,6 +42,9 @@ TRIP_ROLES: Patterns = {
         "(trip)?total(amount|amt|fare)?",
     ],
     "vehicle": ["(vehicle|taxi|cab|car)(id|no|number)?|medallion", "driver(id)?"],
+    "party": ["passenger(s|count)|party(size)?|pax|riders"],
+    "needs": ["needs|requirements"],
+    "wheelchair": ["wheelchair(access(ible)?)?|wavrequestflag"],
     "booked": ["(is)?(pre)?(booked|booking|scheduled|reserved)|advancebooking"],
     "booked_at": [f"(booked|booking|reserved|reservation)(created|made|{_WHEN}|on)"],
 }

@@ -26,21 +26,42 @@ class Violation:
     detail: str
 
 
+Spot = tuple[int, FiniteFloat | None, FiniteFloat | None]
+"""A region's number, with the latitude and longitude if the run went from point to point."""
+
+
 class Shift(BaseModel):
     id: str
-    region: int
+    place: Spot
     start: int
-    end: int | None
-    end_region: int | None
+    end: int | None = None
+    end_place: Spot | None = None
+    breaks: list[tuple[int, int, Spot | None]] = []
+    seats: int | None = None
+    equipment: list[str] = []
 
 
 class Asked(BaseModel):
     id: str
-    origin: int
-    destination: int
+    origin: Spot
+    destination: Spot
     time: int
     value: FiniteFloat
-    booked_at: int | None
+    booked_at: int | None = None
+    party: int
+    needs: list[str] = []
+    pinned: str | None = None
+
+
+class Traffic(BaseModel):
+    first: int
+    speeds: list[PositiveInt]
+
+
+class Streets(BaseModel):
+    latitude: FiniteFloat
+    base: FiniteFloat
+    pace: list[list[FiniteFloat]]
 
 
 class Given(BaseModel):
@@ -51,10 +72,24 @@ class Given(BaseModel):
     step: PositiveInt
     patience: int
     empty_cost: FiniteFloat
+    boarding: int
+    grace: int
     unchecked_bookings: bool
     ride_seconds: list[list[int]]
+    traffic: Traffic | None
+    streets: Streets | None
+    noise: tuple[FiniteFloat, FiniteFloat] | None
     vehicles: list[Shift]
     requests: list[Asked]
+    cancellations: dict[str, int]
+    changes: dict[str, int]
+    no_shows: set[str]
+    breakdowns: dict[str, int]
+
+    @property
+    def disturbed(self) -> bool:
+        """Whether anything could make a vehicle late. If not, there is no excuse for it."""
+        return bool(self.noise or self.no_shows or self.breakdowns)
 
 
 class Leg(NamedTuple):
@@ -62,8 +97,8 @@ class Leg(NamedTuple):
     vehicle: str
     kind: str
     request: str
-    origin: int
-    destination: int
+    origin: Spot
+    destination: Spot
     start: int
     end: int
 
@@ -76,6 +111,9 @@ class Answer(NamedTuple):
     vehicle: str
     pickup: int | None
     reason: str
+    time: int
+    settled: int
+    at_risk: int | None
 
 
 class Evidence:
@@ -118,8 +156,8 @@ class Evidence:
             unguard(row["vehicle"]),
             row["kind"],
             unguard(row["request"]),
-            self._region(row["origin"]),
-            self._region(row["destination"]),
+            self._spot(row, "origin"),
+            self._spot(row, "destination"),
             self._second(row["start"]),
             self._second(row["end"]),
         )
@@ -135,12 +173,20 @@ class Evidence:
             unguard(row["vehicle"]),
             self._second(row["pickup"]) if row["pickup"] else None,
             row["reason"],
+            self._second(row["time"]),
+            self._second(row["settled"]),
+            self._second(row["at_risk"]) if row["at_risk"] else None,
         )
 
-    def _region(self, cell: str) -> int:
-        if unguard(cell) not in self._regions:
-            raise ValueError(f"unknown region {cell!r}")
-        return self._regions[unguard(cell)]
+    def _spot(self, row: dict[str, str], end: str) -> Spot:
+        if (region := self._regions.get(unguard(row[end]))) is None:
+            raise ValueError(f"unknown region {row[end]!r}")
+        if self.given.streets is None:
+            return region, None, None
+        lat, lon = float(row[f"{end}_lat"]), float(row[f"{end}_lon"])
+        if not (abs(lat) <= 90 and abs(lon) <= 180):
+            raise ValueError(f"{lat}, {lon} is not a position")
+        return region, lat, lon
 
     def _second(self, cell: str) -> int:
         if self.given.timezone is None:
@@ -162,9 +208,10 @@ def _read_given(folder: Path) -> Given:
         place = ".".join(map(str, problem["loc"]))
         raise InputError(f"{path}: {place}: {problem['msg']}. Run the day again.") from error
     size = len(given.regions)
-    places = [shift.region for shift in given.vehicles]
-    if {len(given.ride_seconds), *map(len, given.ride_seconds)} != {size} or not all(
-        0 <= region < size for region in places
-    ):
+    matrices: list[list[Any]] = [
+        given.ride_seconds,
+        *([given.streets.pace] if given.streets else []),
+    ]
+    if any({len(matrix), *map(len, matrix)} != {size} for matrix in matrices):
         raise InputError(f"{path}: its regions do not add up. Run the day again.")
     return given

@@ -1,13 +1,12 @@
 """The rules that every run must keep. Each violation has a name."""
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
-
 from forehail._files import PathLike
+from forehail.record.audit.drives import check_shifts, check_travel
 from forehail.record.audit.evidence import Answer, Asked, Evidence, Given, Leg, Shift, Violation
 
 
@@ -16,60 +15,21 @@ def audit(folder: PathLike) -> list[Violation]:
     evidence = Evidence(Path(folder))
     if evidence.damage:
         return evidence.damage
-    given, legs = evidence.given, evidence.legs
+    given, legs, answers = evidence.given, evidence.legs, evidence.answers
     return [
-        *_drives(given, legs),
-        *_shifts(given, legs),
-        *_rides(given, legs),
-        *_answers(given, legs, evidence.answers),
+        *check_travel(given, legs),
+        *check_shifts(given, legs, answers),
+        *_rides(given, legs, answers),
+        *_answers(given, legs, answers),
         *_totals(evidence),
     ]
 
 
-def _drives(given: Given, legs: list[Leg]) -> Iterator[Violation]:
-    """Each leg takes the time that the road takes."""
-    empty = np.array(given.ride_seconds)
-    np.fill_diagonal(empty, 0)
-    for stop in range(len(empty)):
-        empty = np.minimum(empty, empty[:, [stop]] + empty[stop])
-    seconds = {"ride": given.ride_seconds, "empty": empty.tolist()}
-    for leg in legs:
-        if leg.kind not in seconds or (leg.kind == "ride") != bool(leg.request):
-            yield Violation("leg_kind", f"{leg.where}: a leg is a ride with a request, or empty")
-        elif (taken := leg.end - leg.start) != (
-            due := seconds[leg.kind][leg.origin][leg.destination]
-        ):
-            yield Violation("travel_time", f"{leg.where}: took {taken} s, and should take {due} s")
-
-
-def _shifts(given: Given, legs: list[Leg]) -> Iterator[Violation]:
-    """Each vehicle is in one place at a time, and works only its shift."""
-    by_vehicle = defaultdict(list)
-    for leg in sorted(legs, key=lambda leg: (leg.start, leg.end)):
-        by_vehicle[leg.vehicle].append(leg)
-    for shift in given.vehicles:
-        yield from _shift(shift, by_vehicle.pop(shift.id, []))
-    for vehicle, own in by_vehicle.items():
-        yield Violation("unknown_vehicle", f"{own[0].where}: {vehicle!r} is not in the fleet")
-
-
-def _shift(shift: Shift, legs: list[Leg]) -> Iterator[Violation]:
-    region, free = shift.region, shift.start
-    for leg in legs:
-        if leg.start < shift.start or (shift.end is not None and leg.end > shift.end):
-            yield Violation("outside_shift", f"{leg.where}: {shift.id!r} is not on shift")
-        elif leg.start < free:
-            yield Violation("overlap", f"{leg.where}: {shift.id!r} is still on its last leg")
-        if leg.origin != region:
-            yield Violation("jump", f"{leg.where}: {shift.id!r} sets off from where it is not")
-        region, free = leg.destination, max(free, leg.end)
-    if shift.end_region not in (None, region):
-        yield Violation("end_place", f"{shift.id!r} does not end its shift where it must")
-
-
-def _rides(given: Given, legs: list[Leg]) -> Iterator[Violation]:
-    """Each ride carries one real rider, once, the right way and at the right time."""
+def _rides(given: Given, legs: list[Leg], answers: list[Answer]) -> Iterator[Violation]:
+    """Each ride carries a real rider, once, the right way, at the right time, in a fit vehicle."""
     asked = {request.id: request for request in given.requests}
+    shifts = {shift.id: shift for shift in given.vehicles}
+    changed = {a.id: a.time for a in answers if a.time == given.changes.get(a.id)}
     carried: set[str] = set()
     for leg in legs:
         if leg.kind != "ride":
@@ -83,16 +43,32 @@ def _rides(given: Given, legs: list[Leg]) -> Iterator[Violation]:
         carried.add(leg.request)
         if (leg.origin, leg.destination) != (request.origin, request.destination):
             yield Violation("wrong_route", f"{about} asked for another trip")
-        if request.booked_at is not None:
-            if leg.start != request.time:
+        if leg.vehicle in shifts and not _suits(shifts[leg.vehicle], request):
+            yield Violation("unsuitable_vehicle", f"{about} needs another vehicle")
+        if request.id in given.no_shows or leg.start >= given.cancellations.get(
+            request.id, math.inf
+        ):
+            yield Violation("rider_absent", f"{about} had cancelled, or never came")
+        time = changed.get(request.id, request.time)
+        if not time <= leg.start <= _latest(given, request, time):
+            if request.booked_at is None:
+                yield Violation("patience", f"{about} was not waiting at that time")
+            else:
                 yield Violation("booking_time", f"{about} was not picked up at the promised time")
-        elif not request.time <= leg.start <= _gives_up(given, request):
-            yield Violation("patience", f"{about} was not waiting at that time")
 
 
-def _gives_up(given: Given, hail: Asked) -> int:
-    first_step = math.ceil(hail.time / given.step) * given.step
-    return max(hail.time + given.patience, first_step)
+def _suits(shift: Shift, request: Asked) -> bool:
+    roomy = request.party <= (shift.seats or math.inf)
+    return (
+        roomy and set(request.needs) <= set(shift.equipment) and request.pinned in (None, shift.id)
+    )
+
+
+def _latest(given: Given, request: Asked, time: int) -> int:
+    if request.booked_at is not None:
+        return time + given.grace * (given.disturbed or given.unchecked_bookings)
+    first_step = math.ceil(time / given.step) * given.step
+    return max(time + given.patience, first_step) + given.grace * given.disturbed
 
 
 def _answers(given: Given, legs: list[Leg], answers: list[Answer]) -> Iterator[Violation]:
@@ -104,37 +80,48 @@ def _answers(given: Given, legs: list[Leg], answers: list[Answer]) -> Iterator[V
         if rows[name] != 1:
             yield Violation("one_answer", f"{name!r} has {rows[name]} rows in requests.csv")
     for answer in answers:
-        about, ride = f"{answer.where}: {answer.id!r}", rides.get(answer.id)
+        about = f"{answer.where}: {answer.id!r}"
         if answer.id not in asked:
             yield Violation("unknown_request", f"{about} was never asked for")
-        elif answer.booked != (asked[answer.id].booked_at is not None):
-            yield Violation("status", f"{about} is wrong about being booked")
-        elif answer.status == "broken" and not (given.unchecked_bookings and answer.booked):
-            yield Violation("broken_promise", f"{about} was accepted and not picked up as promised")
-        elif answer.status != ("served" if ride else _unserved(given, answer)):
-            yield Violation(
-                "status", f"{about} is {answer.status!r}, with {'a' if ride else 'no'} ride"
-            )
-        elif (answer.vehicle, answer.pickup) != (
-            (ride.vehicle, ride.start) if ride else ("", None)
-        ):
-            yield Violation("status", f"{about} has another vehicle or pickup than its legs show")
-        elif not ride and not answer.reason:
-            yield Violation("status", f"{about} was not served, and no reason is given")
+        elif fault := _fault(given, asked[answer.id], answer, rides.get(answer.id)):
+            yield Violation(fault[0], f"{about} {fault[1]}")
 
 
-def _unserved(given: Given, answer: Answer) -> str:
-    return "broken" if given.unchecked_bookings and answer.booked else "rejected"
+def _fault(
+    given: Given, request: Asked, answer: Answer, ride: Leg | None
+) -> tuple[str, str] | None:
+    booked, status = request.booked_at is not None, answer.status
+    if answer.booked != booked or answer.time not in (request.time, given.changes.get(request.id)):
+        return "status", "is wrong about what was asked for"
+    if status == "broken" and not (booked and (given.unchecked_bookings or given.disturbed)):
+        return "broken_promise", "was accepted and not picked up as promised"
+    if status == "broken" and not given.unchecked_bookings and answer.at_risk is None:
+        return "silent_break", "was missed with no warning"
+    possible = {
+        "served": ride is not None,
+        # A booking can only be turned down at once. Later, it is a promise.
+        "rejected": not booked or answer.settled == request.booked_at,
+        "cancelled": answer.settled == given.cancellations.get(request.id),
+        "no_show": request.id in given.no_shows,
+        "broken": True,
+    }
+    if not possible.get(status) or (ride and status != "served"):
+        return "status", f"cannot be {status!r}, with {'a' if ride else 'no'} ride"
+    driver = ride.vehicle if ride else answer.vehicle if status == "no_show" else ""
+    if (answer.vehicle, answer.pickup) != (driver, ride and ride.start):
+        return "status", "has another vehicle or pickup than its legs show"
+    if status in ("rejected", "broken") and not answer.reason:
+        return "status", "was not served, and no reason is given"
+    return None
 
 
 def _totals(evidence: Evidence) -> Iterator[Violation]:
     """The summary adds up."""
-    given, legs = evidence.given, evidence.legs
+    given, legs, answers = evidence.given, evidence.legs, evidence.answers
     carried = {leg.request for leg in legs if leg.kind == "ride"}
     served = [request for request in given.requests if request.id in carried]
     value = math.fsum(request.value for request in served)
     empty_minutes = sum(leg.end - leg.start for leg in legs if leg.kind == "empty") / 60
-    broken = sum(answer.status == "broken" for answer in evidence.answers)
     totals = {
         "value": value,
         "empty_minutes": empty_minutes,
@@ -142,8 +129,8 @@ def _totals(evidence: Evidence) -> Iterator[Violation]:
         "requests": len(given.requests),
         "served": len(served),
         "bookings": sum(request.booked_at is not None for request in given.requests),
-        "bookings_accepted": broken + sum(request.booked_at is not None for request in served),
-        "promises_broken": broken,
+        "bookings_accepted": sum(each.booked and each.status != "rejected" for each in answers),
+        "promises_broken": sum(answer.status == "broken" for answer in answers),
     }
     for name, total in totals.items():
         stated = evidence.summary.get(name)

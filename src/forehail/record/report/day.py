@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from forehail.record.notation import Notation
 from forehail.record.report.page import BLUE, GREY, INK, ORANGE, RED, Section, Spec, figure, label
 
 _MOST_TIMELINES = 300
+_MOST_LEGS = 60_000
 _MOST_MAP_LABELS = 40
 _BAR_SECONDS = (60, 300, 900, 1800, 3600, 3 * 3600, 6 * 3600, 86_400)
 
@@ -52,6 +54,8 @@ def _time_axis(notation: Notation) -> Spec:
 def _fate(outcome: Outcome) -> str:
     if outcome.status == Status.BROKEN:
         return "Promises broken"
+    if outcome.status in (Status.CANCELLED, Status.NO_SHOW):
+        return "Cancelled or absent"
     if outcome.request.booked:
         return "Bookings served" if outcome.status == Status.SERVED else "Bookings refused"
     return "Hails served" if outcome.status == Status.SERVED else "Hails lost"
@@ -67,6 +71,7 @@ def _demand(ledger: Ledger, notation: Notation, backdrop: Backdrop) -> Section:
         "Hails lost": GREY,
         "Bookings refused": "#6b7685",
         "Promises broken": RED,
+        "Cancelled or absent": "#ead9bd",
     }
     times: dict[str, list[int]] = {fate: [] for fate in colours}
     for outcome in ledger.outcomes.values():
@@ -196,10 +201,10 @@ def _cst(ledger: Ledger, notation: Notation, backdrop: Backdrop) -> Section:
 def _timelines(ledger: Ledger, notation: Notation) -> Section:
     rows = {name: row for row, name in enumerate(list(ledger.vehicles)[:_MOST_TIMELINES])}
     kinds: dict[str, list[LegStarted]] = {"Empty": [], "Hail": [], "Booking": []}
-    for leg in ledger.legs:
-        if leg.vehicle in rows:
-            booked = leg.request is not None and ledger.outcomes[leg.request].request.booked
-            kinds["Empty" if leg.request is None else "Booking" if booked else "Hail"].append(leg)
+    shown = list(islice((leg for leg in ledger.legs if leg.vehicle in rows), _MOST_LEGS))
+    for leg in shown:
+        booked = leg.request is not None and ledger.outcomes[leg.request].request.booked
+        kinds["Empty" if leg.request is None else "Booking" if booked else "Hail"].append(leg)
 
     def thrice(triples: Iterable[tuple[object, object]]) -> list[object]:
         """A break after each pair of points makes one trace of many separate bars."""
@@ -238,8 +243,10 @@ def _timelines(ledger: Ledger, notation: Notation) -> Section:
         legend={"orientation": "h", "x": 0, "y": 1, "yref": "container", "yanchor": "top"},
     )
     caption = "Each vehicle's rides and empty drives. In the gaps it waits, or is off shift."
-    if len(rows) < len(ledger.vehicles):
-        caption += f" These are the first {len(rows)}; legs.csv has them all."
+    if len(shown) < len(ledger.legs):
+        caption += (
+            f" These are the first {len(shown):,} legs of {len(rows)} vehicles; legs.csv has all."
+        )
     return Section("Vehicles and their bookings", caption, chart)
 
 

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from forehail._arrays import Floats, Ints
-from forehail.engine.model import ANYWHERE, Request
+from forehail.city.roads import USUAL_SPEED
+from forehail.city.travel import Travel
+from forehail.engine.model import ANYWHERE, NEVER, Request
 from forehail.planning.network import hops_of
 from forehail.study.scenario import Scenario
 
@@ -56,30 +58,45 @@ class Hindsight:
 
 
 def hindsight(scenario: Scenario, requests: Sequence[Request]) -> Hindsight:
-    """Times are rounded down to the grid. Where places are too many, they are left out."""
-    world, vehicles = scenario.world, scenario.vehicles
-    start = world.forecast.start
-    empty = np.array(world.travel.empty_matrix(start))
-    ride = _ints([world.travel.ride(r.origin, r.destination, r.time) for r in requests])
-    grid = int(np.concatenate([[world.rules.step], ride, empty[empty > 0]]).min())
+    """Times are rounded down to the grid. Places are left out if they are points, or too many."""
+    world, vehicles, mishaps = scenario.world, scenario.vehicles, scenario.mishaps
+    travel, rules, start = world.travel, world.rules, world.forecast.start
+    requests, first, last = _windows(scenario, requests)
+    # Every drive is taken to meet the lightest traffic and the best luck that there is.
+    haste = 1.0 if travel.traffic is None else min(1.0, USUAL_SPEED / travel.traffic.speeds.max())
+    haste *= 1.0 if mishaps.noise is None else min(1.0, mishaps.noise[:, 1].min())
+    usual = Travel(travel.ride_matrix(), streets=travel.streets)
+    empty = (usual.empty_matrix() * haste).astype(np.int64)
+    ride = _ints([usual.ride(r.origin, r.destination, 0) for r in requests])
+    ride = np.maximum((ride * haste).astype(np.int64), 1) + rules.boarding
+    if coarse := travel.streets is not None or (empty + np.eye(len(empty)) == 0).any():
+        empty = empty[:1, :1]
+    grid = int(np.concatenate([[rules.step], ride, empty[empty > 0]]).min())
     zero = min(start, *(vehicle.start for vehicle in vehicles))
-    first = _ints([request.time - zero for request in requests])
-    last = _ints([world.rules.last_pickup(request) - zero for request in requests])
+    first, last = first - zero, last - zero
     begins = _ints([vehicle.start - zero for vehicle in vehicles])
     horizon = int(np.concatenate([last + ride, begins]).max() + empty.max()) // grid + 1
-    ends = _ints([horizon * grid if v.end is None else v.end - zero for v in vehicles])
+    # A vehicle that runs late, or drops out, is not held to the end of its shift.
+    loose = rules.reported or bool(mishaps.breakdowns)
+    ends = _ints([horizon * grid if v.end is None or loose else v.end - zero for v in vehicles])
     on_grid = not any((times % grid).any() for times in (empty, ride, first, last, begins, ends))
 
-    places = np.arange(len(empty))
-    cost = empty.astype(np.float64) * (world.rules.empty_cost / 60)
+    cost = empty.astype(np.float64) * (rules.empty_cost / 60)
     hops = hops_of(empty // grid, cost)
-    if coarse := len(hops[0]) * horizon > _MOST_ARCS:
-        places, empty, cost = places * 0, empty[:1, :1], cost[:1, :1]
+    if coarse := coarse or len(hops[0]) * horizon > _MOST_ARCS:
+        empty, cost = empty[:1, :1], cost[:1, :1]
         hops = hops_of(empty, cost)
-    goals = _ints([ANYWHERE if v.end_place is None else v.end_place.region for v in vehicles])
+    places = np.arange(travel.regions) * (not coarse)
+    goals = _ints(
+        [ANYWHERE if v.end_place is None or loose else v.end_place.region for v in vehicles]
+    )
     return Hindsight(
         horizon=horizon,
-        faithful=on_grid and not coarse and grid == world.rules.step and zero == start,
+        faithful=on_grid
+        and not coarse
+        and grid == rules.step
+        and zero == start
+        and _plain(scenario),
         empty_steps=empty // grid,
         empty_cost=cost,
         hop_origin=hops[0],
@@ -94,6 +111,43 @@ def hindsight(scenario: Scenario, requests: Sequence[Request]) -> Hindsight:
         region=places[_ints([vehicle.place.region for vehicle in vehicles])],
         end=np.minimum(ends // grid, horizon),
         goal=np.where(goals == ANYWHERE, ANYWHERE, places[goals]),
+    )
+
+
+def _windows(scenario: Scenario, requests: Sequence[Request]) -> tuple[list[Request], Ints, Ints]:
+    """The requests that anyone could serve, each with its first and last second."""
+    rules, mishaps = scenario.world.rules, scenario.mishaps
+    cancelled = {request: time for time, request in mishaps.cancellations}
+    changed, absent = (
+        {request: pickup for _, request, pickup in mishaps.changes},
+        set(mishaps.no_shows),
+    )
+    kept, firsts, lasts = [], [], []
+    for request in requests:
+        shift = changed.get(request.id, request.time) - request.time
+        first = request.time + min(shift, 0)
+        last = (
+            rules.gone(request) if request.booked or rules.reported else rules.last_pickup(request)
+        )
+        last = min(last + max(shift, 0), cancelled.get(request.id, NEVER) - scenario.tick)
+        if first <= last and request.id not in absent:
+            kept.append(request)
+            firsts.append(first)
+            lasts.append(last)
+    return kept, _ints(firsts), _ints(lasts)
+
+
+def _plain(scenario: Scenario) -> bool:
+    """Whether the day has none of the limits that the bound leaves out."""
+    world, mishaps = scenario.world, scenario.mishaps
+    return not (
+        world.travel.traffic
+        or world.rules.margin
+        or world.rules.grace
+        or mishaps.changes
+        or mishaps.breakdowns
+        or any(vehicle.breaks or vehicle.seats for vehicle in scenario.vehicles)
+        or any(request.needs or request.pinned for request in scenario.requests)
     )
 
 

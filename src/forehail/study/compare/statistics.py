@@ -14,6 +14,7 @@ MEANS = (
     *("net_value", "served_share", "requests", "bookings", "bookings_accepted"),
     *("bookings_rejected", "hails", "hails_rejected", "promises_broken", "mean_wait_minutes"),
     *("empty_minutes", "earnings_spread", "decision_ms", "bound_share"),
+    *("bookings_served", "on_time_share", "mean_lateness_minutes"),
 )
 
 

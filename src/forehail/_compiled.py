@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 log = logging.getLogger(__name__)
 
@@ -21,9 +22,14 @@ def kernel(function: _Function) -> _Function:
     return cast(_Function, numba.njit(cache=True, error_model="numpy")(function))
 
 
+def shared(function: _Function) -> _Function:
+    """A formula that runs as plain Python, and is also compiled into the kernels that call it."""
+    return cast(_Function, register_jitable(function))
+
+
 @functools.cache
 def _announce() -> None:
-    log.info("Compiling the planning kernels. Later runs skip this.")
+    log.info("Compiling the kernels. Later runs skip this.")
 
 
 class _CompileListener(event.Listener):  # type: ignore[misc]

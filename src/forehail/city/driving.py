@@ -1,0 +1,143 @@
+"""What drives are like beyond a matrix of typical times: traffic, exact distances, and luck."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from forehail._arrays import Floats, Ints
+from forehail.city.demand import BUCKET, BUCKETS, IS_WEEKEND, KINDS, kind_of
+from forehail.city.estimates import km_between, pair_medians, shrink, trip_km
+from forehail.city.regions import Regions
+from forehail.trips.trips import Trips
+
+SPOTS = 40
+
+_BASES = (20.0, 40.0, 60.0, 90.0, 120.0)
+_FASTEST_PACE = 25.0
+_TRAFFIC_PRIOR_TRIPS = 20.0
+_RESIDUALS = 5000
+_LOOP_KM = 0.3
+_WILDEST_RATIO = 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class Driving:
+    """A drive takes `slowness[kind, bucket]` times as long as its `usual_seconds[o, d]`.
+
+    Where trips had coordinates, `km[o, d]` is their typical straight line, `base` the seconds
+    that any drive takes, and `spots[region]` some (latitude, longitude) where trips began or
+    ended. `residuals` is a sample of (planned seconds, actual over planned), short to long.
+    """
+
+    usual_seconds: Ints
+    slowness: Floats
+    residuals: Floats
+    base: float = 0.0
+    km: Floats | None = None
+    spots: Floats | None = None
+
+    @property
+    def pace(self) -> Floats | None:
+        """Seconds for each km, such that the typical trip of a pair takes its usual time."""
+        if self.km is None:
+            return None
+        moving = np.maximum(self.usual_seconds - self.base, self.usual_seconds / 3)
+        return np.asarray(np.maximum(moving / self.km, _FASTEST_PACE))
+
+    def predict(self, trips: Trips, regions: Regions) -> Floats:
+        """The seconds that each placed trip should take."""
+        usual = self.usual_seconds[_pair(trips)].astype(np.float64)
+        if (pace := self.pace) is not None:
+            usual = self.base + pace[_pair(trips)] * trip_km(trips, regions)
+        return np.asarray(usual * self.slowness[_when(trips)])
+
+    def margin(self, on_time: float, grace: int) -> float:
+        """The share to pad drives by, so that `on_time` of them end at most `grace` late."""
+        planned, ratio = self.residuals.T
+        return max(0.0, round(float(np.quantile(ratio - 1 - grace / planned, on_time)), 3))
+
+
+def estimate_driving(trips: Trips, regions: Regions, ride_seconds: Ints, *, given: bool) -> Driving:
+    """Learn from placed trips. With no durations, traffic is even and there are no residuals.
+
+    `ride_seconds` are the times in usual traffic if they were `given`, and else the trips' medians.
+    """
+    seconds, rng, size = trips.floats("seconds"), np.random.default_rng(0), len(regions)
+    timed, when, pair = ~np.isnan(seconds), _when(trips), _pair(trips)
+    driving = Driving(ride_seconds, np.ones((len(KINDS), BUCKETS)), np.zeros((0, 2)))
+    if not trips.by_zone and regions.centres is not None:
+        km = trip_km(trips, regions)
+        # A trip that ends where it began went somewhere else, and says nothing about the road.
+        timed &= km > _LOOP_KM
+        typical = shrink(
+            *pair_medians(trips, np.maximum(km, 0.05), size), km_between(regions.centres)
+        )
+        driving = replace(driving, km=typical, spots=_spots(trips, regions.centres, rng))
+
+        def misfit(base: float) -> float:
+            predicted = replace(driving, base=base).predict(trips, regions)
+            return float(abs(np.log(seconds / predicted)[timed]).sum())
+
+        driving = replace(driving, base=min(_BASES, key=misfit))
+    if not timed.any():
+        return driving
+
+    # A pair that is driven mostly in the rush hour has the rush in its median. Take turns at
+    # learning the traffic and taking it out of the medians.
+    for _ in range(1 if given else 3):
+        excess = np.log(seconds / driving.predict(trips, regions) * driving.slowness[when])
+        driving = replace(
+            driving, slowness=_slowness(excess[timed], when[0][timed], when[1][timed])
+        )
+        if not given:
+            cells = (pair[0] * size + pair[1])[timed]
+            total = np.bincount(cells, np.log(driving.slowness[when])[timed], size**2)
+            met = np.exp(total / (np.bincount(cells, minlength=size**2) + 1)).reshape(size, size)
+            driving = replace(driving, usual_seconds=np.ceil(ride_seconds / met).astype(np.int64))
+    sample = rng.permutation(np.flatnonzero(timed))[:_RESIDUALS]
+    planned = driving.predict(trips, regions)[sample]
+    ratio = np.clip(seconds[sample] / planned, 1 / _WILDEST_RATIO, _WILDEST_RATIO)
+    residuals = np.column_stack([planned, ratio])[np.argsort(planned, kind="stable")]
+    return replace(driving, residuals=residuals)
+
+
+def _pair(trips: Trips) -> tuple[Ints, Ints]:
+    return trips.ints("from_region"), trips.ints("to_region")
+
+
+def _when(trips: Trips) -> tuple[Ints, Ints]:
+    return kind_of(trips.ints("day")), trips.ints("clock") // BUCKET
+
+
+def _slowness(excess: Floats, kind: Ints, bucket: Ints) -> Floats:
+    """Smoothed means of the log excess: over all days, then weekend or not, then each kind."""
+    excess = np.clip(excess - np.median(excess), -0.7, 0.7)
+    cell, shape = kind * BUCKETS + bucket, (len(KINDS), BUCKETS)
+    total, count = (
+        gaussian_filter1d(
+            np.bincount(cell, weights, shape[0] * shape[1]).reshape(shape), 2.0, mode="wrap"
+        )
+        for weights in (excess - excess.mean(), np.ones(len(excess)))
+    )
+
+    def refine(prior: Floats | float, kinds: Ints) -> Floats:
+        weight = _TRAFFIC_PRIOR_TRIPS / 4
+        return np.asarray((total[kinds].sum(0) + weight * prior) / (count[kinds].sum(0) + weight))
+
+    every = np.arange(len(KINDS))
+    groups = [refine(refine(0.0, every), every[weekend == IS_WEEKEND]) for weekend in (0, 1)]
+    return np.exp([refine(groups[IS_WEEKEND[k]], every[[k]]) for k in every])
+
+
+def _spots(trips: Trips, centres: Floats, rng: np.random.Generator) -> Floats:
+    """Rounded to about a hundred metres, so that no address is kept."""
+    points = np.concatenate([trips.points("pickup"), trips.points("dropoff")])
+    region = np.concatenate([trips.ints("from_region"), trips.ints("to_region")])
+    order = np.argsort(region, kind="stable")
+    groups = np.split(order, np.searchsorted(region[order], np.arange(1, len(centres))))
+    spots = np.repeat(centres[:, None], SPOTS, axis=1)
+    for number, own in enumerate(groups):
+        if len(own):
+            spots[number] = points[rng.choice(own, SPOTS)].round(3)
+    return spots

@@ -1,0 +1,119 @@
+"""The formulas for drive times, written once for single questions and for arrays of them.
+
+A drive is so much *work*: the seconds that it takes in usual traffic. Traffic sets how fast work
+gets done in each quarter hour, for all drives alike, so leaving later never arrives earlier.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from forehail._arrays import Floats, Ints
+from forehail._compiled import kernel, shared
+
+QUARTER = 900
+USUAL_SPEED = 1000
+
+
+class Roads(NamedTuple):
+    """Matrices are [origin][destination]: arrays for the kernels, and lists for plain Python.
+
+    With `by_points`, work is `base + pace * km` between coordinates. Otherwise it is the matrix
+    `ride` or `empty`. `speeds[i]` holds in the i-th quarter hour from second `first`.
+    """
+
+    ride: Any
+    empty: Any
+    by_points: bool
+    base: float
+    pace: Any
+    km_north: float
+    km_east: float
+    first: int
+    speeds: Any
+
+
+@shared
+def work_between(
+    roads: Roads,
+    loaded: bool,
+    origin: tuple[int, Any, Any],
+    target: tuple[int, Any, Any],
+    margin: float,
+) -> int:
+    """The work of a drive between two (region, latitude, longitude), padded by `margin`."""
+    if roads.by_points:
+        north = (target[1] - origin[1]) * roads.km_north
+        east = ((target[2] - origin[2] + 180.0) % 360.0 - 180.0) * roads.km_east
+        if not loaded and target[1] == origin[1] and target[2] == origin[2]:
+            return 0
+        work = roads.base + roads.pace[origin[0]][target[0]] * math.sqrt(
+            north * north + east * east
+        )
+    else:
+        work = (roads.ride if loaded else roads.empty)[origin[0]][target[0]]
+    return int(math.ceil(work * (1.0 + margin)))  # noqa: RUF046
+
+
+@shared
+def finish(roads: Roads, depart: int, work: int) -> int:
+    """The first whole second by which work begun at `depart` is done."""
+    quarter, left = (depart - roads.first) // QUARTER, work * USUAL_SPEED
+    while True:
+        speed = roads.speeds[quarter] if 0 <= quarter < len(roads.speeds) else USUAL_SPEED
+        end = roads.first + (quarter + 1) * QUARTER
+        if left <= speed * (end - depart):
+            return int(depart - -left // speed)
+        quarter, left, depart = quarter + 1, left - speed * (end - depart), end
+
+
+def begin(roads: Roads, arrive: int, work: int) -> int:
+    """The last whole second at which work can begin and be done by `arrive`."""
+    quarter, left = (arrive - 1 - roads.first) // QUARTER, work * USUAL_SPEED
+    while True:
+        speed = roads.speeds[quarter] if 0 <= quarter < len(roads.speeds) else USUAL_SPEED
+        start = roads.first + quarter * QUARTER
+        if left <= speed * (arrive - start):
+            return int(arrive + -left // speed)
+        quarter, left, arrive = quarter - 1, left - speed * (arrive - start), start
+
+
+@shared
+def _place(places: Floats, row: int) -> tuple[int, float, float]:
+    return int(places[row, 0]), places[row, 1], places[row, 2]
+
+
+@kernel
+def arrivals(
+    roads: Roads, loaded: bool, origins: Floats, targets: Floats, departs: Ints, margin: float
+) -> Ints:
+    """When each drive ends. Places are [n, 3]. A target in a negative region is no drive."""
+    ends = departs.copy()
+    for row in range(len(ends)):
+        if targets[row, 0] >= 0:
+            work = work_between(roads, loaded, _place(origins, row), _place(targets, row), margin)
+            ends[row] = finish(roads, departs[row], work)
+    return ends
+
+
+@kernel
+def reachable(
+    roads: Roads, origins: Floats, departs: Ints, targets: Floats, by: Ints
+) -> tuple[Ints, Ints]:
+    """The pairs of an origin and a target that an empty vehicle can drive in time, by origin."""
+    fastest = max(USUAL_SPEED, roads.speeds.max()) if len(roads.speeds) else USUAL_SPEED
+    found = np.empty(len(origins) * len(targets), np.int32)
+    counts, total = np.zeros(len(origins), np.int64), 0
+    for row in range(len(origins)):
+        origin, depart = _place(origins, row), departs[row]
+        for column in range(len(targets)):
+            if depart > by[column]:
+                continue
+            work = work_between(roads, False, origin, _place(targets, column), 0.0)
+            hopeless = work * USUAL_SPEED > (by[column] - depart) * fastest
+            if not hopeless and finish(roads, depart, work) <= by[column]:
+                found[total] = column
+                counts[row] += 1
+                total += 1
+    return np.repeat(np.arange(len(origins)), counts), found[:total].astype(np.int64)

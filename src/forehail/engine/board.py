@@ -1,0 +1,280 @@
+"""The schedules as arrays, so that one question can be asked of thousands of vehicles at once.
+
+This only finds candidates. Whatever is then proposed goes through `checks`.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from forehail._arrays import Bools, Floats, Ints, frozen
+from forehail._errors import InputError
+from forehail.city.travel import as_rows
+from forehail.engine.model import ANYWHERE, NEVER, Request, Vehicle, World
+from forehail.engine.schedule import Gap
+
+_NOWHERE = (ANYWHERE, None, None)
+_NO_GAP = (NEVER, NEVER, 0, 0, 0, NEVER, ANYWHERE, 0, 0)
+_START, _SURE_START, _PLACE, _DEADLINE, _GOAL = 0, 1, slice(2, 5), 5, slice(6, 9)
+_UNMET_NEED = 62
+_ANY_VEHICLE = -1
+
+# A break's key is its vehicle and its end together, so that one sorted array serves them all.
+_TIMES = 2**40
+
+
+class _Columns:
+    """A dataclass of arrays with one entry for each row."""
+
+    def __len__(self) -> int:
+        return len(next(iter(vars(self).values())))
+
+    def only(self, which: Ints | Bools) -> Self:
+        """Some of the rows, by position or by mask."""
+        return type(self)(*(column[which] for column in vars(self).values()))
+
+    def frozen(self) -> Self:
+        return type(self)(*map(frozen, vars(self).values()))
+
+
+@dataclass(frozen=True, eq=False)
+class Gaps(_Columns):
+    """Free time of some vehicles, one entry each.
+
+    `vehicle` is free in `region` from `free_at`, and must be in `deadline_region` at `deadline`,
+    for a booking, a break or the end of its shift. These two can be `ANYWHERE` and `NEVER`.
+    """
+
+    vehicle: Ints
+    free_at: Ints
+    region: Ints
+    deadline: Ints
+    deadline_region: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Riders(_Columns):
+    """Riders to be picked up from `time` until `last_pickup`, in the regions named."""
+
+    origin: Ints
+    destination: Ints
+    time: Ints
+    last_pickup: Ints
+    value: Floats
+    _start: Floats
+    _finish: Floats
+    _party: Ints
+    _needs: Ints
+    _pinned: Ints
+    _surely_by: Ints
+
+    def at(self, times: Ints) -> "Riders":
+        """The same bookings, for other times."""
+        return replace(self, time=times, last_pickup=times, _surely_by=times)
+
+
+@dataclass(frozen=True, eq=False)
+class Matches(_Columns):
+    """Pairs of a vehicle and a rider that the engine would allow, each taken by itself."""
+
+    vehicle: Ints
+    rider: Ints
+    pickup: Ints
+    dropoff: Ints
+    empty_seconds: Ints
+
+
+class Board:
+    """Each vehicle's gaps, breaks, seats and equipment, by vehicle number."""
+
+    def __init__(self, world: World) -> None:
+        self._world = world
+        self.numbers: dict[str, int] = {}
+        self._gaps = np.empty((0, 1, len(_NO_GAP)))
+        self._kit = np.empty((0, 2), np.int64)
+        self._features: dict[str, int] = {}
+        self._pinned: dict[int, None] = {}
+        self._breaks: list[tuple[int, int, int]] = []
+        self._break_columns: Ints | None = None
+
+    def check_room(self, vehicle: Vehicle) -> None:
+        if len({*self._features, *vehicle.equipment}) > _UNMET_NEED:
+            raise InputError(f"a fleet has at most {_UNMET_NEED} kinds of equipment. Merge some.")
+
+    def add(self, vehicle: Vehicle) -> int:
+        number = self.numbers[vehicle.id] = len(self.numbers)
+        if number == len(self._kit):
+            self._kit = np.resize(self._kit, (2 * number + 1, 2))
+        for name in vehicle.equipment:
+            self._features.setdefault(name, len(self._features))
+        self._kit[number] = (
+            NEVER if vehicle.seats is None else vehicle.seats,
+            self._bits(vehicle.equipment),
+        )
+        self._breaks += [(number * _TIMES + end, start, end) for start, end, _ in vehicle.breaks]
+        self._break_columns = None
+        return number
+
+    def set_gaps(self, number: int, gaps: Sequence[Gap]) -> None:
+        rows, columns, width = self._gaps.shape
+        if number >= rows or len(gaps) > columns:
+            grown = np.empty((max(rows, len(self._kit)), max(columns, len(gaps)), width))
+            grown[:], grown[:rows, :columns] = _NO_GAP, self._gaps
+            self._gaps = grown
+        self._gaps[number, : len(gaps)] = [_row(gap) for gap in gaps]
+        self._gaps[number, len(gaps) :] = _NO_GAP
+
+    def set_first_gap(self, number: int, gap: Gap) -> None:
+        self._gaps[number, 0] = _row(gap)
+
+    def riders(self, requests: Sequence[Request], *, promised: bool = False) -> Riders:
+        """Requests as arrays. A `promised` one must be reached on time with the margin too."""
+        rules = self._world.rules
+        last = rules.last_pickup if promised else self.waits_until
+        numbers = [
+            (r.time, last(r), r.party, self._bits(r.needs) if r.needs else 0, self._pin(r.pinned))
+            for r in requests
+        ]
+        time, last_pickup, party, needs, pinned = np.array(numbers, np.int64).reshape(-1, 5).T
+        start, finish = (
+            as_rows(r.origin for r in requests),
+            as_rows(r.destination for r in requests),
+        )
+        regions = (start[:, 0].astype(np.int64), finish[:, 0].astype(np.int64))
+        value = np.array([request.value for request in requests], np.float64)
+        surely_by = time if promised else np.full(len(time), NEVER)
+        return Riders(
+            *regions, time, last_pickup, value, start, finish, party, needs, pinned, surely_by
+        )
+
+    def waits_until(self, rider: Request) -> int:
+        """How long a rider who has no vehicle yet stays. An unchecked booking has its grace."""
+        rules = self._world.rules
+        return rules.gone(rider) if rider.booked else rules.last_pickup(rider)
+
+    def rows(self, vehicles: Ints, times: Ints | None = None) -> Floats:
+        """Each vehicle's first gap, or its last one that starts by the time."""
+        if times is None:
+            return np.asarray(self._gaps[vehicles, 0])
+        begun = (self._gaps[vehicles, :, _START] <= times[:, None]).sum(axis=1)
+        return np.asarray(self._gaps[vehicles, np.maximum(begun - 1, 0)])
+
+    def describe(self, vehicles: Ints, rows: Floats, now: int, around: int | None = None) -> Gaps:
+        """Gaps as policies see them: cut at the breaks on either side of the time `around`."""
+        free_at, region, deadline, goal = rows[:, [_START, 2, _DEADLINE, 6]].T.astype(np.int64)
+        free_at = np.maximum(free_at, now)
+        if self._breaks:
+            start, end = self._next_break(vehicles, free_at)
+            while (behind := (start <= np.maximum(free_at, around or now)) & (end < NEVER)).any():
+                free_at = np.where(behind, end, free_at)
+                start, end = self._next_break(vehicles, free_at)
+            deadline, goal = np.minimum(deadline, start), np.where(start < deadline, ANYWHERE, goal)
+        return Gaps(vehicles, free_at, region, deadline, goal).frozen()
+
+    def places(self, rows: Floats) -> tuple[Floats, Floats]:
+        """Where each gap starts, and its goal."""
+        return rows[:, _PLACE], rows[:, _GOAL]
+
+    def alike(self, now: int) -> Ints:
+        vehicles = np.arange(len(self.numbers))
+        rows = np.nan_to_num(self.rows(vehicles))
+        rows[:, [_START, _SURE_START]] = np.maximum(rows[:, [_START, _SURE_START]], now)
+        # Breaks and pins set a vehicle apart from all others.
+        own = np.where(self._next_break(vehicles, 0 * vehicles + now)[1] < NEVER, vehicles, -1)
+        own[list(self._pinned)] = list(self._pinned)
+        keys = np.column_stack([rows.view(np.int64), self._kit[vehicles], own])
+        _, first, group = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        return first[group]
+
+    def near(self, vehicles: Ints, riders: Riders, now: int) -> tuple[Ints, Ints]:
+        """The pairs of a vehicle and a rider that are near enough, by vehicle."""
+        rows = self.rows(vehicles)
+        free_at = np.maximum(rows[:, _START].astype(np.int64), now)
+        row, rider = self._world.travel.reachable(
+            rows[:, _PLACE], free_at, riders._start, riders.last_pickup
+        )
+        return vehicles[row], rider
+
+    def suits(self, vehicles: Ints, riders: Riders, rider: Ints) -> Bools:
+        (seats, equipment), pinned = self._kit[vehicles].T, riders._pinned[rider]
+        roomy = (riders._party[rider] <= seats) & (riders._needs[rider] & ~equipment == 0)
+        return np.asarray(roomy & ((pinned == _ANY_VEHICLE) | (pinned == vehicles)))
+
+    def fit(self, vehicles: Ints, rows: Floats, riders: Riders, rider: Ints, now: int) -> Matches:
+        """Those of these pairs that fit, each rider in the vehicle's gap of the same row."""
+        rules, origin, target = self._world.rules, riders._start[rider], riders._finish[rider]
+
+        def plan(start: int, margin: float, limit: Ints) -> tuple[Bools, Ints, Ints, Ints]:
+            ready = np.maximum(rows[:, start].astype(np.int64), now)
+            depart, arrival = self._drive(vehicles, rows[:, _PLACE], origin, ready, margin)
+            pickup = np.maximum(arrival, riders.time[rider])
+            dropoff = self._world.travel.arrivals(
+                origin, target, pickup + rules.boarding, margin, loaded=True
+            )
+            fits = (pickup <= limit[rider]) & self._in_time(vehicles, rows, target, dropoff, margin)
+            if self._breaks:
+                fits &= dropoff <= self._next_break(vehicles, pickup)[0]
+            return fits, pickup, dropoff, arrival - depart
+
+        fits, *times = plan(_START, 0.0, riders.last_pickup)
+        if rules.margin:
+            fits &= plan(_SURE_START, rules.margin, riders._surely_by)[0]
+        return Matches(vehicles, rider, *times).only(fits & self.suits(vehicles, riders, rider))
+
+    def can_reach(self, vehicles: Ints, targets: Floats, now: int) -> Bools:
+        rows, margin = self.rows(vehicles), self._world.rules.margin
+        ready = np.maximum(rows[:, _SURE_START].astype(np.int64), now)
+        depart, arrival = self._drive(vehicles, rows[:, _PLACE], targets, ready, margin)
+        return np.asarray(
+            (depart == ready) & self._in_time(vehicles, rows, targets, arrival, margin)
+        )
+
+    def behind(self, vehicles: Ints, now: int) -> Bools:
+        """Which vehicles no longer have the margin for their next deadline."""
+        rows = self.rows(vehicles)
+        ready = np.maximum(rows[:, _SURE_START].astype(np.int64), now)
+        return ~self._in_time(vehicles, rows, rows[:, _PLACE], ready, self._world.rules.margin)
+
+    def _in_time(
+        self, vehicles: Ints, rows: Floats, places: Floats, ready: Ints, margin: float
+    ) -> Bools:
+        arrival = self._drive(vehicles, places, rows[:, _GOAL], ready, margin)[1]
+        return np.asarray((arrival <= rows[:, _DEADLINE]) & (ready < NEVER))
+
+    def _drive(
+        self, vehicles: Ints, origins: Floats, targets: Floats, ready: Ints, margin: float
+    ) -> tuple[Ints, Ints]:
+        """`Schedule.drive`, for many."""
+        while True:
+            arrival = self._world.travel.arrivals(origins, targets, ready, margin)
+            if not self._breaks:
+                return ready, arrival
+            start, end = self._next_break(vehicles, ready)
+            if not (cut := (arrival > start) & (end < NEVER) & (targets[:, 0] != ANYWHERE)).any():
+                return ready, arrival
+            ready = np.where(cut, end, ready)
+
+    def _next_break(self, vehicles: Ints, times: Ints) -> tuple[Ints, Ints]:
+        if self._break_columns is None:
+            self._break_columns = np.array([*self._breaks, (NEVER, NEVER, NEVER)]).T.copy()
+        keys, starts, ends = self._break_columns
+        nth = np.searchsorted(
+            keys, vehicles * _TIMES + np.minimum(times, _TIMES // 4), side="right"
+        )
+        own = keys[nth] < vehicles * _TIMES + _TIMES // 2
+        return np.where(own, starts[nth], NEVER), np.where(own, ends[nth], NEVER)
+
+    def _bits(self, names: Sequence[str]) -> int:
+        return sum({1 << self._features.get(name, _UNMET_NEED) for name in names})
+
+    def _pin(self, vehicle: str | None) -> int:
+        if vehicle is None:
+            return _ANY_VEHICLE
+        self._pinned[self.numbers[vehicle]] = None
+        return self.numbers[vehicle]
+
+
+def _row(gap: Gap) -> tuple[float | None, ...]:
+    return (gap.start, gap.sure_start, *gap.place, gap.deadline, *(gap.goal or _NOWHERE))

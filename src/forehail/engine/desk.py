@@ -1,0 +1,121 @@
+"""Answering bookings, and changes to them, at once."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from forehail._arrays import Ints
+from forehail.engine.checks import Rule, check_booking
+from forehail.engine.core import Core, is_index
+from forehail.engine.events import (
+    BookingAccepted,
+    BookingChanged,
+    BookingReleased,
+    ChangeRefused,
+    Reason,
+    RequestReceived,
+    RequestRejected,
+)
+from forehail.engine.model import Request
+from forehail.engine.protocols import BookingPolicy, WhenDue
+from forehail.engine.schedule import Schedule
+
+# Minutes from the time asked for, searched ring by ring until one fits.
+_RINGS = (np.arange(1, 16), np.arange(16, 61), np.arange(65, 181, 5), np.arange(195, 721, 15))
+
+
+class _Refusal(NamedTuple):
+    reason: Reason
+    alternatives: tuple[int, ...] = ()
+
+
+class Desk:
+    """Asks the booking policy first, so that one that fails leaves nothing half done."""
+
+    def __init__(
+        self, core: Core, policy: BookingPolicy | WhenDue, rng: np.random.Generator
+    ) -> None:
+        self._core, self._policy, self._rng = core, policy, rng
+
+    def book(self, booking: Request) -> None:
+        core = self._core
+        answer = self._answer(booking, {})
+        core.emit(RequestReceived(core.now, booking))
+        if isinstance(answer, _Refusal):
+            core.emit(RequestRejected(core.now, booking.id, *answer))
+        else:
+            core.emit(BookingAccepted(core.now, booking.id, answer))
+
+    def change(self, booking: Request) -> None:
+        """Answer as if the old booking were gone, and keep it if the new one is refused."""
+        core, state = self._core, self._core.state
+        without = {}
+        if (holder := state.holders.get(booking.id)) is not None:
+            without[holder] = state.schedules[holder].copy()
+            without[holder].remove(booking.id, core.now)
+            state.board.set_gaps(holder, without[holder].gaps())
+        try:
+            answer = self._answer(booking, without)
+        finally:
+            for number in without:
+                state.board.set_gaps(number, state.schedules[number].gaps())
+        if isinstance(answer, _Refusal):
+            core.emit(ChangeRefused(core.now, booking.id, *answer))
+        else:
+            core.emit(BookingChanged(core.now, booking, answer))
+
+    def release_due(self) -> None:
+        """Let the unchecked bookings whose time is near join the waiting riders."""
+        core, state = self._core, self._core.state
+        if isinstance(self._policy, WhenDue):
+            for booking in state.promises_until(core.now + 60 * self._policy.lead):
+                if booking.id not in state.waiting and booking.id not in state.holders:
+                    core.emit(BookingReleased(core.now, booking.id))
+
+    def _answer(self, booking: Request, instead: dict[int, Schedule]) -> str | _Refusal | None:
+        """The id of the vehicle that takes it, a refusal, or None to accept it unchecked."""
+        if isinstance(self._policy, WhenDue):
+            return None
+        core, board = self._core, self._core.state.board
+        everyone = np.arange(len(core.state.schedules))
+        suitable = everyone[board.suits(everyone, board.riders([booking]), 0 * everyone)]
+        if not len(suitable):
+            return _Refusal(Reason.NO_SUITABLE_VEHICLE)
+        vehicles = self._fits(booking, suitable, np.array([booking.time]))[0]
+        if not len(vehicles):
+            return _Refusal(Reason.NO_VEHICLE, self._alternatives(booking, suitable))
+        rows = board.rows(vehicles, np.full(len(vehicles), booking.time))
+        gaps = board.describe(vehicles, rows, core.now, around=booking.time)
+        choice = self._policy.place(booking, gaps, core.view([], self._rng))
+        if choice is None:
+            return _Refusal(Reason.DECLINED)
+        rule: Rule | None = Rule.UNKNOWN_VEHICLE
+        if is_index(choice, len(everyone)):
+            rule = check_booking(
+                instead.get(choice) or core.state.schedules[choice], booking, core.now
+            )
+        if rule:
+            core.refuse(rule, choice)
+            return _Refusal(Reason.DECLINED)
+        return core.name(choice)
+
+    def _fits(self, booking: Request, vehicles: Ints, times: Ints) -> tuple[Ints, Ints]:
+        """Each vehicle and time at which the booking fits."""
+        board = self._core.state.board
+        riders = board.riders([booking], promised=True).only(0 * times).at(times)
+        nth, vehicle = (
+            np.repeat(np.arange(len(times)), len(vehicles)),
+            np.tile(vehicles, len(times)),
+        )
+        found = board.fit(vehicle, board.rows(vehicle, times[nth]), riders, nth, self._core.now)
+        return found.vehicle, times[found.rider]
+
+    def _alternatives(self, booking: Request, vehicles: Ints) -> tuple[int, ...]:
+        nearest = []
+        for direction in (-60, 60):
+            for ring in _RINGS:
+                times = booking.time + direction * ring
+                if len(fits := self._fits(booking, vehicles, times[times >= self._core.now])[1]):
+                    nearest.append(int(fits[0]))
+                    break
+        return tuple(nearest)

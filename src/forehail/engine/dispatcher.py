@@ -1,0 +1,85 @@
+"""The dispatch step: hear the policy, carry out what is allowed, and let go of riders who left."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from forehail.city.travel import Place
+from forehail.engine.checks import Rule, check_relocation, check_ride
+from forehail.engine.core import Core, is_index
+from forehail.engine.events import PromiseBroken, Reason, RequestRejected, RiderAssigned
+from forehail.engine.model import NEVER, Request
+from forehail.engine.protocols import DispatchPolicy, Relocate, Serve
+
+
+class Dispatcher:
+    def __init__(self, core: Core, policy: DispatchPolicy, rng: np.random.Generator) -> None:
+        self._core, self._policy, self._rng = core, policy, rng
+        self._reasons: dict[str, Reason] = {}
+
+    def step(self) -> None:
+        core, state = self._core, self._core.state
+        riders = list(state.waiting.values())
+        for proposal in list(self._policy.dispatch(core.view(riders, self._rng)) or ()):
+            if rule := self._carry_out(proposal, riders):
+                core.refuse(rule, proposal)
+        self._note_reasons()
+        for rider in list(state.waiting.values()):
+            if state.board.waits_until(rider) < core.now + core.world.rules.step:
+                lost = PromiseBroken if rider.booked else RequestRejected
+                core.emit(lost(core.now, rider.id, self._reasons[rider.id]))
+
+    def _carry_out(self, proposal: object, riders: Sequence[Request]) -> Rule | None:
+        core = self._core
+        if not isinstance(proposal, Serve | Relocate):
+            return Rule.NOT_A_PROPOSAL
+        if not is_index(proposal.vehicle, len(core.state.schedules)):
+            return Rule.UNKNOWN_VEHICLE
+        if isinstance(proposal, Relocate):
+            if not is_index(proposal.region, core.world.travel.regions):
+                return Rule.UNKNOWN_REGION
+            return self._relocate(
+                proposal.vehicle, core.world.travel.locate(Place(proposal.region))
+            )
+        if not is_index(proposal.rider, len(riders)):
+            return Rule.UNKNOWN_RIDER
+        return self._serve(proposal.vehicle, riders[proposal.rider])
+
+    def _serve(self, number: int, rider: Request) -> Rule | None:
+        core, state = self._core, self._core.state
+        if rider.id not in state.waiting:
+            return Rule.RIDER_TAKEN
+        schedule, latest = state.schedules[number], state.board.waits_until(rider)
+        if rule := check_ride(schedule, schedule.first_gap(), rider, core.now, latest, NEVER):
+            return rule
+        core.emit(RiderAssigned(core.now, rider.id, schedule.vehicle.id))
+        return None
+
+    def _relocate(self, number: int, destination: Place) -> Rule | None:
+        core, schedule = self._core, self._core.state.schedules[number]
+        if rule := check_relocation(schedule, destination, core.now):
+            return rule
+        if destination != schedule.place:
+            core.emit(schedule.empty_leg(destination, core.now))
+        return None
+
+    def _note_reasons(self) -> None:
+        """Settle why a rider would be lost after their first step, when most vehicles can come."""
+        core, waiting = self._core, self._core.state.waiting
+        self._reasons = {name: reason for name, reason in self._reasons.items() if name in waiting}
+        if not (new := [rider for rider in waiting.values() if rider.id not in self._reasons]):
+            return
+        view = core.view(new, self._rng)
+        in_reach, everyone = (
+            np.bincount(view.matches().rider, minlength=len(new)),
+            view.fleet.vehicle,
+        )
+        for nth, rider in enumerate(new):
+            reason = Reason.DECLINED if in_reach[nth] else Reason.NO_VEHICLE
+            particular = rider.party > 1 or rider.needs or rider.pinned
+            if (
+                particular
+                and not core.state.board.suits(everyone, view.riders, 0 * everyone + nth).any()
+            ):
+                reason = Reason.NO_SUITABLE_VEHICLE
+            self._reasons[rider.id] = reason

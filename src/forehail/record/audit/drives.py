@@ -1,0 +1,125 @@
+"""Whether vehicles moved as vehicles can."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from forehail.record.audit.evidence import Answer, Given, Leg, Shift, Violation
+
+_KM_A_DEGREE = 111.2
+
+
+def check_travel(given: Given, legs: list[Leg]) -> Iterator[Violation]:
+    """Each leg takes the time that the road takes, or with noise, within the range of the noise."""
+    shortest = np.array(given.ride_seconds)
+    np.fill_diagonal(shortest, 0)
+    for stop in range(len(shortest)):
+        shortest = np.minimum(shortest, shortest[:, [stop]] + shortest[stop])
+    matrices = {"ride": given.ride_seconds, "empty": shortest.tolist()}
+    quickest, slowest = given.noise or (1, 1)
+    for leg in legs:
+        if leg.kind not in matrices or (leg.kind == "ride") != bool(leg.request):
+            yield Violation("leg_kind", f"{leg.where}: a leg is a ride with a request, or empty")
+            continue
+        depart = leg.start + (given.boarding if leg.kind == "ride" else 0)
+        usual = (
+            _usual_seconds(given, leg)
+            if given.streets
+            else matrices[leg.kind][leg.origin[0]][leg.destination[0]]
+        )
+        due = _in_traffic(given, depart, usual)
+        # Sums of decimals may round either way.
+        slack = 2 * slowest if given.streets or given.noise else 0
+        if not due * quickest - slack <= leg.end - depart <= due * slowest + slack:
+            yield Violation(
+                "travel_time", f"{leg.where}: drove {leg.end - depart} s, and should take {due} s"
+            )
+
+
+def _usual_seconds(given: Given, leg: Leg) -> int:
+    assert given.streets is not None
+    (origin, *start), (destination, *end) = leg.origin, leg.destination
+    north, east = np.array(end, float) - np.array(start, float)
+    east = math.remainder(east, 360) * math.cos(math.radians(given.streets.latitude))
+    km = math.hypot(north, east) * _KM_A_DEGREE
+    if km == 0 and leg.kind == "empty":
+        return 0
+    return math.ceil(given.streets.base + given.streets.pace[origin][destination] * km)
+
+
+def _in_traffic(given: Given, depart: int, usual: int) -> int:
+    if given.traffic is None:
+        return usual
+    speeds, clock, covered = given.traffic.speeds, depart - given.traffic.first, 0
+    while covered < usual * 1000:
+        speed = speeds[clock // 900] if 0 <= clock // 900 < len(speeds) else 1000
+        seconds = min(900 - clock % 900, math.ceil((usual * 1000 - covered) / speed))
+        clock, covered = clock + seconds, covered + seconds * speed
+    return clock + given.traffic.first - depart
+
+
+def check_shifts(given: Given, legs: list[Leg], answers: list[Answer]) -> Iterator[Violation]:
+    """Each vehicle is in one place at a time, and works only its hours."""
+    origins = {request.id: request.origin for request in given.requests}
+    # The wait for a rider who never came has no row, and takes the vehicle's time all the same.
+    waits = [
+        Leg(
+            each.where,
+            each.vehicle,
+            "wait",
+            each.id,
+            origins[each.id],
+            origins[each.id],
+            each.settled - given.grace,
+            each.settled,
+        )
+        for each in answers
+        if each.status == "no_show" and each.id in origins
+    ]
+    by_vehicle = defaultdict(list)
+    for leg in sorted([*legs, *waits], key=lambda leg: (leg.start, leg.end)):
+        by_vehicle[leg.vehicle].append(leg)
+    for shift in given.vehicles:
+        own = by_vehicle.pop(shift.id, [])
+        yield from _check_path(given, shift, own)
+        yield from _check_hours(given, shift, [leg for leg in own if leg.kind != "wait"])
+    for vehicle, own in by_vehicle.items():
+        yield Violation("unknown_vehicle", f"{own[0].where}: {vehicle!r} is not in the fleet")
+
+
+def _check_path(given: Given, shift: Shift, legs: list[Leg]) -> Iterator[Violation]:
+    place, free = shift.place, None
+    for leg in legs:
+        if free is not None and leg.start < free:
+            yield Violation("overlap", f"{leg.where}: {shift.id!r} is still on its last leg")
+        if leg.origin != place:
+            yield Violation("jump", f"{leg.where}: {shift.id!r} sets off from where it is not")
+        place, free = leg.destination, leg.end if free is None else max(free, leg.end)
+    if shift.end_place not in (None, place) and shift.id not in given.breakdowns:
+        yield Violation("end_place", f"{shift.id!r} does not end its shift where it must")
+    for start, _, spot in () if given.disturbed else shift.breaks:
+        reached = (
+            [shift.place, *(leg.destination for leg in legs if leg.end <= start)][-1]
+            if spot
+            else None
+        )
+        if reached != spot:
+            yield Violation("end_place", f"{shift.id!r} is not where it must be for a break")
+
+
+def _check_hours(given: Given, shift: Shift, legs: list[Leg]) -> Iterator[Violation]:
+    for leg in legs:
+        if leg.start < shift.start or leg.start >= given.breakdowns.get(shift.id, math.inf):
+            yield Violation("outside_shift", f"{leg.where}: {shift.id!r} is not in service")
+        start, end = leg.start, leg.end
+        if given.disturbed:
+            # A driver who runs late finishes the job and drives on home, but starts no new one.
+            if leg.kind == "empty":
+                continue
+            end = start - given.grace
+        if shift.end is not None and end > shift.end:
+            yield Violation("outside_shift", f"{leg.where}: {shift.id!r} is past its shift's end")
+        if any(first < end and start < last for first, last, _ in shift.breaks):
+            yield Violation("during_break", f"{leg.where}: {shift.id!r} is on a break")

@@ -1,0 +1,43 @@
+"""input.json: what a run was given, for the audit. Times are in seconds."""
+
+import json
+from dataclasses import asdict
+
+from forehail._formats import RUN_FORMAT
+from forehail.engine.model import Request, Vehicle
+from forehail.study.scenario import Scenario
+
+
+def input_document(scenario: Scenario, *, unchecked_bookings: bool) -> str:
+    """A place is [region number, latitude, longitude]."""
+    travel, mishaps = scenario.world.travel, scenario.mishaps
+    traffic, streets, noise = travel.traffic, travel.streets, mishaps.noise
+    document = {
+        "format": RUN_FORMAT,
+        "timezone": scenario.timezone,
+        "regions": scenario.regions.names,
+        **asdict(scenario.world.rules),
+        "unchecked_bookings": unchecked_bookings,
+        "ride_seconds": travel.ride_matrix().tolist(),
+        "traffic": traffic and {"first": traffic.first, "speeds": traffic.speeds.tolist()},
+        "streets": streets
+        and {
+            "latitude": streets.centres[0, 0],
+            "base": streets.base,
+            "pace": streets.pace.tolist(),
+        },
+        "noise": None if noise is None else [noise[:, 1].min(), noise[:, 1].max()],
+        "vehicles": [_fields(vehicle) for vehicle in scenario.vehicles],
+        "requests": [_fields(request) for request in scenario.requests],
+        "cancellations": {request: time for time, request in mishaps.cancellations},
+        "changes": {request: pickup for _, request, pickup in mishaps.changes},
+        "no_shows": mishaps.no_shows,
+        "breakdowns": {vehicle: time for time, vehicle in mishaps.breakdowns},
+    }
+    return json.dumps(document, separators=(",", ":")) + "\n"
+
+
+def _fields(record: Vehicle | Request) -> dict[str, object]:
+    """Those that are set."""
+    found = ((name, getattr(record, name)) for name in record.__slots__)
+    return {name: value for name, value in found if value is not None and value != ()}
