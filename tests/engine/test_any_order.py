@@ -172,6 +172,8 @@ class AnyOrder(RuleBasedStateMachine):
         if absent and leg.request and waited >= self.world.rules.grace:
             del self.on_leg[leg.vehicle]
             self.note(self.engine.no_show(leg.vehicle))
+        elif self.rng.random() < 0.3:
+            self.note(self.engine.report(leg.vehicle, int(self.rng.integers(1, 600))))
         elif waited > self.world.rules.boarding:
             del self.on_leg[leg.vehicle]
             self.note(self.engine.arrive(leg.vehicle))

@@ -20,11 +20,15 @@ from forehail.engine.events import (
     RequestReceived,
     RiderAbsent,
     VehicleAdded,
+    VehicleDelayed,
 )
 from forehail.engine.model import NEVER, Request, Vehicle, World
 from forehail.engine.protocols import BookingPolicy, DispatchPolicy, WhenDue
 from forehail.engine.schedule import Schedule
 from forehail.engine.watch import Watch
+
+
+_LONGEST_LEG = 7 * 86_400
 
 
 class Engine:
@@ -103,6 +107,13 @@ class Engine:
     def arrive(self, vehicle: str) -> list[Event]:
         """The vehicle has ended its leg."""
         self._core.emit(LegEnded(self.now, self._leg(vehicle).vehicle))
+        return self._core.flush()
+
+    def report(self, vehicle: str, seconds_left: int) -> list[Event]:
+        """From where the vehicle is, the rest of its leg should take this long."""
+        if not 0 < seconds_left <= _LONGEST_LEG:
+            raise InputError(f"vehicle {vehicle!r} must have 1 to {_LONGEST_LEG:,} seconds left.")
+        self._core.emit(VehicleDelayed(self.now, self._leg(vehicle).vehicle, self.now + seconds_left))
         return self._core.flush()
 
     def no_show(self, vehicle: str) -> list[Event]:

@@ -32,7 +32,7 @@ class VehicleAdded(Event):
 
 @dataclass(frozen=True, slots=True)
 class VehicleDelayed(Event):
-    """A leg is overdue, and is now expected to end at `until`."""
+    """A leg is now expected to end at `until`, by a report or because it is overdue."""
 
     vehicle: str
     until: int

@@ -82,7 +82,7 @@ class State:
         number, rules = self.board.numbers[leg.vehicle], self._world.rules
         schedule, timed = self.schedules[number], False
         schedule.place, schedule.ready_at = leg.destination, leg.end
-        schedule.surely_ready_at = leg.end + round((leg.end - leg.time) * rules.margin)
+        schedule.surely_ready_at = self._padded(leg.time, leg.end)
         schedule.on_leg = leg if rules.reported else None
         if leg.request is not None:
             timed = not schedule.stops.pop(0).prompt
@@ -99,7 +99,7 @@ class State:
             schedule.stops = [stop for stop in schedule.stops if stop.request]
         elif isinstance(event, events.VehicleDelayed):
             schedule.ready_at = event.until
-            schedule.surely_ready_at = max(schedule.surely_ready_at, event.until)
+            schedule.surely_ready_at = self._padded(event.time, event.until)
         else:
             if isinstance(event, events.StopPassed):
                 del schedule.stops[0]
@@ -114,6 +114,9 @@ class State:
         return self._refresh(
             number, all_gaps=isinstance(event, events.VehicleWithdrawn | events.StopPassed)
         )
+
+    def _padded(self, now: int, end: int) -> int:
+        return end + round((end - now) * self._world.rules.margin)
 
     def _promise(self, booking: Request, vehicle: str | None, now: int) -> list[int]:
         self.open[booking.id] = booking

@@ -1,6 +1,7 @@
 """Drives the engine through a scenario, telling it of each thing only when it happens."""
 
 import heapq
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
@@ -18,6 +19,7 @@ Progress = Callable[[int, int], None]
 
 _Happening = Request | Change | Cancellation | Breakdown | None
 _SIMILAR_DRIVES = 150
+_NOBODY_CAME = -1
 
 
 def simulate(
@@ -78,7 +80,7 @@ class _Street:
             stream(seed, "travel noise"),
         )
         self._absent, self._noise = set(scenario.mishaps.no_shows), scenario.mishaps.noise
-        self._reports: list[tuple[int, str, bool]] = []
+        self._reports: list[tuple[int, str, int]] = []
 
     def advance(self, time: int) -> Iterator[Event]:
         """Up to `time`, never running past a report that the engine's own actions bring about."""
@@ -86,17 +88,35 @@ class _Street:
         stride = 1 if self._rules.reported else self._rules.step
         while True:
             while reports and reports[0][0] <= engine.now:
-                _, vehicle, absent = heapq.heappop(reports)
-                yield from engine.no_show(vehicle) if absent else engine.arrive(vehicle)
+                _, vehicle, left = heapq.heappop(reports)
+                if left == _NOBODY_CAME:
+                    yield from engine.no_show(vehicle)
+                else:
+                    yield from engine.report(vehicle, left) if left else engine.arrive(vehicle)
             until = min(time, engine.due_at + stride, reports[0][0] if reports else NEVER)
             if until in (engine.now, NEVER):
                 return
             for event in engine.advance(until):
                 if self._rules.reported and isinstance(event, LegStarted):
-                    absent = event.request in self._absent
-                    end = event.time + self._rules.grace if absent else self._real_end(event)
-                    heapq.heappush(reports, (end, event.vehicle, absent))
+                    for moment, left in self._drive(event):
+                        heapq.heappush(reports, (moment, event.vehicle, left))
                 yield event
+
+    def _drive(self, leg: LegStarted) -> Iterator[tuple[int, int]]:
+        """When the vehicle reports, and how many seconds of its plan are still ahead of it then.
+
+        That tells where it is, and nothing of how the rest will go.
+        """
+        if leg.request in self._absent:
+            yield leg.time + self._rules.grace, _NOBODY_CAME
+            return
+        end, expected, step = self._real_end(leg), leg.end, self._rules.step
+        for moment in range(self._rules.next_step(leg.time + 1), end, step):
+            left = math.ceil((leg.end - leg.time) * (end - moment) / (end - leg.time))
+            if abs(moment + left - expected) >= step:
+                expected = moment + left
+                yield moment, left
+        yield end, 0
 
     def _real_end(self, leg: LegStarted) -> int:
         """Stretched as a recorded drive of about this length was."""
@@ -109,4 +129,4 @@ class _Street:
             min(len(self._noise), middle + _SIMILAR_DRIVES),
         )
         ratio = float(self._noise[self._rng.integers(low, high), 1])
-        return depart + max(1, int(np.ceil((leg.end - depart) * ratio)))
+        return depart + max(1, math.ceil((leg.end - depart) * ratio))
