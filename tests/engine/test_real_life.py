@@ -125,11 +125,11 @@ def test_a_vehicle_that_drops_out_hands_on_its_bookings_and_warns_of_the_rest(tm
     ]
 
 
-def slow_day(vehicles, slowdown, tmp_path, **rules):
+def slow_day(vehicles, slowdown, tmp_path):
     """The first vehicle's hail takes longer than planned, and its booking is at step 12."""
     case = instance(vehicles=vehicles, requests=[hail("r", 0, 1, 0), booking("b", 1, 1, 12)])
     noise = np.array([[300, slowdown]])
-    return by_id(disturbed(case, Mishaps(noise=noise), tmp_path, reported=True, **rules))
+    return by_id(disturbed(case, Mishaps(noise=noise), tmp_path, reported=True))
 
 
 def test_a_promise_at_risk_moves_to_a_vehicle_that_can_keep_it(tmp_path):
@@ -140,15 +140,14 @@ def test_a_promise_at_risk_moves_to_a_vehicle_that_can_keep_it(tmp_path):
 def test_a_promise_that_cannot_move_is_flagged_and_then_late_or_broken(tmp_path):
     late, broken = (slow_day(fleet({}), slowdown, tmp_path)["b"] for slowdown in (3.0, 4.0))
     assert (late["status"], late["pickup"], late["at_risk"]) == ("served", 15, 12)
-    assert (broken["status"], broken["reason"], broken["at_risk"]) == ("broken", "vehicle_late", 12)
+    assert (broken["status"], broken["reason"], broken["at_risk"]) == ("broken", "vehicle_late", 10)
 
 
 def test_a_margin_turns_down_the_ride_that_would_risk_the_promise(tmp_path):
-    day = slow_day(fleet({}), 2.0, tmp_path, margin=1.0)
-    assert (day["r"]["status"], day["b"]["pickup"]) == ("served", 12)
-    case = instance(requests=[hail("r", 0, 1, 3), booking("b", 1, 1, 12)])
-    day = by_id(disturbed(case, Mishaps(), tmp_path, margin=1.0))
-    assert (day["r"]["status"], day["b"]["pickup"]) == ("rejected", 12)
+    case = instance(requests=[hail("r", 0, 0, 3), booking("b", 1, 1, 12)])
+    assert by_id(disturbed(case, Mishaps(), tmp_path))["r"]["status"] == "served"
+    day = disturbed(case, Mishaps(), tmp_path, margin=1.0)
+    assert legs(day) == [("empty", 0, 1, 2, 7), ("ride", 1, 1, 12, 14)]
 
 
 def test_everything_at_once_passes_the_audit_and_stays_under_the_bound(city, tmp_path):

@@ -29,7 +29,7 @@ _OPTIONS = {
         Option("--travel-noise", help="Let drives stray from plan as recorded ones did."),
     ],
     "on_time": _option(
-        float, "LEVEL", "Leave a margin for this share of drives. With noise, by default 0.99."
+        float, "LEVEL", "Leave a margin for this share of drives. With noise, by default 0.995."
     ),
 }
 

@@ -16,8 +16,8 @@ from forehail.engine.model import ANYWHERE, NEVER, Request, Vehicle, World
 from forehail.engine.schedule import Gap
 
 _NOWHERE = (ANYWHERE, None, None)
-_NO_GAP = (NEVER, NEVER, 0, 0, 0, NEVER, ANYWHERE, 0, 0)
-_START, _SURE_START, _PLACE, _DEADLINE, _GOAL = 0, 1, slice(2, 5), 5, slice(6, 9)
+_NO_GAP = (NEVER, 0, 0, 0, NEVER, ANYWHERE, 0, 0)
+_START, _PLACE, _DEADLINE, _GOAL = 0, slice(1, 4), 4, slice(5, 8)
 _UNMET_NEED = 62
 _ANY_VEHICLE = -1
 
@@ -68,11 +68,10 @@ class Riders(_Columns):
     _party: Ints
     _needs: Ints
     _pinned: Ints
-    _surely_by: Ints
 
     def at(self, times: Ints) -> "Riders":
-        """The same bookings, for other times."""
-        return replace(self, time=times, last_pickup=times, _surely_by=times)
+        """The same riders, to be picked up at exactly these times."""
+        return replace(self, time=times, last_pickup=times)
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,10 +128,9 @@ class Board:
     def set_first_gap(self, number: int, gap: Gap) -> None:
         self._gaps[number, 0] = _row(gap)
 
-    def riders(self, requests: Sequence[Request], *, promised: bool = False) -> Riders:
-        """Requests as arrays. A `promised` one must be reached on time with the margin too."""
-        rules = self._world.rules
-        last = rules.last_pickup if promised else self.waits_until
+    def riders(self, requests: Sequence[Request]) -> Riders:
+        """Requests as arrays."""
+        last = self._world.rules.waits_until
         numbers = [
             (r.time, last(r), r.party, self._bits(r.needs) if r.needs else 0, self._pin(r.pinned))
             for r in requests
@@ -144,15 +142,7 @@ class Board:
         )
         regions = (start[:, 0].astype(np.int64), finish[:, 0].astype(np.int64))
         value = np.array([request.value for request in requests], np.float64)
-        surely_by = time if promised else np.full(len(time), NEVER)
-        return Riders(
-            *regions, time, last_pickup, value, start, finish, party, needs, pinned, surely_by
-        )
-
-    def waits_until(self, rider: Request) -> int:
-        """How long a rider who has no vehicle yet stays. An unchecked booking has its grace."""
-        rules = self._world.rules
-        return rules.gone(rider) if rider.booked else rules.last_pickup(rider)
+        return Riders(*regions, time, last_pickup, value, start, finish, party, needs, pinned)
 
     def rows(self, vehicles: Ints, times: Ints | None = None) -> Floats:
         """Each vehicle's first gap, or its last one that starts by the time."""
@@ -163,7 +153,9 @@ class Board:
 
     def describe(self, vehicles: Ints, rows: Floats, now: int, around: int | None = None) -> Gaps:
         """Gaps as policies see them: cut at the breaks on either side of the time `around`."""
-        free_at, region, deadline, goal = rows[:, [_START, 2, _DEADLINE, 6]].T.astype(np.int64)
+        free_at, region, deadline, goal = rows[
+            :, [_START, _PLACE.start, _DEADLINE, _GOAL.start]
+        ].T.astype(np.int64)
         free_at = np.maximum(free_at, now)
         if self._breaks:
             start, end = self._next_break(vehicles, free_at)
@@ -180,7 +172,7 @@ class Board:
     def alike(self, now: int) -> Ints:
         vehicles = np.arange(len(self.numbers))
         rows = np.nan_to_num(self.rows(vehicles))
-        rows[:, [_START, _SURE_START]] = np.maximum(rows[:, [_START, _SURE_START]], now)
+        rows[:, _START] = np.maximum(rows[:, _START], now)
         # Breaks and pins set a vehicle apart from all others.
         own = np.where(self._next_break(vehicles, 0 * vehicles + now)[1] < NEVER, vehicles, -1)
         own[list(self._pinned)] = list(self._pinned)
@@ -191,9 +183,8 @@ class Board:
     def near(self, vehicles: Ints, riders: Riders, now: int) -> tuple[Ints, Ints]:
         """The pairs of a vehicle and a rider that are near enough, by vehicle."""
         rows = self.rows(vehicles)
-        free_at = np.maximum(rows[:, _START].astype(np.int64), now)
         row, rider = self._world.travel.reachable(
-            rows[:, _PLACE], free_at, riders._start, riders.last_pickup
+            rows[:, _PLACE], _free_at(rows, now), riders._start, riders.last_pickup
         )
         return vehicles[row], rider
 
@@ -202,45 +193,47 @@ class Board:
         roomy = (riders._party[rider] <= seats) & (riders._needs[rider] & ~equipment == 0)
         return np.asarray(roomy & ((pinned == _ANY_VEHICLE) | (pinned == vehicles)))
 
-    def fit(self, vehicles: Ints, rows: Floats, riders: Riders, rider: Ints, now: int) -> Matches:
-        """Those of these pairs that fit, each rider in the vehicle's gap of the same row."""
-        rules, origin, target = self._world.rules, riders._start[rider], riders._finish[rider]
+    def fit(
+        self,
+        vehicles: Ints,
+        rows: Floats,
+        riders: Riders,
+        rider: Ints,
+        now: int,
+        margin: float = 0.0,
+    ) -> Matches:
+        """Those of these pairs that fit, each rider in the vehicle's gap of the same row.
 
-        def plan(start: int, margin: float, limit: Ints) -> tuple[Bools, Ints, Ints, Ints]:
-            ready = np.maximum(rows[:, start].astype(np.int64), now)
-            depart, arrival = self._drive(vehicles, rows[:, _PLACE], origin, ready, margin)
-            pickup = np.maximum(arrival, riders.time[rider])
-            dropoff = self._world.travel.arrivals(
-                origin, target, pickup + rules.boarding, margin, loaded=True
-            )
-            fits = (pickup <= limit[rider]) & self._in_time(vehicles, rows, target, dropoff, margin)
-            if self._breaks:
-                fits &= dropoff <= self._next_break(vehicles, pickup)[0]
-            return fits, pickup, dropoff, arrival - depart
-
-        fits, *times = plan(_START, 0.0, riders.last_pickup)
-        if rules.margin:
-            fits &= plan(_SURE_START, rules.margin, riders._surely_by)[0]
-        return Matches(vehicles, rider, *times).only(fits & self.suits(vehicles, riders, rider))
+        `margin` pads the drive to the pickup.
+        """
+        origin, target = riders._start[rider], riders._finish[rider]
+        depart, arrival = self._drive(
+            vehicles, rows[:, _PLACE], origin, _free_at(rows, now), margin
+        )
+        pickup = np.maximum(arrival, riders.time[rider])
+        boarded = pickup + self._world.rules.boarding
+        dropoff = self._world.travel.arrivals(origin, target, boarded, loaded=True)
+        fits = (pickup <= riders.last_pickup[rider]) & self._in_time(
+            vehicles, rows, target, dropoff
+        )
+        if self._breaks:
+            fits &= dropoff <= self._next_break(vehicles, pickup)[0]
+        found = Matches(vehicles, rider, pickup, dropoff, arrival - depart)
+        return found.only(fits & self.suits(vehicles, riders, rider))
 
     def can_reach(self, vehicles: Ints, targets: Floats, now: int) -> Bools:
-        rows, margin = self.rows(vehicles), self._world.rules.margin
-        ready = np.maximum(rows[:, _SURE_START].astype(np.int64), now)
-        depart, arrival = self._drive(vehicles, rows[:, _PLACE], targets, ready, margin)
-        return np.asarray(
-            (depart == ready) & self._in_time(vehicles, rows, targets, arrival, margin)
-        )
+        rows = self.rows(vehicles)
+        ready = _free_at(rows, now)
+        depart, arrival = self._drive(vehicles, rows[:, _PLACE], targets, ready, 0.0)
+        return np.asarray((depart == ready) & self._in_time(vehicles, rows, targets, arrival))
 
     def behind(self, vehicles: Ints, now: int) -> Bools:
         """Which vehicles no longer have the margin for their next deadline."""
         rows = self.rows(vehicles)
-        ready = np.maximum(rows[:, _SURE_START].astype(np.int64), now)
-        return ~self._in_time(vehicles, rows, rows[:, _PLACE], ready, self._world.rules.margin)
+        return ~self._in_time(vehicles, rows, rows[:, _PLACE], _free_at(rows, now))
 
-    def _in_time(
-        self, vehicles: Ints, rows: Floats, places: Floats, ready: Ints, margin: float
-    ) -> Bools:
-        arrival = self._drive(vehicles, places, rows[:, _GOAL], ready, margin)[1]
+    def _in_time(self, vehicles: Ints, rows: Floats, places: Floats, ready: Ints) -> Bools:
+        arrival = self._drive(vehicles, places, rows[:, _GOAL], ready, self._world.rules.margin)[1]
         return np.asarray((arrival <= rows[:, _DEADLINE]) & (ready < NEVER))
 
     def _drive(
@@ -276,5 +269,9 @@ class Board:
         return self.numbers[vehicle]
 
 
+def _free_at(rows: Floats, now: int) -> Ints:
+    return np.maximum(rows[:, _START].astype(np.int64), now)
+
+
 def _row(gap: Gap) -> tuple[float | None, ...]:
-    return (gap.start, gap.sure_start, *gap.place, gap.deadline, *(gap.goal or _NOWHERE))
+    return (gap.start, *gap.place, gap.deadline, *(gap.goal or _NOWHERE))

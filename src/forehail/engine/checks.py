@@ -36,46 +36,35 @@ def suits(vehicle: Vehicle, request: Request) -> bool:
 
 def check_booking(schedule: Schedule, booking: Request, now: int) -> Rule | None:
     """Can the vehicle promise to be there, margin included?"""
-    gap = schedule.gap_at(booking.time)
-    return check_ride(schedule, gap, booking, now, booking.time, booking.time)
+    gap, margin = schedule.gap_at(booking.time), schedule.world.rules.margin
+    return check_ride(schedule, gap, booking, now, booking.time, margin)
 
 
 def check_ride(
-    schedule: Schedule, gap: Gap, request: Request, now: int, latest: int, surely_by: int
+    schedule: Schedule, gap: Gap, request: Request, now: int, latest: int, margin: float = 0.0
 ) -> Rule | None:
-    """Can the request be picked up and dropped off, all inside the gap?
-
-    The pickup must be no later than `latest` as planned, and `surely_by` with the margin.
-    """
-    world = schedule.world
+    """Can the request be picked up by `latest`, with this margin, and dropped off in the gap?"""
     if schedule.withdrawn or not suits(schedule.vehicle, request):
         return Rule.UNSUITABLE_VEHICLE
-    plans = [(gap.start, 0.0, latest)]
-    if world.rules.margin:
-        plans.append((gap.sure_start, world.rules.margin, surely_by))
-    for start, margin, limit in plans:
-        pickup = max(
-            schedule.drive(gap.place, request.origin, max(now, start), margin)[1], request.time
-        )
-        if not pickup <= limit:
-            return Rule.LATE_PICKUP
-        dropoff = world.dropoff(request, pickup, margin)
-        if not dropoff <= schedule.next_break(pickup).start:
-            return Rule.DURING_BREAK
-        if rule := check_deadline(schedule, gap, request.destination, dropoff, margin):
-            return rule
-    return None
+    arrival = schedule.drive(gap.place, request.origin, max(now, gap.start), margin)[1]
+    pickup = max(arrival, request.time)
+    if not pickup <= latest:
+        return Rule.LATE_PICKUP
+    dropoff = schedule.world.dropoff(request, pickup)
+    if not dropoff <= schedule.next_break(pickup).start:
+        return Rule.DURING_BREAK
+    return check_deadline(schedule, gap, request.destination, dropoff, schedule.world.rules.margin)
 
 
 def check_relocation(schedule: Schedule, destination: Place, now: int) -> Rule | None:
     """Can the vehicle leave now, and go on from `destination` to its deadline?"""
-    gap, margin = schedule.first_gap(), schedule.world.rules.margin
+    gap = schedule.first_gap()
     if schedule.on_leg or not gap.start <= now or (schedule.stops and schedule.stops[0].prompt):
         return Rule.VEHICLE_BUSY
-    depart, arrival = schedule.drive(gap.place, destination, now, margin)
+    depart, arrival = schedule.drive(gap.place, destination, now)
     if depart != now:
         return Rule.DURING_BREAK
-    return check_deadline(schedule, gap, destination, arrival, margin)
+    return check_deadline(schedule, gap, destination, arrival, schedule.world.rules.margin)
 
 
 def check_deadline(

@@ -102,12 +102,19 @@ class Desk:
     def _fits(self, booking: Request, vehicles: Ints, times: Ints) -> tuple[Ints, Ints]:
         """Each vehicle and time at which the booking fits."""
         board = self._core.state.board
-        riders = board.riders([booking], promised=True).only(0 * times).at(times)
+        riders = board.riders([booking]).only(0 * times).at(times)
         nth, vehicle = (
             np.repeat(np.arange(len(times)), len(vehicles)),
             np.tile(vehicles, len(times)),
         )
-        found = board.fit(vehicle, board.rows(vehicle, times[nth]), riders, nth, self._core.now)
+        found = board.fit(
+            vehicle,
+            board.rows(vehicle, times[nth]),
+            riders,
+            nth,
+            self._core.now,
+            self._core.world.rules.margin,
+        )
         return found.vehicle, times[found.rider]
 
     def _alternatives(self, booking: Request, vehicles: Ints) -> tuple[int, ...]:

@@ -8,7 +8,7 @@ from forehail.city.travel import Place
 from forehail.engine.checks import Rule, check_relocation, check_ride
 from forehail.engine.core import Core, is_index
 from forehail.engine.events import PromiseBroken, Reason, RequestRejected, RiderAssigned
-from forehail.engine.model import NEVER, Request
+from forehail.engine.model import Request
 from forehail.engine.protocols import DispatchPolicy, Relocate, Serve
 
 
@@ -25,7 +25,7 @@ class Dispatcher:
                 core.refuse(rule, proposal)
         self._note_reasons()
         for rider in list(state.waiting.values()):
-            if state.board.waits_until(rider) < core.now + core.world.rules.step:
+            if core.world.rules.waits_until(rider) < core.now + core.world.rules.step:
                 lost = PromiseBroken if rider.booked else RequestRejected
                 core.emit(lost(core.now, rider.id, self._reasons[rider.id]))
 
@@ -49,8 +49,8 @@ class Dispatcher:
         core, state = self._core, self._core.state
         if rider.id not in state.waiting:
             return Rule.RIDER_TAKEN
-        schedule, latest = state.schedules[number], state.board.waits_until(rider)
-        if rule := check_ride(schedule, schedule.first_gap(), rider, core.now, latest, NEVER):
+        schedule, latest = state.schedules[number], core.world.rules.waits_until(rider)
+        if rule := check_ride(schedule, schedule.first_gap(), rider, core.now, latest):
             return rule
         core.emit(RiderAssigned(core.now, rider.id, schedule.vehicle.id))
         return None

@@ -27,7 +27,6 @@ from forehail.engine.protocols import BookingPolicy, DispatchPolicy, WhenDue
 from forehail.engine.schedule import Schedule
 from forehail.engine.watch import Watch
 
-
 _LONGEST_LEG = 7 * 86_400
 
 
@@ -113,7 +112,9 @@ class Engine:
         """From where the vehicle is, the rest of its leg should take this long."""
         if not 0 < seconds_left <= _LONGEST_LEG:
             raise InputError(f"vehicle {vehicle!r} must have 1 to {_LONGEST_LEG:,} seconds left.")
-        self._core.emit(VehicleDelayed(self.now, self._leg(vehicle).vehicle, self.now + seconds_left))
+        self._core.emit(
+            VehicleDelayed(self.now, self._leg(vehicle).vehicle, self.now + seconds_left)
+        )
         return self._core.flush()
 
     def no_show(self, vehicle: str) -> list[Event]:

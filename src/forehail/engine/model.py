@@ -74,8 +74,8 @@ class Rules:
     """The terms of service, in seconds.
 
     A hail waits for `patience`, and `boarding` comes before each ride. A rider who has been told
-    that a vehicle is coming waits `grace` longer, and a driver waits as long for a rider. Drives
-    that lead to a deadline are padded by the share `margin`. If `reported`, a leg lasts until
+    that a vehicle is coming waits `grace` longer, and a driver waits as long for a rider. The
+    drive to a deadline is padded by the share `margin`. If `reported`, a leg lasts until
     its vehicle reports that it has arrived, and otherwise as long as was planned.
     """
 
@@ -109,6 +109,10 @@ class Rules:
         """The last second at which a vehicle that is late still finds its rider."""
         return self.last_pickup(request) + self.grace
 
+    def waits_until(self, rider: Request) -> int:
+        """How long a rider who has no vehicle yet stays. An unchecked booking has its grace."""
+        return self.gone(rider) if rider.booked else self.last_pickup(rider)
+
 
 @dataclass(frozen=True, eq=False)
 class World:
@@ -118,10 +122,10 @@ class World:
     forecast: Forecast
     rules: Rules
 
-    def dropoff(self, request: Request, pickup: int, margin: float = 0.0) -> int:
+    def dropoff(self, request: Request, pickup: int) -> int:
         """When the ride ends if the vehicle is at the pickup at `pickup`."""
         depart = pickup + self.rules.boarding
-        return depart + self.travel.ride(request.origin, request.destination, depart, margin)
+        return depart + self.travel.ride(request.origin, request.destination, depart)
 
 
 def features(text: str | None) -> tuple[str, ...]:

@@ -15,7 +15,7 @@ class Stop(NamedTuple):
     """Be at `place` by `by`, for the rider of `request` if there is one.
 
     The vehicle makes for a `prompt` stop at once. Any other is made at exactly `by`, and the
-    vehicle is free again at `done`, or with the margin at `surely_done`.
+    vehicle is free again at `done`.
     """
 
     place: Place
@@ -23,7 +23,6 @@ class Stop(NamedTuple):
     request: Request | None
     prompt: bool
     done: int
-    surely_done: int
 
     @property
     def exit(self) -> Place:
@@ -31,13 +30,9 @@ class Stop(NamedTuple):
 
 
 class Gap(NamedTuple):
-    """Free time from `start` at `place`, until `deadline` at `goal` if there is one.
-
-    `sure_start` is `start` with the margin. Breaks may lie inside.
-    """
+    """Free time from `start` at `place` until `deadline`, at `goal` if any. It may hold breaks."""
 
     start: int
-    sure_start: int
     place: Place
     deadline: int
     goal: Place | None
@@ -52,7 +47,7 @@ class Due(NamedTuple):
 
 @dataclass(slots=True)
 class Schedule:
-    """The vehicle is at `place` from `ready_at`, or with the margin from `surely_ready_at`.
+    """The vehicle is at `place` from `ready_at`.
 
     Its `stops` are the prompt ones and then the rest by time. It is `on_leg` while a report of
     its arrival is awaited.
@@ -62,7 +57,6 @@ class Schedule:
     vehicle: Vehicle
     place: Place
     ready_at: int
-    surely_ready_at: int
     stops: list[Stop] = field(default_factory=list)
     on_leg: LegStarted | None = None
     withdrawn: bool = False
@@ -72,11 +66,11 @@ class Schedule:
         """The plan of a vehicle with no work yet."""
         start = max(vehicle.start, now)
         stops = [
-            Stop(pause.place, pause.start, None, False, pause.end, pause.end)
+            Stop(pause.place, pause.start, None, False, pause.end)
             for pause in vehicle.breaks
             if pause.place is not None and pause.start >= start
         ]
-        return cls(world, vehicle, vehicle.place, start, start, stops)
+        return cls(world, vehicle, vehicle.place, start, stops)
 
     def copy(self) -> "Schedule":
         return replace(self, stops=list(self.stops))
@@ -101,24 +95,18 @@ class Schedule:
     def first_gap(self) -> Gap:
         """The gap that follows the prompt stops."""
         if self.withdrawn:
-            return Gap(NEVER, NEVER, self.place, NEVER, None)
-        start, sure, place, nth = self.ready_at, self.surely_ready_at, self.place, 0
+            return Gap(NEVER, self.place, NEVER, None)
+        start, place, nth = self.ready_at, self.place, 0
         for stop in self.stops:
             if not stop.prompt:
                 break
-            start = self._after(stop, place, start, 0.0)
-            sure = (
-                self._after(stop, place, sure, margin)
-                if (margin := self.world.rules.margin)
-                else start
-            )
-            place, nth = stop.exit, nth + 1
-        return Gap(start, max(start, sure), place, *self._deadline(nth))
+            start, place, nth = self._after(stop, place, start), stop.exit, nth + 1
+        return Gap(start, place, *self._deadline(nth))
 
     def gaps(self) -> list[Gap]:
         """The gap before each timed stop, and the one before the end of the shift."""
         later = (
-            Gap(stop.done, stop.surely_done, stop.exit, *self._deadline(nth + 1))
+            Gap(stop.done, stop.exit, *self._deadline(nth + 1))
             for nth, stop in enumerate(self.stops)
             if not stop.prompt
         )
@@ -129,33 +117,11 @@ class Schedule:
         gaps = self.gaps()
         return next((gap for gap in reversed(gaps) if gap.start <= time), gaps[0])
 
-    def catch_up(self, now: int) -> None:
-        """Time spent standing is gone, and no new plan can count on it."""
-        self.ready_at, self.surely_ready_at = (
-            max(self.ready_at, now),
-            max(self.surely_ready_at, now),
-        )
-
     def add(self, request: Request, now: int, *, prompt: bool) -> None:
-        self.catch_up(now)
-        rules, dropoff = self.world.rules, self.world.dropoff
-        if prompt:
-            stop = Stop(
-                request.origin,
-                rules.gone(request) if request.booked else rules.last_pickup(request),
-                request,
-                True,
-                0,
-                0,
-            )
-            self.stops.insert(sum(each.prompt for each in self.stops), stop)
-            return
-        done, surely_done = (
-            dropoff(request, request.time),
-            dropoff(request, request.time, rules.margin),
-        )
-        stop = Stop(request.origin, request.time, request, False, done, surely_done)
-        bisect.insort(self.stops, stop, key=lambda each: (not each.prompt, each.by))
+        self.ready_at = max(self.ready_at, now)
+        by = self.world.rules.waits_until(request) if prompt else request.time
+        stop = Stop(request.origin, by, request, prompt, self.world.dropoff(request, by))
+        bisect.insort(self.stops, stop, key=lambda each: -NEVER if each.prompt else each.by)
 
     def remove(self, request: str, now: int) -> None:
         """Take a rider's stop out.
@@ -163,7 +129,7 @@ class Schedule:
         From point to point, or around a break, the straight way on can be slower than the way
         through the stop. Then the vehicle keeps to the old route, so that no promise suffers.
         """
-        self.catch_up(now)
+        self.ready_at = max(self.ready_at, now)
         nth = next(
             i for i, stop in enumerate(self.stops) if stop.request and stop.request.id == request
         )
@@ -173,9 +139,9 @@ class Schedule:
         was_late = self._lateness()
         stop = self.stops.pop(nth)
         if self._lateness() > was_late:
-            arrival = self.drive(stop.place, stop.exit, stop.by, self.world.rules.margin)[1]
+            arrival = self.drive(stop.place, stop.exit, stop.by)[1]
             self.stops[nth:nth] = [
-                Stop(place, by, None, stop.prompt, by, by)
+                Stop(place, by, None, stop.prompt, by)
                 for place, by in ((stop.place, stop.by), (stop.exit, arrival))
             ]
 
@@ -214,12 +180,12 @@ class Schedule:
                 latest = travel.latest_departure(self.place, target, deadline, margin)
         return Due(self.empty_leg(target, max(ready, latest)), put_off=True)
 
-    def _after(self, stop: Stop, place: Place, ready: int, margin: float) -> int:
+    def _after(self, stop: Stop, place: Place, ready: int) -> int:
         """When the vehicle is done with a prompt stop."""
-        arrival = self.drive(place, stop.place, ready, margin)[1]
+        arrival = self.drive(place, stop.place, ready)[1]
         if stop.request is None:
             return arrival
-        return self.world.dropoff(stop.request, self._pickup(stop.request, arrival), margin)
+        return self.world.dropoff(stop.request, self._pickup(stop.request, arrival))
 
     def _pickup(self, rider: Request, arrival: int) -> int:
         """The first pickup from `arrival` on whose ride no break cuts into."""
@@ -242,7 +208,7 @@ class Schedule:
         for stop in self.stops:
             late += max(0, self.drive(place, stop.place, time)[1] - stop.by)
             time, place = (
-                self._after(stop, place, time, 0.0) if stop.prompt else stop.done,
+                self._after(stop, place, time) if stop.prompt else stop.done,
                 stop.exit,
             )
         end, home = self._deadline(len(self.stops))

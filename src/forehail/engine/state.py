@@ -82,7 +82,6 @@ class State:
         number, rules = self.board.numbers[leg.vehicle], self._world.rules
         schedule, timed = self.schedules[number], False
         schedule.place, schedule.ready_at = leg.destination, leg.end
-        schedule.surely_ready_at = self._padded(leg.time, leg.end)
         schedule.on_leg = leg if rules.reported else None
         if leg.request is not None:
             timed = not schedule.stops.pop(0).prompt
@@ -99,24 +98,16 @@ class State:
             schedule.stops = [stop for stop in schedule.stops if stop.request]
         elif isinstance(event, events.VehicleDelayed):
             schedule.ready_at = event.until
-            schedule.surely_ready_at = self._padded(event.time, event.until)
         else:
             if isinstance(event, events.StopPassed):
                 del schedule.stops[0]
             if isinstance(event, events.RiderAbsent):
                 schedule.place = self.boarding[number].origin
                 self.earned[number] -= self.boarding[number].value
-            schedule.on_leg, schedule.ready_at, schedule.surely_ready_at = (
-                None,
-                event.time,
-                event.time,
-            )
+            schedule.on_leg, schedule.ready_at = None, event.time
         return self._refresh(
             number, all_gaps=isinstance(event, events.VehicleWithdrawn | events.StopPassed)
         )
-
-    def _padded(self, now: int, end: int) -> int:
-        return end + round((end - now) * self._world.rules.margin)
 
     def _promise(self, booking: Request, vehicle: str | None, now: int) -> list[int]:
         self.open[booking.id] = booking

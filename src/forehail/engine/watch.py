@@ -16,7 +16,7 @@ from forehail.engine.events import (
     VehicleDelayed,
     VehicleWithdrawn,
 )
-from forehail.engine.model import NEVER, Request
+from forehail.engine.model import Request
 from forehail.engine.schedule import Schedule
 
 
@@ -102,15 +102,17 @@ class Watch:
             np.arange(len(state.schedules)) != state.holders.get(booking.id, -1)
         )
         rows = board.rows(others, np.full(len(others), max(booking.time, core.now)))
-        promised = board.riders([booking], promised=True)
-        limits = [(booking.time, booking.time), *([] if latest is None else [(latest, NEVER)])]
-        for by, surely_by in limits:
-            rider = replace(promised, last_pickup=np.array([by]), _surely_by=np.array([surely_by]))
-            found = board.fit(others, rows, rider, 0 * others, core.now)
+        tries = [
+            (booking.time, core.world.rules.margin),
+            *([] if latest is None else [(latest, 0)]),
+        ]
+        for by, margin in tries:
+            rider = replace(board.riders([booking]), last_pickup=np.array([by]))
+            found = board.fit(others, rows, rider, 0 * others, core.now, margin)
             for nth in np.lexsort((found.empty_seconds, found.pickup)).tolist():
                 schedule = state.schedules[found.vehicle[nth]]
                 gap = schedule.gap_at(max(booking.time, core.now))
-                if not check_ride(schedule, gap, booking, core.now, by, surely_by):
+                if not check_ride(schedule, gap, booking, core.now, by, margin):
                     core.emit(BookingMoved(core.now, booking.id, schedule.vehicle.id))
                     if found.pickup[nth] > booking.time:
                         self._warn(booking, Reason.VEHICLE_LATE)

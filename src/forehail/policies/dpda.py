@@ -11,6 +11,7 @@ from forehail.engine.board import Matches
 from forehail.engine.protocols import Proposal, Relocate, Serve
 from forehail.engine.view import View
 from forehail.planning.cst import NOTHING, Turns, choose, sequential_update
+from forehail.policies.matching import due
 from forehail.policies.nearest import nearest_matches
 from forehail.policies.outlook import Outlook
 
@@ -89,14 +90,13 @@ def _offers(view: View) -> Matches:
     one that a matching by time to pickup gives it. A lone vehicle is offered all.
     """
     matches = view.matches()
-    leaves_now = matches.pickup - matches.empty_seconds < view.now + view.world.rules.step
     offered = (matches.pickup == view.now) | (len(view.fleet) == 1)
     if not offered.all():
         nearest = nearest_matches(view, matches)
         own = np.full(len(view.fleet), NOTHING)
         own[nearest.vehicle] = nearest.rider
         offered |= own[matches.vehicle] == matches.rider
-    return matches.only(offered & leaves_now)
+    return due(view, matches.only(offered))
 
 
 def _turns(view: View, outlook: Outlook, vehicles: Ints, offers: Matches) -> Turns:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from forehail.engine.protocols import Proposal
 from forehail.engine.view import View
-from forehail.policies.matching import rewards, serve_best
+from forehail.policies.matching import best_matches, due, rewards, serve
 from forehail.policies.outlook import Outlook
 
 
@@ -21,4 +21,4 @@ class EnhancedKm:
             fleet.deadline_region[matches.vehicle],
             of=view.now,
         )
-        return serve_best(view, matches, rewards(view, matches) + after)
+        return serve(due(view, best_matches(matches, rewards(view, matches) + after)))

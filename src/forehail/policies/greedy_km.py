@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 from forehail.engine.protocols import Proposal
 from forehail.engine.view import View
-from forehail.policies.matching import rewards, serve_best
+from forehail.policies.matching import best_matches, rewards, serve
 
 
 @dataclass(frozen=True)
 class GreedyKm:
     def dispatch(self, view: View) -> list[Proposal]:
         matches = view.matches()
-        return serve_best(view, matches, rewards(view, matches))
+        return serve(best_matches(matches, rewards(view, matches)))

@@ -12,7 +12,7 @@ from forehail.engine.board import Gaps
 from forehail.engine.model import Request, World
 from forehail.engine.protocols import Proposal
 from forehail.engine.view import View
-from forehail.policies.matching import rewards, serve_best
+from forehail.policies.matching import best_matches, rewards, serve
 
 
 @dataclass
@@ -34,7 +34,7 @@ class Lpa:
         staying = self._value(world, free_at + step, view.fleet.region[matches.vehicle])
         riding = spread(rewards(view, matches), steps, self.gamma) + self.gamma**steps * after
         delay = (free_at - view.now) / step
-        return serve_best(view, matches, self.gamma**delay * (riding - self.gamma * staying))
+        return serve(best_matches(matches, self.gamma**delay * (riding - self.gamma * staying)))
 
     def place(self, booking: Request, gaps: Gaps, view: View) -> int | None:
         """Accept if the ride leads to more than being free at its origin; take the first fit."""

@@ -22,15 +22,18 @@ def best_pairs(left: Ints, right: Ints, weights: Floats) -> Ints:
     return np.asarray(chosen[chosen >= 0])
 
 
-def serve(view: View, chosen: Matches) -> list[Proposal]:
-    """Propose the matches that cannot wait. The rest are made afresh at the next step."""
-    due = chosen.only(chosen.pickup - chosen.empty_seconds < view.now + view.world.rules.step)
-    return [*map(Serve, due.vehicle.tolist(), due.rider.tolist())]
+def serve(chosen: Matches) -> list[Proposal]:
+    return [*map(Serve, chosen.vehicle.tolist(), chosen.rider.tolist())]
 
 
-def serve_best(view: View, matches: Matches, weights: Floats) -> list[Proposal]:
-    """Propose the matches that together weigh most."""
-    return serve(view, matches.only(best_pairs(matches.vehicle, matches.rider, weights)))
+def due(view: View, chosen: Matches) -> Matches:
+    """The matches that cannot wait. The rest can be made afresh at the next step."""
+    return chosen.only(chosen.pickup - chosen.empty_seconds < view.now + view.world.rules.step)
+
+
+def best_matches(matches: Matches, weights: Floats) -> Matches:
+    """The matches that together weigh most."""
+    return matches.only(best_pairs(matches.vehicle, matches.rider, weights))
 
 
 def rewards(view: View, matches: Matches, riders: Riders | None = None) -> Floats:

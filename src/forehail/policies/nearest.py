@@ -8,7 +8,7 @@ from forehail._arrays import Ints
 from forehail.engine.board import Matches
 from forehail.engine.protocols import Proposal, Relocate
 from forehail.engine.view import View
-from forehail.policies.matching import best_pairs, serve
+from forehail.policies.matching import best_pairs, due, serve
 
 
 @dataclass(frozen=True)
@@ -16,7 +16,7 @@ class Nearest:
     """As many riders as possible, with the least time to pickup, among free and busy vehicles."""
 
     def dispatch(self, view: View) -> list[Proposal]:
-        return serve(view, nearest_matches(view, view.matches()))
+        return serve(due(view, nearest_matches(view, view.matches())))
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class NearestRebalance:
         ]
         sent = _most_and_quickest(vehicle, rider, seconds)
         moves = map(Relocate, vehicle[sent].tolist(), wanted[rider[sent]].tolist())
-        return [*serve(view, matched), *moves]
+        return [*serve(due(view, matched)), *moves]
 
 
 def nearest_matches(view: View, matches: Matches) -> Matches:

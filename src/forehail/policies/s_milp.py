@@ -45,7 +45,7 @@ class SMilp:
         for leader in np.unique(vehicle):
             theirs = taken.vehicle == leader
             vehicle[theirs] = np.flatnonzero(group == leader)[: theirs.sum()]
-        return serve(view, replace(taken, vehicle=vehicle))
+        return serve(replace(taken, vehicle=vehicle))
 
     def _next_hails(self, view: View) -> list[Request]:
         """The hails of all samples of the next step, together."""

@@ -12,7 +12,7 @@ from forehail.study.drawing import check_share
 
 MOST_DAYS = 366
 
-_PATIENCE, _BOARDING, _EMPTY_COST_SHARE, _GRACE, _ON_TIME = 10.0, 0.5, 0.3, 300, 0.99
+_PATIENCE, _BOARDING, _EMPTY_COST_SHARE, _GRACE, _ON_TIME = 10.0, 0.5, 0.3, 300, 0.995
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,7 +84,11 @@ class Conditions:
             f"an empty minute costs {rules.empty_cost:.3g}",
             "from point to point" if world.travel.streets else "from region to region",
             *(["with travel noise"] if self.travel_noise else []),
-            *([f"a margin of {rules.margin:.0%} on drives to a deadline"] if rules.margin else []),
+            *(
+                [f"a margin of {rules.margin:.0%} on the drive to a booking"]
+                if rules.margin
+                else []
+            ),
         ]
         return f"{self.rules.capitalize()} rules: {', '.join(parts)}."
 
