@@ -19,7 +19,14 @@ def kernel(function: _Function) -> _Function:
 
     Numba checks only a kernel's own file for changes, so kernels that call each other share one.
     """
-    return cast(_Function, numba.njit(cache=True, error_model="numpy")(function))
+    return cast(
+        _Function,
+        numba.njit(
+            cache=True,
+            error_model="numpy",
+            fastmath={"reassoc", "contract", "arcp"} if "fleet" in function.__module__ else False,
+        )(function),
+    )
 
 
 def shared(function: _Function) -> _Function:

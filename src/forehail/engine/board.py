@@ -92,7 +92,7 @@ class Board:
         self._world = world
         self.numbers: dict[str, int] = {}
         self._gaps = np.empty((0, 1, len(_NO_GAP)))
-        self._kit = np.empty((0, 2), np.int64)
+        self._kit = np.empty((0, 4), np.int64)
         self._features: dict[str, int] = {}
         self._pinned: dict[int, None] = {}
         self._breaks: list[tuple[int, int, int]] = []
@@ -105,12 +105,14 @@ class Board:
     def add(self, vehicle: Vehicle) -> int:
         number = self.numbers[vehicle.id] = len(self.numbers)
         if number == len(self._kit):
-            self._kit = np.resize(self._kit, (2 * number + 1, 2))
+            self._kit = np.resize(self._kit, (2 * number + 1, 4))
         for name in vehicle.equipment:
             self._features.setdefault(name, len(self._features))
         self._kit[number] = (
             NEVER if vehicle.seats is None else vehicle.seats,
             self._bits(vehicle.equipment),
+            NEVER if vehicle.end is None else vehicle.end,
+            ANYWHERE if vehicle.end_place is None else vehicle.end_place.region,
         )
         self._breaks += [(number * _TIMES + end, start, end) for start, end, _ in vehicle.breaks]
         self._break_columns = None
@@ -189,7 +191,7 @@ class Board:
         return vehicles[row], rider
 
     def suits(self, vehicles: Ints, riders: Riders, rider: Ints) -> Bools:
-        (seats, equipment), pinned = self._kit[vehicles].T, riders._pinned[rider]
+        (seats, equipment), pinned = self._kit[vehicles, :2].T, riders._pinned[rider]
         roomy = (riders._party[rider] <= seats) & (riders._needs[rider] & ~equipment == 0)
         return np.asarray(roomy & ((pinned == _ANY_VEHICLE) | (pinned == vehicles)))
 
@@ -206,6 +208,12 @@ class Board:
 
         `margin` pads the drive to the pickup.
         """
+        found, fits = self.try_out(vehicles, rows, riders, rider, now, margin)
+        return found.only(fits)
+
+    def try_out(
+        self, vehicles: Ints, rows: Floats, riders: Riders, rider: Ints, now: int, margin: float
+    ) -> tuple[Matches, Bools]:
         origin, target = riders._start[rider], riders._finish[rider]
         depart, arrival = self._drive(
             vehicles, rows[:, _PLACE], origin, _free_at(rows, now), margin
@@ -219,7 +227,34 @@ class Board:
         if self._breaks:
             fits &= dropoff <= self._next_break(vehicles, pickup)[0]
         found = Matches(vehicles, rider, pickup, dropoff, arrival - depart)
-        return found.only(fits & self.suits(vehicles, riders, rider))
+        return found, fits & self.suits(vehicles, riders, rider)
+
+    def as_held(self, vehicles: Ints, riders: Riders, now: int) -> tuple[Matches, Gaps]:
+        """Each booking as its vehicle plans it, and the gap before it."""
+        rows, travel = self.rows(vehicles, riders.time - 1), self._world.travel
+        ready = _free_at(rows, now)
+        approach = travel.arrivals(rows[:, _PLACE], riders._start, ready) - ready
+        boarded = riders.time + self._world.rules.boarding
+        dropoff = travel.arrivals(riders._start, riders._finish, boarded, loaded=True)
+        held = Matches(vehicles, np.arange(len(riders)), riders.time, dropoff, approach)
+        return held, self.describe(vehicles, rows, now)
+
+    def free_for(self, riders: Riders, which: Ints, now: int) -> tuple[Ints, Floats, Ints]:
+        """Vehicles, gaps and riders, where the gap is open at the booking's time and near enough."""
+        gaps, times = self._gaps[: len(self.numbers)], riders.time[which]
+        vehicle, nth = np.nonzero(
+            (gaps[:, :, _START] <= times.max()) & (gaps[:, :, _DEADLINE] > times.min())
+        )
+        rows = gaps[vehicle, nth]
+        row, column = self._world.travel.reachable(
+            rows[:, _PLACE], _free_at(rows, now), riders._start[which], times
+        )
+        open_ = rows[row, _DEADLINE] > times[column]
+        return vehicle[row[open_]], rows[row[open_]], which[column[open_]]
+
+    def shift_ends(self) -> tuple[Ints, Ints]:
+        ends, homes = self._kit[: len(self.numbers), 2:].T.copy()
+        return ends, homes
 
     def can_reach(self, vehicles: Ints, targets: Floats, now: int) -> Bools:
         rows = self.rows(vehicles)

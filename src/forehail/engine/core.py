@@ -6,9 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from forehail.engine.checks import Rule
-from forehail.engine.events import Event, ProposalRefused
+from forehail.engine.checks import Rule, check_booking
+from forehail.engine.events import BookingMoved, Event, ProposalRefused
 from forehail.engine.model import NEVER, Request, World
+from forehail.engine.protocols import Move
 from forehail.engine.state import State
 from forehail.engine.view import View
 
@@ -56,6 +57,24 @@ class Core:
 
     def name(self, number: int) -> str:
         return self.state.schedules[number].vehicle.id
+
+    def move(self, proposal: object) -> Rule | None:
+        """Carry out a Move, if the other vehicle can make the same promise."""
+        state = self.state
+        if not isinstance(proposal, Move):
+            return Rule.NOT_A_PROPOSAL
+        if not is_index(proposal.vehicle, len(state.schedules)):
+            return Rule.UNKNOWN_VEHICLE
+        if not isinstance(proposal.booking, str) or not state.is_planned(proposal.booking):
+            return Rule.UNKNOWN_BOOKING
+        if proposal.vehicle == state.holders[proposal.booking]:
+            return None
+        if rule := check_booking(
+            state.schedules[proposal.vehicle], state.open[proposal.booking], self.now
+        ):
+            return rule
+        self.emit(BookingMoved(self.now, proposal.booking, self.name(proposal.vehicle)))
+        return None
 
     def refuse(self, rule: Rule, proposal: object) -> None:
         self.emit(ProposalRefused(self.now, rule, reprlib.repr(proposal)))

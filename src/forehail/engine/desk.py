@@ -17,7 +17,7 @@ from forehail.engine.events import (
     RequestRejected,
 )
 from forehail.engine.model import Request
-from forehail.engine.protocols import BookingPolicy, WhenDue
+from forehail.engine.protocols import BookingPolicy, RoomMaker, WhenDue
 from forehail.engine.schedule import Schedule
 
 # Minutes from the time asked for, searched ring by ring until one fits.
@@ -82,6 +82,11 @@ class Desk:
         if not len(suitable):
             return _Refusal(Reason.NO_SUITABLE_VEHICLE)
         vehicles = self._fits(booking, suitable, np.array([booking.time]))[0]
+        if not len(vehicles) and not instead and isinstance(self._policy, RoomMaker):
+            for move in list(self._policy.make_room(booking, core.view([], self._rng)) or ()):
+                if refused := core.move(move):
+                    core.refuse(refused, move)
+                vehicles = self._fits(booking, suitable, np.array([booking.time]))[0]
         if not len(vehicles):
             return _Refusal(Reason.NO_VEHICLE, self._alternatives(booking, suitable))
         rows = board.rows(vehicles, np.full(len(vehicles), booking.time))

@@ -1,5 +1,6 @@
 """The dispatch step: hear the policy, carry out what is allowed, and let go of riders who left."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,9 +8,15 @@ import numpy as np
 from forehail.city.travel import Place
 from forehail.engine.checks import Rule, check_relocation, check_ride
 from forehail.engine.core import Core, is_index
-from forehail.engine.events import PromiseBroken, Reason, RequestRejected, RiderAssigned
+from forehail.engine.events import (
+    PromiseBroken,
+    Reason,
+    RequestRejected,
+    RiderAssigned,
+    RiderWeighed,
+)
 from forehail.engine.model import Request
-from forehail.engine.protocols import DispatchPolicy, Relocate, Serve
+from forehail.engine.protocols import DispatchPolicy, Explain, Relocate, Serve
 
 
 class Dispatcher:
@@ -31,8 +38,10 @@ class Dispatcher:
 
     def _carry_out(self, proposal: object, riders: Sequence[Request]) -> Rule | None:
         core = self._core
+        if isinstance(proposal, Explain):
+            return self._explain(proposal, riders)
         if not isinstance(proposal, Serve | Relocate):
-            return Rule.NOT_A_PROPOSAL
+            return core.move(proposal)
         if not is_index(proposal.vehicle, len(core.state.schedules)):
             return Rule.UNKNOWN_VEHICLE
         if isinstance(proposal, Relocate):
@@ -44,6 +53,18 @@ class Dispatcher:
         if not is_index(proposal.rider, len(riders)):
             return Rule.UNKNOWN_RIDER
         return self._serve(proposal.vehicle, riders[proposal.rider])
+
+    def _explain(self, note: Explain, riders: Sequence[Request]) -> Rule | None:
+        if not is_index(note.rider, len(riders)):
+            return Rule.UNKNOWN_RIDER
+        if not all(
+            isinstance(x, int | float) and math.isfinite(x) for x in (note.worth, note.given_up)
+        ):
+            return Rule.NOT_A_PROPOSAL
+        self._core.emit(
+            RiderWeighed(self._core.now, riders[note.rider].id, note.worth, note.given_up)
+        )
+        return None
 
     def _serve(self, number: int, rider: Request) -> Rule | None:
         core, state = self._core, self._core.state

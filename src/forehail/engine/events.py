@@ -127,6 +127,15 @@ class RiderAssigned(Event):
 
 
 @dataclass(frozen=True, slots=True)
+class RiderWeighed(Event):
+    """The policy's reckoning: what the rider's best match is worth, and what it gives up."""
+
+    request: str
+    worth: float
+    given_up: float
+
+
+@dataclass(frozen=True, slots=True)
 class RiderUnassigned(Event):
     """The rider waits for a vehicle again."""
 

@@ -27,7 +27,24 @@ class Relocate:
     region: int
 
 
-Proposal = Serve | Relocate
+@dataclass(frozen=True, slots=True)
+class Move:
+    """Plan the booking with this id on another vehicle. The promise stays as it is."""
+
+    booking: str
+    vehicle: int
+
+
+@dataclass(frozen=True, slots=True)
+class Explain:
+    """Record what a rider's best match is `worth`, and what its vehicle would give up for it."""
+
+    rider: int
+    worth: float
+    given_up: float
+
+
+Proposal = Serve | Relocate | Move | Explain
 
 
 @dataclass(frozen=True)
@@ -58,3 +75,11 @@ class BookingPolicy(Protocol):
 
         `gaps` are those that the booking fits into, and there is always at least one.
         """
+
+
+@runtime_checkable
+class RoomMaker(Protocol):
+    """A booking policy may also have this method."""
+
+    def make_room(self, booking: Request, view: View) -> Iterable[Move]:
+        """Moves after which a booking that fits nowhere might fit."""

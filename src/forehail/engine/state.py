@@ -4,7 +4,7 @@ import bisect
 
 from forehail.engine import events
 from forehail.engine.board import Board
-from forehail.engine.model import Request, World
+from forehail.engine.model import NEVER, Request, World
 from forehail.engine.schedule import Schedule
 
 
@@ -29,8 +29,14 @@ class State:
         self.boarding: dict[int, Request] = {}
         self.closed = False
 
-    def promises_until(self, time: int) -> list[Request]:
-        return self.promises[: bisect.bisect_right(self.promises, time, key=_pickup)]
+    def promises_until(self, time: int, since: int = -NEVER) -> list[Request]:
+        first = bisect.bisect_left(self.promises, since, key=_pickup)
+        return self.promises[first : bisect.bisect_right(self.promises, time, key=_pickup)]
+
+    def is_planned(self, name: str) -> bool:
+        """Whether this is a checked promise in some vehicle's plan."""
+        stops = self.schedules[self.holders[name]].stops if name in self.holders else []
+        return any(stop.request and stop.request.id == name and not stop.prompt for stop in stops)
 
     def apply(self, event: events.Event) -> list[int]:
         """Take in the event, and return the numbers of the vehicles whose plans it changed."""

@@ -1,16 +1,31 @@
 """What policies are shown: the present, as read-only arrays. Times are in seconds."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from forehail._arrays import Bools, Floats, Ints, frozen
 from forehail.engine.board import Gaps, Matches, Riders
+from forehail.engine.checks import check_booking
 from forehail.engine.model import Request, World
 from forehail.engine.state import State
 
 _PAIRS_AT_ONCE = 1 << 22
+
+
+class Promises(NamedTuple):
+    """Bookings by time: as riders, as `held` by their vehicles, and the gap before each.
+
+    The vehicle is -1 where a booking is in no vehicle's plan.
+    """
+
+    ids: list[str]
+    riders: Riders
+    held: Matches
+    gaps: Gaps
 
 
 class View:
@@ -61,6 +76,38 @@ class View:
     def can_reach(self, vehicles: Ints, regions: Ints) -> Bools:
         """Whether each vehicle can drive empty to its region and still meet its deadline."""
         return self._board.can_reach(vehicles, self.world.travel.centres[regions], self.now)
+
+    def shift_ends(self) -> tuple[Ints, Ints]:
+        """When each vehicle must have finished, and in which region."""
+        return self._board.shift_ends()
+
+    def promises(self, until: int, since: int | None = None) -> Promises:
+        """The bookings due up to `until`, from now or from `since`, that wait for no dispatch."""
+        state = self._state
+        due = state.promises_until(until, max(self.now, since or self.now))
+        bookings = [booking for booking in due if booking.id not in state.waiting]
+        riders = self._board.riders(bookings)
+        riders = riders.at(riders.time)
+        holders = np.array([state.holders.get(booking.id, -1) for booking in bookings], np.int64)
+        held, gaps = self._board.as_held(np.maximum(holders, 0), riders, self.now)
+        return Promises(
+            [booking.id for booking in bookings], riders, replace(held, vehicle=holders), gaps
+        )
+
+    def takers(self, promises: Promises, which: Ints) -> tuple[Matches, Gaps]:
+        """The other vehicles that could make these of the promises, each with its gap."""
+        vehicle, rows, rider = self._board.free_for(promises.riders, which, self.now)
+        found, fits = self._board.try_out(
+            vehicle, rows, promises.riders, rider, self.now, self.world.rules.margin
+        )
+        fits &= vehicle != promises.held.vehicle[rider]
+        return found.only(fits), self._board.describe(vehicle[fits], rows[fits], self.now)
+
+    def fits_instead(self, booking: Request, promise: str) -> bool:
+        """Whether the vehicle that holds the promise could take the booking in its place."""
+        schedule = self._state.schedules[self._state.holders[promise]].copy()
+        schedule.remove(promise, self.now)
+        return check_booking(schedule, booking, self.now) is None
 
     def _matches(self, riders: Riders, vehicles: Ints | None, now: int) -> Matches:
         """`matches`, for any riders and from any later moment."""

@@ -102,6 +102,11 @@ def poisson_tail(rates: Floats) -> Tail:
     return tail
 
 
+def means_as_tail(rates: Floats) -> Tail:
+    """For planning on mean flows: `chance` then holds the means, and nothing is deeper."""
+    return lambda at_least, origin, destination: rates[:, origin, destination] * (at_least == 1)
+
+
 def _deeper_tails(
     tail: Tail, origin: Ints, destination: Ints, periods: int
 ) -> tuple[Indices, Floats]:

@@ -1,6 +1,7 @@
 """The bridge from the engine's seconds to the planner's steps, and a lone vehicle's CST."""
 
 from collections import OrderedDict
+from collections.abc import Callable
 from functools import cached_property
 from weakref import WeakKeyDictionary
 
@@ -12,7 +13,7 @@ from forehail.city.travel import Travel
 from forehail.engine.model import ANYWHERE, World
 from forehail.engine.view import View
 from forehail.planning.cst import backward_pass, new_plan
-from forehail.planning.network import Network, build_network, poisson_tail
+from forehail.planning.network import Network, Tail, build_network, means_as_tail, poisson_tail
 from forehail.planning.pooling import pool_destinations
 
 _TABLE_BYTES = 128 << 20
@@ -48,7 +49,6 @@ class Outlook:
         self.end = int(self.steps(forecast.end))
         self._travel, self._rules = world.travel, world.rules
         self._ride_steps = self.steps(world.travel.ride_matrix())
-        self.network = self._network(forecast.rates, forecast.values)
         self._tables: OrderedDict[tuple[int, int], tuple[int, Floats]] = OrderedDict()
         self._table_bytes = self._tidied = 0
 
@@ -58,6 +58,16 @@ class Outlook:
         if world not in _outlooks:
             _outlooks[world] = Outlook(world)
         return _outlooks[world]
+
+    @cached_property
+    def network(self) -> Network:
+        return self._network(self._forecast.rates, self._forecast.values)
+
+    def flow_network(self, destinations: int, empty_cost: float) -> Network:
+        """With so many destinations for each origin, and mean hails in place of chances."""
+        rates, values = self._forecast.rates, self._forecast.values
+        pooled = pool_destinations(rates, values, self._ride_steps, destinations)
+        return self._network(*pooled, means_as_tail, empty_cost)
 
     @cached_property
     def pooled_network(self) -> Network:
@@ -134,14 +144,20 @@ class Outlook:
         start = np.maximum(time, of - _DAY)
         return self.cst(start, region, np.where(far, edge, deadline), np.where(far, ANYWHERE, goal))
 
-    def _network(self, rates: Floats, values: Floats) -> Network:
+    def _network(
+        self,
+        rates: Floats,
+        values: Floats,
+        tail: Callable[[Floats], Tail] = poisson_tail,
+        empty_cost: float | None = None,
+    ) -> Network:
         slowness, traffic = traffic_kinds(self._forecast, self._travel)
         empty = slowness[:, None, None] * self._travel.empty_matrix()
         approach = slowness[:, None, None] * usual_approach(self._travel)[:, None]
         ride = (
             slowness[:, None, None] * self._travel.ride_matrix() + approach + self._rules.boarding
         )
-        cost = self._rules.empty_cost / 60
+        cost = (self._rules.empty_cost if empty_cost is None else empty_cost) / 60
         values = values - cost * approach[traffic]
         # One more period, with no demand, stands for the time before the forecast starts.
         rates = np.concatenate([rates, np.zeros_like(rates[:1])])
@@ -151,7 +167,7 @@ class Outlook:
             empty * cost,
             np.append(traffic, traffic[0]),
             np.concatenate([values, values[:1]]),
-            poisson_tail(rates * (self.step_seconds / 60)),
+            tail(rates * (self.step_seconds / 60)),
         )
 
     def _solve(self, first: int, deadline: int, goal: int) -> Floats:

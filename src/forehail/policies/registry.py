@@ -20,6 +20,8 @@ from forehail.policies.best_score import BestScore
 from forehail.policies.dpda import DpdaSu, DpdaSuAll
 from forehail.policies.enhanced_km import EnhancedKm
 from forehail.policies.first_fit import FirstFit
+from forehail.policies.foresight.bookings import ForesightBookings
+from forehail.policies.foresight.dispatch import Foresight
 from forehail.policies.greedy_km import GreedyKm
 from forehail.policies.lpa import Lpa
 from forehail.policies.nearest import Nearest, NearestRebalance
@@ -33,6 +35,7 @@ _own_modules: set[str] = set()
 DEFAULT_POLICY = "dpda-su"
 
 DISPATCH_POLICIES: _Table = {
+    "foresight": (Foresight, {}),
     "dpda-su": (DpdaSu, {}),
     "dpda-su-all": (DpdaSuAll, {}),
     "greedy-km": (GreedyKm, {}),
@@ -44,6 +47,7 @@ DISPATCH_POLICIES: _Table = {
 }
 
 BOOKING_POLICIES: _Table = {
+    "foresight": (ForesightBookings, {}),
     "first-fit": (FirstFit, {}),
     "best-score": (BestScore, {}),
     "best-score-a": (BestScore, {"losses": "chance"}),

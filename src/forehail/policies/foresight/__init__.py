@@ -1,0 +1,1 @@
+"""Foresight: every decision priced by what one more vehicle is worth to the whole fleet."""

@@ -1,0 +1,62 @@
+"""Foresight's answer to a booking: yes if it can be made to fit, where it ties up the least."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from forehail._arrays import Floats, Ints
+from forehail.engine.board import Gaps
+from forehail.engine.model import ANYWHERE, Request
+from forehail.engine.protocols import Move
+from forehail.engine.view import View
+from forehail.policies.foresight.settings import Tuning
+
+_SHORTEST_USEFUL_GAP = 1800
+_NEIGHBOURHOOD = 3600
+_MOST_TRIES = 40
+
+
+@dataclass
+class ForesightBookings:
+    """Packs promises tightly on few vehicles, which leaves the rest free for anything.
+
+    That plan is the proof that each promise can be kept. Near its time, the dispatch step hands
+    a booking to whichever vehicle then suits best.
+    """
+
+    _tuning: Tuning = field(default=Tuning(), init=False, repr=False)
+
+    def place(self, booking: Request, gaps: Gaps, view: View) -> int:
+        empty, anywhere = (
+            view.world.travel.empty_matrix(booking.time),
+            gaps.deadline_region == ANYWHERE,
+        )
+        approach = empty[gaps.region, booking.origin.region]
+        onward, direct = (
+            np.where(anywhere, 0, empty[region, gaps.deadline_region])
+            for region in (booking.destination.region, gaps.region)
+        )
+        before = booking.time - approach - gaps.free_at
+        after = gaps.deadline - onward - view.world.dropoff(booking, booking.time)
+        wasted = _wasted(before) + _wasted(after) - _wasted(gaps.deadline - direct - gaps.free_at)
+        cost = approach + onward - direct + self._tuning.slack * wasted
+        return int(gaps.vehicle[np.argmin(cost)])
+
+    def make_room(self, booking: Request, view: View) -> list[Move]:
+        """Move one promise that is in the way to a vehicle that can keep it."""
+        promises = view.promises(booking.time + _NEIGHBOURHOOD, since=booking.time - _NEIGHBOURHOOD)
+        held = np.flatnonzero(promises.held.vehicle >= 0)
+        nearest = held[np.argsort(abs(promises.riders.time[held] - booking.time), kind="stable")]
+        for nth in nearest[:_MOST_TRIES].tolist():
+            if view.fits_instead(booking, promises.ids[nth]):
+                takers, _ = view.takers(promises, np.array([nth]))
+                if len(takers):
+                    return [
+                        Move(promises.ids[nth], int(takers.vehicle[takers.empty_seconds.argmin()]))
+                    ]
+        return []
+
+
+def _wasted(seconds: Ints) -> Floats:
+    """A gap too short for a ride is lost whole, and a longer one loses about as much at its end."""
+    return np.clip(seconds, 0, _SHORTEST_USEFUL_GAP).astype(np.float64)
