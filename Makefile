@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/installed
 
-.PHONY: demo test lint bench paper
+.PHONY: demo test lint bench bench-policies paper
 
 demo: $(READY)
 	$(BIN)/forehail demo
@@ -18,6 +18,10 @@ lint: $(READY)
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks.kernels
+	$(BIN)/python -m benchmarks.speed
+
+bench-policies: $(READY)
+	$(BIN)/python -m benchmarks.policies
 
 paper: $(READY)
 	$(BIN)/python -m benchmarks.paper $(CITY)

@@ -29,9 +29,9 @@ print(time.perf_counter() - start, peak / (2**20 if sys.platform == "darwin" els
 """
 
 
-def process(*arguments: object) -> tuple[float, float, dict]:
+def process(*arguments: object, python: str | None = None) -> tuple[float, float, dict]:
     """Seconds, peak megabytes and printed JSON of a whole Python process."""
-    command = [sys.executable, "-c", _WATCHER, *map(str, arguments)]
+    command = [python or sys.executable, "-c", _WATCHER, *map(str, arguments)]
     *output, usage = subprocess.check_output(command, text=True).splitlines()
     seconds, megabytes = map(float, usage.split())
     return seconds, megabytes, json.loads("".join(output))

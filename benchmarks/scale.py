@@ -7,6 +7,8 @@ import json
 import sys
 import tempfile
 import time
+from collections import deque
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -63,11 +65,8 @@ def step_seconds(day: forehail.Scenario, name: str, steps: int) -> list[float]:
     small = replace(day.world, forecast=day.world.forecast.scaled(0.01))
     teach(replace(day, world=small, vehicles=day.vehicles[:50]), 0, policy)
     watch = Stopwatch(policy, steps)
-    try:
-        for _ in simulate(day, watch, booking_policy("first-fit")):
-            pass
-    except TimeoutError:
-        pass
+    with suppress(TimeoutError):
+        deque(simulate(day, watch, booking_policy("first-fit")), maxlen=0)
     return watch.seconds
 
 

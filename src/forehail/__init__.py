@@ -14,7 +14,14 @@ if TYPE_CHECKING:
     from forehail.city.storage import load_city, save_city
     from forehail.engine.board import Gaps
     from forehail.engine.model import ANYWHERE, NEVER, Request
-    from forehail.engine.protocols import BookingPolicy, DispatchPolicy, Relocate, Serve
+    from forehail.engine.protocols import (
+        BookingPolicy,
+        DispatchPolicy,
+        Explain,
+        Move,
+        Relocate,
+        Serve,
+    )
     from forehail.engine.view import View
     from forehail.record.audit.evidence import Violation
     from forehail.record.audit.rules import audit
@@ -38,8 +45,10 @@ __all__ = [
     "Comparison",
     "Conditions",
     "DispatchPolicy",
+    "Explain",
     "Gaps",
     "InputError",
+    "Move",
     "Relocate",
     "Request",
     "Run",
@@ -66,7 +75,7 @@ _HOMES = {
     "city.storage": ("load_city", "save_city"),
     "engine.board": ("Gaps",),
     "engine.model": ("ANYWHERE", "NEVER", "Request"),
-    "engine.protocols": ("BookingPolicy", "DispatchPolicy", "Relocate", "Serve"),
+    "engine.protocols": ("BookingPolicy", "DispatchPolicy", "Explain", "Move", "Relocate", "Serve"),
     "engine.view": ("View",),
     "record.audit.evidence": ("Violation",),
     "record.audit.rules": ("audit",),

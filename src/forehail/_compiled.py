@@ -19,13 +19,14 @@ def kernel(function: _Function) -> _Function:
 
     Numba checks only a kernel's own file for changes, so kernels that call each other share one.
     """
+    return cast(_Function, numba.njit(cache=True, error_model="numpy")(function))
+
+
+def loose_kernel(function: _Function) -> _Function:
+    """A kernel whose sums may be reordered, for estimates in which the last digits do not count."""
+    liberties = {"reassoc", "contract", "arcp"}
     return cast(
-        _Function,
-        numba.njit(
-            cache=True,
-            error_model="numpy",
-            fastmath={"reassoc", "contract", "arcp"} if "fleet" in function.__module__ else False,
-        )(function),
+        _Function, numba.njit(cache=True, error_model="numpy", fastmath=liberties)(function)
     )
 
 

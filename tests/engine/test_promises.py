@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import forehail
-from forehail import Relocate, Serve
+from forehail import Explain, Move, Relocate, Serve
 from forehail.policies.registry import BOOKING_POLICIES, DISPATCH_POLICIES
 from tests.helpers import random_instance, run
 
@@ -24,7 +24,13 @@ class Nonsense:
             yield Serve(vehicle, self._number(len(view.riders), view.rng))
             if view.rng.random() < 0.3:
                 yield Relocate(vehicle, self._number(view.world.travel.regions, view.rng))
+        for booking in [*view.promises(view.now + 3600).ids, "nobody", None]:
+            yield Move(booking, self._number(len(view.fleet), view.rng))
+        yield Explain(self._number(len(view.riders), view.rng), self._number(9, view.rng), 0)
         yield "serve everyone"
+
+    def make_room(self, booking, view):
+        return self.dispatch(view)
 
     def place(self, booking, gaps, view):
         return self._number(len(view.fleet), view.rng)

@@ -24,17 +24,18 @@ Policy = Annotated[
     str | None,
     Option(
         metavar="NAME",
-        help="Who serves hails: dpda-su (the default), dpda-su-all, greedy-km, enhanced-km, lpa, "
-        "s-milp, nearest, nearest-rebalance, or module:Class. Options follow commas, as in "
-        "dpda-su,order=reverse,horizon=full.",
+        help="Who serves hails: foresight (the default), dpda-su, dpda-su-all, greedy-km, "
+        "enhanced-km, lpa, s-milp, nearest, nearest-rebalance, or module:Class. Options follow "
+        "commas, as in foresight,serve=0.5,even=1.",
     ),
 ]
 Bookings = Annotated[
     str | None,
     Option(
         metavar="NAME",
-        help="Who answers bookings: best-score (the default), random-best-score, either with -a "
-        "or -r at the end, first-fit, lpa, when-due, or module:Class.",
+        help="Who answers bookings: foresight, first-fit, best-score, random-best-score (both also "
+        "with -a or -r at the end), lpa, when-due, or module:Class. By default the one named like "
+        "--policy, else best-score.",
     ),
 ]
 Seed = Annotated[int, Option(help="Seeds everything that is drawn.")]

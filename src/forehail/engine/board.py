@@ -84,6 +84,10 @@ class Matches(_Columns):
     dropoff: Ints
     empty_seconds: Ints
 
+    @classmethod
+    def none(cls) -> "Matches":
+        return cls(*np.zeros((5, 0), np.int64))
+
 
 class Board:
     """Each vehicle's gaps, breaks, seats and equipment, by vehicle number."""
@@ -240,7 +244,7 @@ class Board:
         return held, self.describe(vehicles, rows, now)
 
     def free_for(self, riders: Riders, which: Ints, now: int) -> tuple[Ints, Floats, Ints]:
-        """Vehicles, gaps and riders, where the gap is open at the booking's time and near enough."""
+        """Vehicles, gaps and riders, where the gap is open at the booking's time and in reach."""
         gaps, times = self._gaps[: len(self.numbers)], riders.time[which]
         vehicle, nth = np.nonzero(
             (gaps[:, :, _START] <= times.max()) & (gaps[:, :, _DEADLINE] > times.min())
@@ -252,9 +256,10 @@ class Board:
         open_ = rows[row, _DEADLINE] > times[column]
         return vehicle[row[open_]], rows[row[open_]], which[column[open_]]
 
-    def shift_ends(self) -> tuple[Ints, Ints]:
-        ends, homes = self._kit[: len(self.numbers), 2:].T.copy()
-        return ends, homes
+    def absences(self, free_at: Ints) -> tuple[Ints, Ints, Ints]:
+        ends, homes = self._kit[: len(free_at), 2:].T
+        start, end = self._next_break(np.arange(len(free_at)), free_at)
+        return np.minimum(start, ends), end, np.where(start < ends, ANYWHERE, homes)
 
     def can_reach(self, vehicles: Ints, targets: Floats, now: int) -> Bools:
         rows = self.rows(vehicles)

@@ -77,9 +77,9 @@ class View:
         """Whether each vehicle can drive empty to its region and still meet its deadline."""
         return self._board.can_reach(vehicles, self.world.travel.centres[regions], self.now)
 
-    def shift_ends(self) -> tuple[Ints, Ints]:
-        """When each vehicle must have finished, and in which region."""
-        return self._board.shift_ends()
+    def absences(self) -> tuple[Ints, Ints, Ints]:
+        """When each vehicle next stops work, when it is back, and where it must then be."""
+        return self._board.absences(self.fleet.free_at)
 
     def promises(self, until: int, since: int | None = None) -> Promises:
         """The bookings due up to `until`, from now or from `since`, that wait for no dispatch."""
@@ -113,7 +113,7 @@ class View:
         """`matches`, for any riders and from any later moment."""
         chosen = self.fleet.vehicle if vehicles is None else np.asarray(vehicles, np.int64)
         if not len(riders):
-            return Matches(*np.zeros((5, 0), np.int64))
+            return Matches.none()
         block, parts = max(1, _PAIRS_AT_ONCE // len(riders)), []
         for first in range(0, len(chosen) + 1, block):
             vehicle, rider = self._board.near(chosen[first : first + block], riders, now)

@@ -13,10 +13,19 @@ from typing import NamedTuple
 import numpy as np
 
 from forehail._arrays import Floats, Ints
-from forehail._compiled import kernel
+from forehail._compiled import loose_kernel
 from forehail.planning.network import Indices, Network
 
 _NEGLIGIBLE = 1e-5
+
+_FIRST_HOP = 3
+"""No hop is planned before this step. If one could always leave next step, none would leave now."""
+
+_HOLDING = 0.7
+"""The share of a vehicle's step that a waiting rider is charged. At 1, values could run away."""
+
+_INERTIA = 0.8
+"""The share of the last pass's fetching that is kept."""
 
 
 class Situation(NamedTuple):
@@ -33,9 +42,6 @@ class Situation(NamedTuple):
     wait_cost: float  # for a rider and a step
     shortage_cost: float  # of having to find a vehicle for a promise where there is none
     pace: float  # vehicles a step that an empty flow gains in a pass, for each unit it would earn
-    first_hops: int  # no empty flow is planned before this step
-    holding: float
-    inertia: float  # the share of the last pass's empty flows that is kept
 
 
 class Prices(NamedTuple):
@@ -53,11 +59,51 @@ class Prices(NamedTuple):
     flow: Floats  # [H, hops]: vehicles planned to make each hop
     ranking: Indices  # [H, K]: each origin's pairs, the best first
     gain: Floats  # [H, K]: in that order, the ride's value plus the value where it ends
-    dropoffs: Floats  # [H + longest + 1, N]: mean vehicles that rides and hops yet to be made bring
-    empties: Floats  # [H + longest + 1, N]: less than 0 by the mean vehicles fetched away
+    arrivals: Floats  # [H + longest + 1, N]: mean vehicles that rides and hops yet to be made bring
+    fetched: Floats  # [H + longest + 1, N]: mean vehicles that other regions' riders take away
 
 
-@kernel
+def new_prices(network: Network, horizon: int, levels: int) -> Prices:
+    """Prices before any pass."""
+    regions, pairs = len(network.fewest_steps), network.value.shape[1]
+    planned, extended = (horizon, regions), (horizon + network.longest + 1, regions)
+    return Prices(
+        marginal=np.zeros((horizon + 1, regions, levels)),
+        spread=np.zeros((horizon + 1, regions, levels)),
+        staying=np.zeros((regions, levels)),
+        value=np.zeros(extended),
+        scarcity=np.zeros((horizon + 1, regions)),
+        minute=np.zeros(horizon + 1),
+        fetch=np.zeros(planned),
+        source=np.zeros(planned, np.int64),
+        parting=np.zeros(planned),
+        flow=np.zeros((horizon, network.hop_jump.shape[1])),
+        ranking=np.tile(np.arange(pairs, dtype=np.uint32), (horizon, 1)),
+        gain=np.zeros((horizon, pairs)),
+        arrivals=np.zeros(extended),
+        fetched=np.zeros(extended),
+    )
+
+
+def roll(prices: Prices, steps: int, steps_left: int) -> None:
+    """Shift the flows by `steps`, and close the horizon with the values from a little inside it.
+
+    `steps_left` is how long demand goes on past the horizon.
+    """
+    horizon = len(prices.flow)
+    if steps:
+        prices.flow[:-steps] = prices.flow[steps:]
+        for flows in (prices.arrivals, prices.fetched):
+            flows[:-steps], flows[-steps:] = flows[steps:], 0
+    inside, lasting = horizon * 3 // 4, min(1.0, steps_left / horizon)
+    lead, minute = prices.value[inside] - prices.value[inside].max(), prices.minute[inside]
+    beyond = np.minimum(np.arange(len(prices.value) - horizon), steps_left)
+    prices.value[horizon:] = lasting * (lead - minute * beyond[:, None])
+    prices.marginal[horizon] = prices.value[horizon][:, None]
+    prices.scarcity[horizon], prices.minute[horizon] = prices.value[horizon], lasting * minute
+
+
+@loose_kernel
 def _arrive_backward(worth: Floats, size: int, certain: int, mean: float, shortage: float) -> None:
     """From marginal values after the arrivals to those before. Arrivals may be negative."""
     below = worth[0] + shortage
@@ -79,7 +125,7 @@ def _arrive_backward(worth: Floats, size: int, certain: int, mean: float, shorta
             worth[0] += chance * (below - worth[0])
 
 
-@kernel
+@loose_kernel
 def _arrive_forward(spread: Floats, size: int, certain: int, mean: float) -> None:
     if certain > 0:
         for level in range(size - 2, -1, -1):
@@ -102,7 +148,7 @@ def _arrive_forward(spread: Floats, size: int, certain: int, mean: float) -> Non
             spread[0] += moved
 
 
-@kernel
+@loose_kernel
 def _fetch_costs(network: Network, now: Situation, prices: Prices, step: int) -> None:
     """What a vehicle from each region that is near enough costs a rider, and the least of those."""
     traffic, minute = network.traffic[now.periods[step]], prices.minute[step + 1]
@@ -120,7 +166,7 @@ def _fetch_costs(network: Network, now: Situation, prices: Prices, step: int) ->
                     least[region], source_of[region] = total, source
 
 
-@kernel
+@loose_kernel
 def backward(network: Network, now: Situation, prices: Prices, moved_on: int) -> None:
     """Marginal values from the horizon back, given the last pass's flows and levels.
 
@@ -131,7 +177,7 @@ def backward(network: Network, now: Situation, prices: Prices, moved_on: int) ->
         w(z) = keep(z) + G(keep(z)) - G(keep(z - 1)),  G(c) = sum of rate * max(0, gain - c)
 
     Below level 0 a vehicle must be fetched. Busy regions take the last line in several rounds.
-    `value` and `marginal` must hold their closing values from row H on.
+    `roll` must have closed the horizon.
     """
     horizon, regions = len(now.periods), len(now.level)
     first_pair, first_hop, flat = network.first_pair, network.first_hop, prices.value.reshape(-1)
@@ -160,12 +206,12 @@ def backward(network: Network, now: Situation, prices: Prices, moved_on: int) ->
             for level in range(size):
                 worth[level] = later[level]
             if step + 1 < horizon:
-                mean = prices.dropoffs[step + 1, region] + prices.empties[step + 1, region]
+                mean = prices.arrivals[step + 1, region] - prices.fetched[step + 1, region]
                 _arrive_backward(
                     worth, size, now.certain[step + 1, region], mean, now.shortage_cost
                 )
             for level in range(buffer):
-                worth[level] += now.holding * prices.minute[step + 1] + now.wait_cost
+                worth[level] += _HOLDING * prices.minute[step + 1] + now.wait_cost
             if step == 0:
                 prices.staying[region, :size] = worth[:size]
 
@@ -177,7 +223,7 @@ def backward(network: Network, now: Situation, prices: Prices, moved_on: int) ->
             for level in range(buffer + 1, size):
                 parting, mass = parting + spread[level] * worth[level - 1], mass + spread[level]
             prices.parting[step, region] = parting / mass
-            for level in range(0 if 0 < step < now.first_hops else size):
+            for level in range(0 if 0 < step < _FIRST_HOP else size):
                 worth[level] = max(worth[level], leave)
 
             first, last, demand = (
@@ -185,8 +231,8 @@ def backward(network: Network, now: Situation, prices: Prices, moved_on: int) ->
                 np.int64(first_pair[region + 1]),
                 0.0,
             )
-            for rank in range(first, last):
-                pair, slot = ranking[rank], rank
+            for nth in range(first, last):
+                pair, slot = ranking[nth], nth
                 gain = values[pair] + now.bonus + future[pair_jump[pair]]
                 while slot > first and gains[slot - 1] < gain:
                     gains[slot], ranking[slot] = gains[slot - 1], ranking[slot - 1]
@@ -229,7 +275,7 @@ def backward(network: Network, now: Situation, prices: Prices, moved_on: int) ->
         )
 
 
-@kernel
+@loose_kernel
 def forward(network: Network, now: Situation, prices: Prices) -> None:
     """The chance of each level from step 0 on, and the mean flows, if the prices are followed.
 
@@ -237,11 +283,11 @@ def forward(network: Network, now: Situation, prices: Prices) -> None:
     """
     horizon, regions = len(now.periods), len(now.level)
     first_pair = network.first_pair
-    dropoffs, empties = prices.dropoffs.reshape(-1), prices.empties.reshape(-1)
-    dropoffs[:] = 0.0
-    empties *= now.inertia
+    arrivals, taken_away = prices.arrivals.reshape(-1), prices.fetched.reshape(-1)
+    arrivals[:] = 0.0
+    taken_away *= _INERTIA
     current = np.zeros(prices.staying.shape)
-    taken, through = np.empty(current.shape[1]), np.empty(current.shape[1], np.int64)
+    taken, through = np.empty(len(current[0])), np.empty(len(current[0]), np.int64)
     for region in range(regions):
         current[region, now.level[region]] = 1.0
     prices.spread[0] = current
@@ -255,7 +301,7 @@ def forward(network: Network, now: Situation, prices: Prices) -> None:
         )
         for region in range(regions):
             size, spread, worth = now.levels[region], current[region], prices.marginal[step, region]
-            mean = dropoffs[row + region] + empties[row + region]
+            mean = arrivals[row + region] - taken_away[row + region]
             _arrive_forward(spread, size, now.certain[step, region], mean)
             kept = prices.spread[step, region]
             for level in range(len(kept)):
@@ -282,14 +328,14 @@ def forward(network: Network, now: Situation, prices: Prices) -> None:
             for level in range(size):
                 while rank < through[level]:
                     pair = ranking[rank]
-                    dropoffs[row + network.pair_jump[traffic, pair]] += (
+                    arrivals[row + network.pair_jump[traffic, pair]] += (
                         served * rates[pair] * correction
                     )
                     rank += 1
                 served = max(0.0, served - early * kept[level] - (1 - early) * spread[level])
             fetched = taken[0] * (early * kept[0] + (1 - early) * spread[0])
-            empties[row + regions + prices.source[step, region]] -= fetched * (1 - now.inertia)
-        if step >= now.first_hops:
+            taken_away[row + regions + prices.source[step, region]] += fetched * (1 - _INERTIA)
+        if step >= _FIRST_HOP:
             _send(network, now, prices, step, current)
 
     for step in range(horizon):
@@ -300,13 +346,13 @@ def forward(network: Network, now: Situation, prices: Prices) -> None:
             prices.value[step, region] = total
 
 
-@kernel
+@loose_kernel
 def _send(network: Network, now: Situation, prices: Prices, step: int, spreads: Floats) -> None:
     """Move the step's empty flows a little toward what pays, and send what vehicles there are."""
     regions, traffic = len(now.level), network.traffic[now.periods[step]]
     future, arrivals = (
         prices.value.reshape(-1)[step * regions :],
-        prices.dropoffs.reshape(-1)[step * regions :],
+        prices.arrivals.reshape(-1)[step * regions :],
     )
     flow, jump, cost = prices.flow[step], network.hop_jump[traffic], network.hop_cost[traffic]
     for region in range(regions):
@@ -340,7 +386,7 @@ def _send(network: Network, now: Situation, prices: Prices, step: int, spreads: 
             arrivals[jump[hop]] += flow[hop]
 
 
-@kernel
+@loose_kernel
 def relocations(
     network: Network, now: Situation, prices: Prices, level: Ints, spare: Ints, threshold: float
 ) -> Ints:
@@ -354,7 +400,7 @@ def relocations(
     level, spare, sent = level.copy(), spare.copy(), np.zeros(regions, np.int64)
     value = prices.value.copy()
     flat, moves, count = value.reshape(-1), np.empty((spare.sum(), 2), np.int64), 0
-    reach = min(horizon, np.int64(network.hop_steps[traffic].max()) + 1)
+    reach = min(horizon, int(network.hop_steps[traffic].max()) + 1)
 
     def best_hop(region: int) -> tuple[float, int]:
         best, target = -np.inf, region

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from forehail._arrays import Floats, Ints
+from forehail._arrays import Bools, Floats, Ints
 from forehail.engine.board import Matches, Riders
 from forehail.engine.protocols import Proposal, Serve
 from forehail.engine.view import View
@@ -26,9 +26,13 @@ def serve(chosen: Matches) -> list[Proposal]:
     return [*map(Serve, chosen.vehicle.tolist(), chosen.rider.tolist())]
 
 
+def is_due(view: View, chosen: Matches) -> Bools:
+    """Which matches cannot wait. The rest can be made afresh at the next step."""
+    return chosen.pickup - chosen.empty_seconds < view.now + view.world.rules.step
+
+
 def due(view: View, chosen: Matches) -> Matches:
-    """The matches that cannot wait. The rest can be made afresh at the next step."""
-    return chosen.only(chosen.pickup - chosen.empty_seconds < view.now + view.world.rules.step)
+    return chosen.only(is_due(view, chosen))
 
 
 def best_matches(matches: Matches, weights: Floats) -> Matches:

@@ -46,6 +46,7 @@ class Outlook:
     def __init__(self, world: World) -> None:
         self._forecast = forecast = world.forecast
         self.step_seconds = world.rules.step
+        self.quiet_period = len(forecast.rates)
         self.end = int(self.steps(forecast.end))
         self._travel, self._rules = world.travel, world.rules
         self._ride_steps = self.steps(world.travel.ride_matrix())
@@ -94,7 +95,7 @@ class Outlook:
         """The network's period for each step from `first`, up to `last` or the forecast's end."""
         times = np.arange(first, min(last, self.end)) * self.step_seconds
         before = times < self._forecast.start
-        return np.where(before, len(self._forecast.rates), self._forecast.period(times))
+        return np.where(before, self.quiet_period, self._forecast.period(times))
 
     def table(self, first: int, deadline: int, goal: int) -> Floats:
         """A lone vehicle's exact CST as [step - first, region], for a deadline given in steps.
@@ -159,7 +160,7 @@ class Outlook:
         )
         cost = (self._rules.empty_cost if empty_cost is None else empty_cost) / 60
         values = values - cost * approach[traffic]
-        # One more period, with no demand, stands for the time before the forecast starts.
+        # One more period, with no demand, stands for the time outside the forecast.
         rates = np.concatenate([rates, np.zeros_like(rates[:1])])
         return build_network(
             self.steps(np.ceil(ride).astype(np.int64)),

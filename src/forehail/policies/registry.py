@@ -32,7 +32,7 @@ _Policy = TypeVar("_Policy")
 
 _own_modules: set[str] = set()
 
-DEFAULT_POLICY = "dpda-su"
+DEFAULT_POLICY = "foresight"
 
 DISPATCH_POLICIES: _Table = {
     "foresight": (Foresight, {}),

@@ -14,7 +14,7 @@ LEG_COLUMNS = ("vehicle", "kind", "request", "origin", "destination", "start", "
 REQUEST_COLUMNS = (
     *("id", "booked", "status", "vehicle", "pickup", "reason"),
     *("origin", "destination", "time", "dropoff", "value"),
-    *("settled", "at_risk", "alternatives"),
+    *("settled", "at_risk", "alternatives", "worth", "given_up"),
 )
 POINT_COLUMNS = ("origin_lat", "origin_lon", "destination_lat", "destination_lon")
 _FILES = ("input.json", "legs.csv", "requests.csv", "summary.json", "report.html")
@@ -77,6 +77,8 @@ def request_rows(ledger: Ledger, notation: Notation) -> list[Row]:
             "settled": notation.time(outcome.settled),
             "at_risk": notation.time(outcome.at_risk),
             "alternatives": " ".join(str(notation.time(time)) for time in outcome.alternatives),
+            "worth": outcome.worth,
+            "given_up": outcome.given_up,
         }
         for outcome in ledger.outcomes.values()
     ]

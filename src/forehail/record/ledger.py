@@ -35,6 +35,8 @@ class Outcome:
     settled: int | None = None
     at_risk: int | None = None
     alternatives: tuple[int, ...] = ()
+    worth: float | None = None
+    given_up: float | None = None
 
 
 class Ledger:
@@ -68,6 +70,9 @@ class Ledger:
                         event.time,
                         event.end,
                     )
+            case events.RiderWeighed():
+                outcome = self.outcomes[event.request]
+                outcome.worth, outcome.given_up = event.worth, event.given_up
             case events.LegEnded():
                 key = self._last_leg[event.vehicle]
                 leg = self._legs[key] = replace(self._legs[key], end=event.time)

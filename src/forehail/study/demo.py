@@ -48,7 +48,7 @@ def last_day(folder: Path, city: City) -> Scenario:
 
 def compare_policies(folder: Path, city: City, progress: Progress) -> Comparison:
     """Common practice against ours, on a few simulated days with two fleets."""
-    days = simulated_grid(city, [20, 40], [0, 0.2], [], range(2), None, Conditions())
+    days = simulated_grid(city, [15, 30], [0, 0.2], [], range(3), None, Conditions())
     days = (replace(day, title=f"A made-up city: {day.title}") for day in days)
-    policies = ["nearest-rebalance", "dpda-su"]
+    policies = ["nearest-rebalance", "foresight"]
     return compare(days, policies, out=folder / COMPARISON_FOLDER, progress=progress)

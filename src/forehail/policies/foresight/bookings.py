@@ -1,6 +1,6 @@
 """Foresight's answer to a booking: yes if it can be made to fit, where it ties up the least."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,22 +9,20 @@ from forehail.engine.board import Gaps
 from forehail.engine.model import ANYWHERE, Request
 from forehail.engine.protocols import Move
 from forehail.engine.view import View
-from forehail.policies.foresight.settings import Tuning
 
 _SHORTEST_USEFUL_GAP = 1800
+_IDLE_SHARE = 0.1  # what a wasted second costs, beside one driven empty
 _NEIGHBOURHOOD = 3600
 _MOST_TRIES = 40
 
 
-@dataclass
+@dataclass(frozen=True)
 class ForesightBookings:
     """Packs promises tightly on few vehicles, which leaves the rest free for anything.
 
     That plan is the proof that each promise can be kept. Near its time, the dispatch step hands
     a booking to whichever vehicle then suits best.
     """
-
-    _tuning: Tuning = field(default=Tuning(), init=False, repr=False)
 
     def place(self, booking: Request, gaps: Gaps, view: View) -> int:
         empty, anywhere = (
@@ -39,7 +37,7 @@ class ForesightBookings:
         before = booking.time - approach - gaps.free_at
         after = gaps.deadline - onward - view.world.dropoff(booking, booking.time)
         wasted = _wasted(before) + _wasted(after) - _wasted(gaps.deadline - direct - gaps.free_at)
-        cost = approach + onward - direct + self._tuning.slack * wasted
+        cost = approach + onward - direct + _IDLE_SHARE * wasted
         return int(gaps.vehicle[np.argmin(cost)])
 
     def make_room(self, booking: Request, view: View) -> list[Move]:

@@ -6,103 +6,144 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from forehail._arrays import Bools, Ints
+from forehail._arrays import Bools, Floats, Ints
 from forehail.engine.board import Matches
-from forehail.engine.protocols import Move, Proposal, Relocate
+from forehail.engine.model import World
+from forehail.engine.protocols import Explain, Move, Proposal, Relocate
 from forehail.engine.view import Promises, View
-from forehail.policies.foresight.settings import Tuning
 from forehail.policies.foresight.valuer import Valuer
-from forehail.policies.matching import best_pairs, serve
+from forehail.policies.matching import best_pairs, is_due, serve
 
 _Dial = Annotated[float, Field(ge=0, le=100)]
+
+_MOVE_WINDOW = 1200
+_LEAST_SAVING = 0.3
+_FETCH_MARKUP = 1.4  # on the cost of a pickup drive, since a nearer vehicle may yet turn up
+_MANY_PAIRS = 200_000
+_CHOICES_A_RIDER = 24
 
 
 @dataclass
 class Foresight:
     """`serve` adds that share of a mean ride's value to every ride, so more riders are served.
 
-    `even` favours drivers who have earned less than the others.
+    `even` favours drivers who have earned less: at 1, a ride counts 1% more for each ten minutes
+    of riding that its driver is behind the mean.
     """
 
     serve: _Dial = 0.0
     even: _Dial = 0.0
-    _tuning: Tuning = field(default=Tuning(), init=False, repr=False)
-    _valuer: Valuer | None = field(default=None, init=False, repr=False)
+    _valuer: Valuer = field(init=False, repr=False, compare=False)
 
     def dispatch(self, view: View) -> list[Proposal]:
-        if self._valuer is None:
-            self._valuer = Valuer(view.world, self._tuning, self.serve)
-        valuer = self._valuer
-        promises = view.promises(view.now + valuer.until)
-        valuer.update(view, promises.riders, promises.held.dropoff)
-        moves, movers = self._move_promises(view, valuer, promises)
+        if not hasattr(self, "_valuer"):
+            self._valuer = self._new_valuer(view.world)
+        promises = view.promises(view.now + self._valuer.seconds_ahead)
+        self._valuer.update(view, promises)
+        moves, movers = self._move_promises(view, promises)
         free = np.ones(len(view.fleet), bool)
         free[movers] = False
-        matched, notes = self._match(view, valuer, free)
+        matched, notes = self._match(view, free)
         free[matched.vehicle] = False
-        can_wait = matched.pickup - matched.empty_seconds >= view.now + view.world.rules.step
-        later = matched.only(can_wait)
-        valuer.pencil_in(later.vehicle, later.dropoff, view.riders.destination[later.rider])
-        return [
-            *moves,
-            *notes,
-            *serve(matched.only(~can_wait)),
-            *self._relocate(view, valuer, free),
-        ]
+        due = is_due(view, matched)
+        self._valuer.pencil_in(matched.only(~due), view.riders.destination[matched.rider[~due]])
+        return [*moves, *notes, *serve(matched.only(due)), *self._relocate(view, free)]
 
-    def _move_promises(
-        self, view: View, valuer: Valuer, promises: Promises
-    ) -> tuple[list[Proposal], Ints]:
+    def _new_valuer(self, world: World) -> Valuer:
+        return Valuer(world, self.serve)
+
+    def _move_promises(self, view: View, promises: Promises) -> tuple[list[Proposal], Ints]:
         """Give each booking that is near to the vehicle that the fleet misses least."""
-        held = promises.held
+        held, valuer = promises.held, self._valuer
         leaves = held.pickup - held.empty_seconds * (1 + view.world.rules.margin)
-        near = np.flatnonzero((leaves <= view.now + 60 * self._tuning.window) & (held.vehicle >= 0))
-        urgent = leaves[near] < view.now + 2 * view.world.rules.step
-        near = near[
-            urgent
-            | ((held.pickup[near] - view.now) // view.world.rules.step % self._tuning.every == 0)
-        ]
+        near = np.flatnonzero((leaves <= view.now + _MOVE_WINDOW) & (held.vehicle >= 0))
         if not len(near):
             return [], near
-        takers, gaps = view.takers(promises, near)
-        cost = valuer.of_leaving(gaps.free_at, gaps.region) + valuer.charge * takers.empty_seconds
-        own = promises.gaps
-        present = valuer.of_leaving(own.free_at, own.region) + valuer.charge * held.empty_seconds
-        saving = present[takers.rider] - cost - self._tuning.move_gain * valuer.unit
+        takers, their_gaps = view.takers(promises, near)
+        present, other = (
+            valuer.of_leaving(gaps.free_at, gaps.region) + valuer.empty_second * plan.empty_seconds
+            for plan, gaps in ((held, promises.gaps), (takers, their_gaps))
+        )
+        saving = present[takers.rider] - other - _LEAST_SAVING * valuer.unit
         chosen = takers.only(best_pairs(takers.vehicle, takers.rider, saving))
         names = [promises.ids[nth] for nth in chosen.rider.tolist()]
         return [*map(Move, names, chosen.vehicle.tolist())], chosen.vehicle
 
-    def _match(self, view: View, valuer: Valuer, free: Bools) -> tuple[Matches, list[Proposal]]:
+    def _match(self, view: View, free: Bools) -> tuple[Matches, list[Proposal]]:
         """One assignment of all waiting riders, to vehicles that are free or soon will be."""
-        matches, fleet, riders = view.matches(np.flatnonzero(free)), view.fleet, view.riders
+        matches, fleet, riders, valuer = (
+            view.matches(_enough(view, free)),
+            view.fleet,
+            view.riders,
+            self._valuer,
+        )
         if not len(matches):
             return matches, []
+        behind = (view.earned.mean() - view.earned[matches.vehicle]) / valuer.unit
         worth = (
-            riders.value[matches.rider]
+            riders.value[matches.rider] * (1 + np.clip(self.even * behind / 1000, -0.5, 0.5))
             + valuer.bonus
-            - valuer.charge * matches.empty_seconds
-            - self._tuning.wait_cost * valuer.unit / 60 * (matches.pickup - view.now)
+            - _FETCH_MARKUP * view.world.rules.empty_cost / 60 * matches.empty_seconds
+            - valuer.waiting_second * (matches.pickup - view.now)
         )
         after = valuer.of_arriving(matches.dropoff, riders.destination[matches.rider])
         given_up = valuer.of_leaving(fleet.free_at, fleet.region)[matches.vehicle] - after
-        chosen = best_pairs(matches.vehicle, matches.rider, worth - given_up)
-        return matches.only(chosen), []
+        gain = worth - given_up
+        kept = _best_few(matches.rider, gain, view.rng)
+        chosen = kept[best_pairs(matches.vehicle[kept], matches.rider[kept], gain[kept])]
 
-    def _relocate(self, view: View, valuer: Valuer, free: Bools) -> list[Proposal]:
+        # A rider who gets no vehicle is explained by the best match that there was, once.
+        best = np.full(len(riders), -np.inf)
+        np.maximum.at(best, matches.rider, gain)
+        best[riders.time <= view.now - view.world.rules.step] = best[matches.rider[chosen]] = np.nan
+        shown = np.full(len(riders), -1)
+        for some in (
+            np.flatnonzero(gain == best[matches.rider]),
+            chosen[is_due(view, matches)[chosen]],
+        ):
+            shown[matches.rider[some]] = some
+        figures = (
+            x[shown[shown >= 0]].tolist()
+            for x in (matches.rider, worth.round(2), given_up.round(2))
+        )
+        return matches.only(chosen), [*map(Explain, *figures)]
+
+    def _relocate(self, view: View, free: Bools) -> list[Proposal]:
         idle, fleet, regions = view.idle(), view.fleet, view.world.travel.regions
         spare = idle[free[idle]]
         if not len(spare):
             return []
         counts = (np.bincount(fleet.region[some], minlength=regions) for some in (idle, spare))
-        origin, target = valuer.relocations(*counts).T
-        if not len(origin):
+        hops = self._valuer.relocations(*counts)
+        if not len(hops):
             return []
-        # Those with the most time before a deadline go first.
-        spare = spare[np.lexsort((-fleet.deadline[spare], fleet.region[spare]))]
-        order = np.argsort(origin, kind="stable")
-        origin, target = origin[order], target[order]
-        nth = np.arange(len(origin)) - np.searchsorted(origin, origin)
-        vehicle = spare[np.searchsorted(fleet.region[spare], origin) + nth]
+        origin, target = hops[np.argsort(hops[:, 0], kind="stable")].T
+        # In each region, those with the most time before a deadline go first.
+        spare = spare[np.lexsort((view.earned[spare], -fleet.deadline[spare], fleet.region[spare]))]
+        vehicle = spare[np.searchsorted(fleet.region[spare], origin) + _rank_among_equals(origin)]
         allowed = view.can_reach(vehicle, target)
         return [*map(Relocate, vehicle[allowed].tolist(), target[allowed].tolist())]
+
+
+def _enough(view: View, free: Bools) -> Ints:
+    """The free vehicles, but of many that are alike only as many as have riders in reach."""
+    vehicles = np.flatnonzero(free)
+    if len(vehicles) * len(view.riders) < _MANY_PAIRS or view.world.travel.streets:
+        return vehicles
+    group = view.alike()
+    in_reach = np.bincount(view.matches(np.unique(group[vehicles])).vehicle, minlength=len(free))
+    vehicles = vehicles[np.lexsort((view.earned[vehicles], group[vehicles]))]
+    return vehicles[_rank_among_equals(group[vehicles]) < in_reach[group[vehicles]]]
+
+
+def _best_few(rider: Ints, gain: Floats, rng: np.random.Generator) -> Ints:
+    """In a very large market, each rider's best matches. Lots spread equal ones among riders."""
+    useful = np.flatnonzero(gain > 0)
+    if len(useful) < _MANY_PAIRS:
+        return useful
+    order = useful[np.lexsort((1e-6 * rng.random(len(useful)) - gain[useful], rider[useful]))]
+    return order[_rank_among_equals(rider[order]) < _CHOICES_A_RIDER]
+
+
+def _rank_among_equals(ascending: Ints) -> Ints:
+    return np.arange(len(ascending)) - np.searchsorted(ascending, ascending)

@@ -3,196 +3,139 @@
 import numpy as np
 
 from forehail._arrays import Floats, Ints
-from forehail.engine.board import Riders
-from forehail.engine.model import ANYWHERE, World
-from forehail.engine.view import View
+from forehail.engine.board import Matches
+from forehail.engine.model import NEVER, World
+from forehail.engine.view import Promises, View
 from forehail.planning import fleet_values
 from forehail.planning.fleet_values import Prices, Situation
-from forehail.policies.foresight.settings import Tuning
+from forehail.policies.foresight.supply import certain_supply
 from forehail.policies.foresight.surprise import Surprise
 from forehail.policies.outlook import Outlook
 
+_HORIZON = 3600
+_DESTINATIONS = 12
 _FIRST_PASSES = 12
+
+# Amounts are in minutes of riding, so that they suit any currency.
+_LEAST_EMPTY_COST = 0.3  # that an empty minute is planned at, even where it is free
+_EMPTY_CHARGE = 0.1  # on top of that, since a drive on a forecast may be in vain
+_LEAST_GAIN = 0.2  # that a relocation must promise
+_WAIT_COST = 0.02  # of a rider's minute
+_SHORTAGE_COST = 1.5  # of needing a vehicle where there is none
+_FLOW_PACE = 0.02
+
+_BUFFER_SHARE = 0.5
+"""Of the vehicles that reach a region within a rider's patience, the share worth waiting for."""
 
 
 class Valuer:
-    """`unit` is what a minute of riding earns, and `charge` the planned cost of an empty second."""
+    """Knows what one more vehicle is worth. `unit` is what a minute of riding earns."""
 
-    def __init__(self, world: World, tuning: Tuning, ride_bonus: float) -> None:
-        self.world, self._tuning, self._outlook = world, tuning, Outlook.of(world)
-        forecast, self._step = world.forecast, world.rules.step
-        weights = forecast.rates + 1e-12
-        value, minutes = (
-            (weights * x).sum() / weights.sum()
-            for x in (forecast.values, world.travel.ride_matrix() / 60)
+    def __init__(self, world: World, ride_bonus: float) -> None:
+        self._world, self._outlook, self._step = world, Outlook.of(world), world.rules.step
+        forecast, weights = world.forecast, world.forecast.rates + 1e-12
+        mean_value = float(np.average(forecast.values, weights=weights))
+        mean_minutes = (
+            float(np.average(world.travel.ride_matrix(), weights=weights.sum(axis=0))) / 60
         )
-        self.unit, self.bonus = float(value / minutes) or 1.0, float(ride_bonus * value)
-        self.charge = (world.rules.empty_cost + tuning.empty_charge * self.unit) / 60
-        self._network = self._outlook.flow_network(tuning.destinations, self.charge * 60)
-        self._horizon = max(2, tuning.horizon * 60 // self._step)
-        self._surprise = Surprise(world, tuning)
+        self.unit, self.bonus = mean_value / mean_minutes or 1.0, ride_bonus * mean_value
+        planned_cost = (
+            max(world.rules.empty_cost, _LEAST_EMPTY_COST * self.unit) + _EMPTY_CHARGE * self.unit
+        )
+        self.empty_second = planned_cost / 60
+        self.waiting_second = _WAIT_COST * self.unit / 60
+        self._horizon = max(4, _HORIZON // self._step)
+        self._network = self._outlook.flow_network(_DESTINATIONS, planned_cost)
         self._demand = forecast.rates.sum(axis=2) * (self._step / 60)
-        self._prices = self._new_prices(8)
-        self._planned_at: int | None = None
-        self._pencilled = np.zeros((3, 0), np.int64)
+        self._surprise = Surprise(world)
+        self._prices = fleet_values.new_prices(self._network, self._horizon, 8)
+        self._planned_at = -NEVER
+        self._pencilled = (Matches.none(), np.zeros(0, np.int64))
 
-    def update(self, view: View, promises: Riders, dropoffs: Ints) -> None:
-        """Take in the present. `promises` are the bookings within the horizon."""
+    @property
+    def seconds_ahead(self) -> int:
+        return self._horizon * self._step
+
+    def update(self, view: View, promises: Promises) -> None:
+        """Take in the present. `promises` are those within `seconds_ahead`."""
         self._surprise.observe(view)
-        moved_on = (
-            self._horizon
-            if self._planned_at is None
-            else (view.now - self._planned_at) // self._step
-        )
-        self._planned_at, self._now = view.now, self._situation(view, promises, dropoffs)
+        moved_on = min((view.now - self._planned_at) // self._step, self._horizon)
+        self._planned_at, self._now = view.now, self._situation(view, promises)
         if (needed := int(self._now.levels.max())) > self._prices.staying.shape[1]:
-            self._prices, moved_on = self._new_prices(needed + needed // 2), self._horizon
-        for _ in range(_FIRST_PASSES if moved_on >= self._horizon else 1):
-            self._roll(min(moved_on, self._horizon), view.now)
+            self._prices = _widened(self._prices, needed + needed // 4)
+        steps_left = max(0, self._outlook.end - view.now // self._step - self._horizon)
+        for _ in range(_FIRST_PASSES if moved_on == self._horizon else 1):
+            fleet_values.roll(self._prices, moved_on, steps_left)
             fleet_values.backward(self._network, self._now, self._prices, moved_on)
             fleet_values.forward(self._network, self._now, self._prices)
             moved_on = 0
 
-    def pencil_in(self, vehicle: Ints, dropoff: Ints, destination: Ints) -> None:
+    def pencil_in(self, matches: Matches, destinations: Ints) -> None:
         """Count on these rides at the next step, though they have not been handed out yet."""
-        self._pencilled = np.array([vehicle, dropoff, destination])
-
-    @property
-    def until(self) -> int:
-        """How many seconds ahead it plans."""
-        return self._horizon * self._step
+        self._pencilled = (matches, destinations)
 
     def of_arriving(self, time: Ints, region: Ints) -> Floats:
         """What the fleet gains from one more vehicle that is free there and then."""
         value = self._prices.value
-        steps = np.clip((time - self._planned_at) / self._step, 0, None)
-        row = np.minimum(steps.astype(np.int64), len(value) - 2)
-        return np.asarray(
-            value[row, region] + (steps - row) * (value[row + 1, region] - value[row, region])
-        )
+        steps = np.maximum((time - self._planned_at) / self._step, 0)
+        row = np.minimum(steps, len(value) - 2).astype(np.int64)
+        early, late = value[row, region], value[row + 1, region]
+        return np.asarray(early + (steps - row) * (late - early))
 
     def of_leaving(self, time: Ints, region: Ints) -> Floats:
         """What the fleet gives up with a vehicle that is free there and then."""
         now, prices = self._now, self._prices
-        level = np.clip(now.level - (self._waiting == 0), 0, now.levels - 1)
+        level = np.clip(now.level - (self._taken == 0), 0, now.levels - 1)
         idle = prices.marginal[0, np.arange(len(level)), level]
         row = np.clip((time - self._planned_at) // self._step, 0, self._horizon)
-        extra = self._tuning.lose * np.maximum(
-            prices.scarcity[row, region] - prices.value[row, region], 0
-        )
-        return np.where(
-            time <= self._planned_at, idle[region], self.of_arriving(time, region) + extra
-        )
+        dearer = np.maximum(prices.scarcity[row, region] - prices.value[row, region], 0)
+        busy = self.of_arriving(time, region) + dearer
+        return np.where(time <= self._planned_at, idle[region], busy)
 
     def relocations(self, idle: Ints, spare: Ints) -> Ints:
         """Hops as [move, (origin, destination)], given each region's idle and movable vehicles."""
-        threshold = self._tuning.threshold * self.unit
-        level = np.minimum(
-            idle + self._now.buffer, np.maximum(self._now.level, spare + self._now.buffer)
-        )
-        return fleet_values.relocations(
-            self._network, self._now, self._prices, level, spare, threshold
-        )
+        now = self._now
+        level = np.clip(now.level, spare + now.buffer, idle + now.buffer)
+        least = _LEAST_GAIN * self.unit
+        return fleet_values.relocations(self._network, now, self._prices, level, spare, least)
 
-    def _situation(self, view: View, promises: Riders, dropoffs: Ints) -> Situation:
-        fleet, horizon, regions, tuning = (
-            view.fleet,
-            self._horizon,
-            self.world.travel.regions,
-            self._tuning,
-        )
-        first = view.now // self._step
-
-        def count(times: Ints, places: Ints) -> Ints:
-            steps = np.clip(self._outlook.steps(times) - first, 0, horizon)
-            return np.bincount(steps * regions + places, minlength=(horizon + 1) * regions).reshape(
-                -1, regions
-            )[:-1]
-
-        ends, homes = view.shift_ends()
-        working = fleet.free_at < ends
-        homes = np.where(homes == ANYWHERE, fleet.region, homes)[working]
-        certain = count(fleet.free_at[working], fleet.region[working]) - count(ends[working], homes)
-        certain += count(dropoffs, promises.destination) - count(promises.time, promises.origin)
-        vehicle, dropoff, destination = self._pencilled
-        still = fleet.free_at[vehicle] < dropoff
-        certain -= count(fleet.free_at[vehicle[still]], fleet.region[vehicle[still]])
-        certain += count(dropoff[still], destination[still])
+    def _situation(self, view: View, promises: Promises) -> Situation:
+        horizon, first, world = self._horizon, view.now // self._step, self._world
+        certain = certain_supply(view, promises, self._pencilled, horizon)
         new = view.riders.origin[view.riders.time > view.now - self._step]
-        self._waiting = np.clip(np.bincount(new, minlength=regions), 0, np.maximum(certain[0], 0))
+        self._taken = np.minimum(
+            np.bincount(new, minlength=world.travel.regions), certain[0].clip(0)
+        )
 
-        patience = self.world.rules.patience // self._step
-        soon = min(horizon, 30 * 60 // self._step)
-        inflow = (np.maximum(certain[1:soon], 0) + self._prices.dropoffs[1:soon]).mean(axis=0)
-        buffer = (tuning.buffer * patience * inflow).astype(np.int64)
-        level = np.maximum(buffer + certain[0] - self._waiting, 0)
-        periods = self._outlook.periods(first, first + horizon)
-        periods = np.append(periods, np.full(horizon - len(periods), len(self._demand)))
+        patience, soon = world.rules.patience // self._step, slice(1, horizon // 2)
+        inflow = (certain[soon].clip(0) + self._prices.arrivals[soon]).mean(axis=0)
+        buffer = (_BUFFER_SHARE * min(patience, horizon) * inflow).astype(np.int64)
+        level = (buffer + certain[0] - self._taken).clip(0)
         correction = self._surprise.correction(horizon)
-        demand = (
-            self._demand[self.world.forecast.period(view.now)] * correction[0] * (60 / self._step)
-        )
-        room = (
-            np.maximum(certain[1:].cumsum(axis=0).max(axis=0), 0)
-            + 6
-            + 10 * np.sqrt(demand + inflow)
-        )
+        turnover = self._demand[world.forecast.period(view.now)] * correction[0] + inflow
+        room = certain[1:].cumsum(axis=0).max(axis=0).clip(0) + 6 + 10 * np.sqrt(turnover)
+        periods = self._outlook.periods(first, first + horizon)
         return Situation(
-            periods=periods,
+            periods=np.append(periods, np.full(horizon - len(periods), self._outlook.quiet_period)),
             correction=correction,
             level=level,
             buffer=buffer,
             levels=np.maximum(level, buffer) + room.astype(np.int64),
             certain=certain,
-            patience=int(patience * tuning.patience_share),
+            patience=patience,
             bonus=self.bonus,
-            wait_cost=tuning.wait_cost * self.unit * self._step / 60,
-            shortage_cost=tuning.shortage * self.unit,
-            holding=tuning.holding,
-            pace=tuning.pace / self.unit,
-            first_hops=tuning.first_hops,
-            inertia=tuning.inertia,
+            wait_cost=self.waiting_second * self._step,
+            shortage_cost=_SHORTAGE_COST * self.unit,
+            pace=_FLOW_PACE / self.unit,
         )
 
-    def _roll(self, steps: int, now: int) -> None:
-        """Shift the flows to the present, and close the horizon with the values just inside it."""
-        prices, horizon = self._prices, self._horizon
-        for flows in (prices.dropoffs, prices.empties) if steps else ():
-            flows[:-steps], flows[-steps:] = flows[steps:], 0
-        if 0 < steps < horizon:
-            prices.flow[:-steps] = prices.flow[steps:]
-        inside = max(1, horizon - self._tuning.carry)
-        left = max(0, self._outlook.end - now // self._step - horizon)
-        lasting = min(1.0, left / horizon)
-        lead, minute = (
-            prices.value[inside] - prices.value[inside].max(),
-            prices.minute[inside] * lasting,
-        )
-        beyond = np.minimum(np.arange(len(prices.value) - horizon), left)
-        prices.value[horizon:] = lead * lasting * self._tuning.lead - minute * beyond[:, None]
-        prices.marginal[horizon] = prices.value[horizon][:, None]
-        prices.scarcity[horizon], prices.minute[horizon] = prices.value[horizon], minute
 
-    def _new_prices(self, levels: int) -> Prices:
-        horizon, regions, pairs = (
-            self._horizon,
-            self.world.travel.regions,
-            self._network.value.shape[1],
-        )
-        rows = horizon + self._network.longest + 1
-        return Prices(
-            marginal=np.zeros((horizon + 1, regions, levels)),
-            spread=np.zeros((horizon + 1, regions, levels)),
-            staying=np.zeros((regions, levels)),
-            value=np.zeros((rows, regions)),
-            scarcity=np.zeros((horizon + 1, regions)),
-            minute=np.zeros(horizon + 1),
-            fetch=np.zeros((horizon, regions)),
-            source=np.zeros((horizon, regions), np.int64),
-            parting=np.zeros((horizon, regions)),
-            flow=np.zeros((horizon, self._network.hop_jump.shape[1])),
-            ranking=np.tile(np.arange(pairs, dtype=np.uint32), (horizon, 1)),
-            gain=np.zeros((horizon, pairs)),
-            dropoffs=np.zeros((rows, regions)),
-            empties=np.zeros((rows, regions)),
-        )
+def _widened(prices: Prices, levels: int) -> Prices:
+    """The same prices, with room for more levels."""
+
+    def pad(array: Floats) -> Floats:
+        return np.pad(array, [*[(0, 0)] * (array.ndim - 1), (0, levels - array.shape[-1])])
+
+    return prices._replace(
+        marginal=pad(prices.marginal), spread=pad(prices.spread), staying=pad(prices.staying)
+    )

@@ -1,5 +1,6 @@
 """The charts of one run."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import islice
@@ -7,12 +8,13 @@ from itertools import islice
 import numpy as np
 
 from forehail._arrays import Floats, Ints
-from forehail.engine.events import LegStarted
+from forehail.engine.events import LegStarted, Reason
 from forehail.record.ledger import Ledger, Outcome, Status
 from forehail.record.notation import Notation
 from forehail.record.report.page import BLUE, GREY, INK, ORANGE, RED, Section, Spec, figure, label
 
 _MOST_TIMELINES = 300
+_MOST_NEGLECTED = 8
 _MOST_LEGS = 60_000
 _MOST_MAP_LABELS = 40
 _BAR_SECONDS = (60, 300, 900, 1800, 3600, 3 * 3600, 6 * 3600, 86_400)
@@ -40,6 +42,7 @@ def sections(ledger: Ledger, notation: Notation, backdrop: Backdrop) -> list[Sec
         _demand(ledger, notation, backdrop),
         _regions(ledger, notation, backdrop),
         _cst(ledger, notation, backdrop),
+        _neglected(ledger, notation),
         _timelines(ledger, notation),
         _earnings(ledger, backdrop.value_unit),
     ]
@@ -159,6 +162,33 @@ def _regions(ledger: Ledger, notation: Notation, backdrop: Backdrop) -> Section:
         caption += " The map is laid out from travel times."
     return Section(
         "Service by region", caption, _map(notation, backdrop, asked, marker, hover), half=True
+    )
+
+
+def _neglected(ledger: Ledger, notation: Notation) -> Section:
+    by_origin: dict[int, list[Outcome]] = defaultdict(list)
+    for outcome in ledger.outcomes.values():
+        if outcome.status not in (Status.CANCELLED, Status.NO_SHOW):
+            by_origin[outcome.request.origin.region].append(outcome)
+    rows = []
+    for region, own in by_origin.items():
+        waits = [
+            o.pickup - o.request.time for o in own if o.pickup is not None and not o.request.booked
+        ]
+        lost = [outcome.reason for outcome in own if outcome.status != Status.SERVED]
+        declined = lost.count(Reason.DECLINED)
+        cells = [notation.regions[region], f"{len(own):,}", f"{1 - len(lost) / len(own):.0%}"]
+        cells += [
+            f"{np.mean(waits) / 60:.1f}" if waits else "",
+            f"{declined:,}",
+            f"{len(lost) - declined:,}",
+        ]
+        # One rider lost out of one says little, so each region is given a few imagined rides.
+        rows.append((-len(lost) / (len(own) + 5), region, cells))
+    header = ["Region", "Requests", "Served", "Mean wait, min", "Declined", "No vehicle could come"]
+    table = [header, *(cells for *_, cells in sorted(rows)[:_MOST_NEGLECTED])]
+    return Section(
+        "Least served regions", "Where riders are lost most often, and why.", table=table
     )
 
 

@@ -1,0 +1,140 @@
+import numpy as np
+import pytest
+from scipy.stats import poisson
+
+import forehail
+from forehail.planning import fleet_values
+from forehail.planning.network import build_network, means_as_tail
+from forehail.policies.foresight import dispatch
+from tests.helpers import booking, by_id, hail, instance, legs, run
+
+FORESIGHT = {"policy": "foresight", "bookings": "foresight"}
+
+
+def fleet(*regions):
+    return [{"id": f"v{i}", "region": region, "start": 0} for i, region in enumerate(regions)]
+
+
+def one_region(rate, ride_steps, vehicles, steps):
+    """Prices for a region whose rides are each worth 1, after enough passes to settle."""
+    one = np.ones((1, 1, 1), np.int64)
+    network = build_network(
+        ride_steps * one, 0 * one, 0.0 * one, np.zeros(1, int), 1.0 * one, means_as_tail(rate * one)
+    )
+    now = fleet_values.Situation(
+        np.zeros(steps, int),
+        np.ones((steps, 1)),
+        *np.array([[vehicles], [0], [vehicles + 25]]),
+        np.zeros((steps, 1), int),
+        *(0, 0.0, 0.0, 0.0, 0.0),
+    )
+    prices = fleet_values.new_prices(network, steps, vehicles + 25)
+    for _ in range(20):
+        fleet_values.roll(prices, 0, 0)
+        fleet_values.backward(network, now, prices, 0)
+        fleet_values.forward(network, now, prices)
+    return prices
+
+
+@pytest.mark.parametrize("vehicles", [0, 2, 5])
+def test_where_nobody_returns_one_more_vehicle_is_worth_the_chance_that_it_is_needed(vehicles):
+    prices = one_region(rate=0.05, ride_steps=500, vehicles=vehicles, steps=61)
+    assert prices.value[0, 0] == pytest.approx(poisson.sf(vehicles, 3), abs=0.015)
+    served = sum(poisson.sf(k, 3) for k in range(vehicles))
+    assert prices.arrivals.sum() == pytest.approx(served, abs=0.03)
+
+
+@pytest.mark.parametrize("vehicles", [2, 4, 8])
+def test_the_planned_rides_are_near_those_of_erlangs_loss_formula(vehicles):
+    prices = one_region(rate=0.2, ride_steps=20, vehicles=vehicles, steps=200)
+    lost = poisson.pmf(vehicles, 4) / poisson.cdf(vehicles, 4)
+    assert prices.arrivals[60:180].mean() == pytest.approx(0.2 * (1 - lost), rel=0.2)
+
+
+def test_vehicles_spread_over_the_demand_and_do_not_herd():
+    case = instance(
+        travel=[[9, 4, 4], [9, 20, 30], [9, 30, 20]],
+        demand={"bucket": 60, "rates": [np.diag([0, 0.3, 0.1]).tolist()]},
+        vehicles=fleet(*[0] * 40),
+    )
+    sent = np.bincount([leg[2] for leg in legs(run(case, **FORESIGHT)) if leg[3] < 10], minlength=3)
+    assert 40 > sent.sum() > sent[1] > sent[2] > 1
+
+
+def dead_end(vehicles):
+    """A fair ride to a far region, from one where a vehicle is never idle for long."""
+    return instance(
+        travel=[[3, 25], [25, 3]],
+        demand={"bucket": 60, "rates": [[[0.5, 0], [0, 0]]]},
+        vehicles=fleet(*[0] * vehicles),
+        requests=[hail("r", 0, 1, 2, value=12)],
+    )
+
+
+def test_a_ride_is_refused_only_where_the_fleet_cannot_spare_the_vehicle_and_says_why():
+    scarce, ample = (by_id(run(dead_end(n), **FORESIGHT))["r"] for n in (1, 15))
+    assert (scarce["reason"], ample["status"]) == ("declined", "served")
+    assert ample["given_up"] < ample["worth"] == scarce["worth"] == 12 < scarce["given_up"]
+
+
+def test_the_serve_dial_buys_more_riders():
+    case = instance(patience=5, empty_cost=1, requests=[hail("r", 1, 1, 10)])
+    assert by_id(run(case, policy="foresight"))["r"]["status"] == "rejected"
+    assert by_id(run(case, policy="foresight,serve=2"))["r"]["status"] == "served"
+
+
+def test_the_even_dial_evens_out_earnings(city):
+    day = forehail.simulated_day(city, fleet=12, requests=250)
+    plain, even = (
+        forehail.run(day, policy=name).summary for name in ("foresight", "foresight,even=5")
+    )
+    assert even["earnings_spread"] < 0.5 * plain["earnings_spread"]
+    assert even["net_value"] > 0.9 * plain["net_value"]
+
+
+def test_a_promise_moves_to_a_vehicle_that_turns_up_nearer():
+    case = instance(
+        empty_cost=1, vehicles=fleet(0, 0), requests=[booking("b", 1, 1, 40), hail("r", 0, 1, 9)]
+    )
+    case["requests"][1]["vehicle"] = "v1"
+    day = run(case, **FORESIGHT)
+    assert (by_id(day)["b"]["vehicle"], day.summary["empty_minutes"]) == ("v1", 0)
+
+
+def test_a_promise_is_moved_to_make_room_for_another():
+    vehicles = [{"id": "van", "region": 0, "start": 0, "seats": 8}, *fleet(1)]
+    vehicles[1]["seats"] = 4
+    requests = [booking("one", 0, 1, 30), booking("many", 0, 1, 30, party=7)]
+    case = instance(vehicles=vehicles, requests=requests)
+    assert run(case, bookings="first-fit").summary["bookings_accepted"] == 1
+    assert [row["vehicle"] for row in run(case, **FORESIGHT).requests] == ["v0", "van"]
+
+
+def test_a_forecast_far_too_high_is_corrected_by_the_day():
+    case = dead_end(1) | {"steps": 600, "demand": {"bucket": 600, "rates": [[[0.5, 0], [0, 0]]]}}
+    case["travel"], case["vehicles"] = [[3, 4], [25, 3]], fleet(0, 0)
+    early, late = (
+        by_id(run(case | {"requests": [hail("r", 0, 1, time)]}, **FORESIGHT))["r"]
+        for time in (2, 400)
+    )
+    assert late["given_up"] < 0.6 * early["given_up"]
+
+
+def test_grouping_like_vehicles_loses_no_match(monkeypatch):
+    rng = np.random.default_rng(0)
+    requests = [hail(i, *rng.integers(2, size=2).tolist(), 0) for i in range(30)]
+    case = instance(vehicles=fleet(*[0] * 60, *[1] * 5), requests=requests)
+    whole = run(case, **FORESIGHT).summary["value"]
+    monkeypatch.setattr(dispatch, "_MANY_PAIRS", 1)
+    assert run(case, **FORESIGHT).summary["value"] == whole > 0
+
+
+def test_it_beats_both_common_practice_and_the_paper_on_an_unseen_day(city, trips_file):
+    day = forehail.recorded_day(
+        city, trips_file, day="2025-03-19", fleet=12, booked=0.2, sample=0.6
+    )
+    ours, *rivals = (
+        forehail.run(day, policy=name).summary
+        for name in ("foresight", "nearest-rebalance", "dpda-su-all")
+    )
+    assert all(ours["net_value"] > rival["net_value"] for rival in rivals)
