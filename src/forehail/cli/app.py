@@ -1,5 +1,6 @@
 """The `forehail` command. Heavy imports wait inside the commands, so that `--help` is instant."""
 
+import gc
 import sys
 from collections.abc import Callable
 from contextlib import redirect_stdout
@@ -29,6 +30,8 @@ app = typer.Typer(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # A run makes millions of small objects and next to no cycles, so look for those rarely.
+    gc.set_threshold(200_000, 20, 20)
     with terminal.messages():
         try:
             app(arguments, prog_name="forehail")

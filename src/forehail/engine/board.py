@@ -31,6 +31,11 @@ class _Columns:
     def __len__(self) -> int:
         return len(next(iter(vars(self).values())))
 
+    @classmethod
+    def none(cls) -> Self:
+        """With no rows."""
+        return cls(*np.zeros((len(cls.__annotations__), 0), np.int64))
+
     def only(self, which: Ints | Bools) -> Self:
         """Some of the rows, by position or by mask."""
         return type(self)(*(column[which] for column in vars(self).values()))
@@ -83,10 +88,6 @@ class Matches(_Columns):
     pickup: Ints
     dropoff: Ints
     empty_seconds: Ints
-
-    @classmethod
-    def none(cls) -> "Matches":
-        return cls(*np.zeros((5, 0), np.int64))
 
 
 class Board:

@@ -17,6 +17,7 @@ from forehail.engine.events import (
 )
 from forehail.engine.model import Request
 from forehail.engine.protocols import DispatchPolicy, Explain, Relocate, Serve
+from forehail.engine.view import View
 
 
 class Dispatcher:
@@ -27,10 +28,12 @@ class Dispatcher:
     def step(self) -> None:
         core, state = self._core, self._core.state
         riders = list(state.waiting.values())
-        for proposal in list(self._policy.dispatch(core.view(riders, self._rng)) or ()):
+        view = core.view(riders, self._rng)
+        proposals = list(self._policy.dispatch(view) or ())
+        self._note_reasons(view, riders)
+        for proposal in proposals:
             if rule := self._carry_out(proposal, riders):
                 core.refuse(rule, proposal)
-        self._note_reasons()
         for rider in list(state.waiting.values()):
             if core.world.rules.waits_until(rider) < core.now + core.world.rules.step:
                 lost = PromiseBroken if rider.booked else RequestRejected
@@ -84,23 +87,24 @@ class Dispatcher:
             core.emit(schedule.empty_leg(destination, core.now))
         return None
 
-    def _note_reasons(self) -> None:
-        """Settle why a rider would be lost after their first step, when most vehicles can come."""
-        core, waiting = self._core, self._core.state.waiting
-        self._reasons = {name: reason for name, reason in self._reasons.items() if name in waiting}
-        if not (new := [rider for rider in waiting.values() if rider.id not in self._reasons]):
-            return
-        view = core.view(new, self._rng)
-        in_reach, everyone = (
-            np.bincount(view.matches().rider, minlength=len(new)),
-            view.fleet.vehicle,
-        )
-        for nth, rider in enumerate(new):
-            reason = Reason.DECLINED if in_reach[nth] else Reason.NO_VEHICLE
-            particular = rider.party > 1 or rider.needs or rider.pinned
-            if (
-                particular
-                and not core.state.board.suits(everyone, view.riders, 0 * everyone + nth).any()
-            ):
-                reason = Reason.NO_SUITABLE_VEHICLE
-            self._reasons[rider.id] = reason
+    def _note_reasons(self, view: View, riders: Sequence[Request]) -> None:
+        """Settle why a rider would be lost at their first step, when most vehicles can come."""
+        known, board = self._reasons, self._core.state.board
+        self._reasons = {rider.id: known[rider.id] for rider in riders if rider.id in known}
+        new = [nth for nth, rider in enumerate(riders) if rider.id not in known]
+        for nth, in_reach in zip(
+            new, view._in_reach(np.array(new, np.int64)).tolist(), strict=True
+        ):
+            reason = Reason.DECLINED
+            if not in_reach:
+                everyone = view.fleet.vehicle
+                suited = (
+                    _is_plain(riders[nth])
+                    or board.suits(everyone, view.riders, 0 * everyone + nth).any()
+                )
+                reason = Reason.NO_VEHICLE if suited else Reason.NO_SUITABLE_VEHICLE
+            self._reasons[riders[nth].id] = reason
+
+
+def _is_plain(rider: Request) -> bool:
+    return rider.party == 1 and not rider.needs and rider.pinned is None

@@ -28,6 +28,9 @@ class Promises(NamedTuple):
     gaps: Gaps
 
 
+_NO_PROMISES = Promises([], Riders.none(), Matches.none(), Gaps.none())
+
+
 class View:
     """The fleet at `now`, valid during the call that it is given to.
 
@@ -44,6 +47,7 @@ class View:
     ) -> None:
         self.now, self.world, self.rng = now, world, rng
         self._state, self._board, self._riders = state, state.board, riders
+        self._matched = np.zeros(len(riders), bool)
 
     @cached_property
     def fleet(self) -> Gaps:
@@ -71,7 +75,16 @@ class View:
 
     def matches(self, vehicles: Ints | None = None) -> Matches:
         """Every allowed match of these vehicles, or of all, grouped by vehicle in that order."""
-        return self._matches(self.riders, vehicles, self.now)
+        found = self._matches(self.riders, vehicles, self.now)
+        self._matched[found.rider] = True
+        return found
+
+    def _in_reach(self, riders: Ints) -> Bools:
+        """Whether any vehicle could serve each of these riders."""
+        if len(unknown := riders[~self._matched[riders]]):
+            found = self._matches(self.riders.only(unknown), None, self.now)
+            self._matched[unknown[found.rider]] = True
+        return self._matched[riders]
 
     def can_reach(self, vehicles: Ints, regions: Ints) -> Bools:
         """Whether each vehicle can drive empty to its region and still meet its deadline."""
@@ -86,6 +99,8 @@ class View:
         state = self._state
         due = state.promises_until(until, max(self.now, since or self.now))
         bookings = [booking for booking in due if booking.id not in state.waiting]
+        if not bookings:
+            return _NO_PROMISES
         riders = self._board.riders(bookings)
         riders = riders.at(riders.time)
         holders = np.array([state.holders.get(booking.id, -1) for booking in bookings], np.int64)

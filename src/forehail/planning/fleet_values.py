@@ -304,7 +304,8 @@ def forward(network: Network, now: Situation, prices: Prices) -> None:
             mean = arrivals[row + region] - taken_away[row + region]
             _arrive_forward(spread, size, now.certain[step, region], mean)
             kept = prices.spread[step, region]
-            for level in range(len(kept)):
+            # A few more than are in use, to wipe what a longer queue left behind.
+            for level in range(min(size + 8, len(kept))):
                 kept[level] = spread[level]
 
             first, last = np.int64(first_pair[region]), np.int64(first_pair[region + 1])

@@ -14,12 +14,17 @@ def best_pairs(left: Ints, right: Ints, weights: Floats) -> Ints:
     useful = np.flatnonzero(weights > 0)
     if not len(useful):
         return useful
-    rows, columns = (np.unique(side[useful], return_inverse=True)[1] for side in (left, right))
+    rows, columns = (_renumbered(side[useful]) for side in (left, right))
     table = np.zeros((rows.max() + 1, columns.max() + 1))
     position = np.full(table.shape, -1)
     table[rows, columns], position[rows, columns] = weights[useful], useful
     chosen = position[linear_sum_assignment(table, maximize=True)]
     return np.asarray(chosen[chosen >= 0])
+
+
+def _renumbered(numbers: Ints) -> Ints:
+    """From 0, in the same order and with no gaps."""
+    return np.asarray((np.bincount(numbers) > 0).cumsum()[numbers] - 1)
 
 
 def serve(chosen: Matches) -> list[Proposal]:

@@ -70,7 +70,7 @@ class _Request(_Part):
     booked_at: _Step | None = None
     value: _Amount | None = None
     party: _Count = 1
-    needs: list[str] = []
+    needs: list[str] | None = None
     vehicle: _Id | None = None
     cancelled_at: _Step | None = None
 
@@ -246,5 +246,5 @@ def _request(given: _Request, where: str, steps: int, values: Floats, fleet: set
         raise InputError(f"{where}.cancelled_at is before the request is made. Cancel it later.")
     value = float(values[given.origin, given.destination]) if given.value is None else given.value
     booked_at = None if given.booked_at is None else given.booked_at * STEP
-    wishes = (given.party, features(";".join(given.needs)), given.vehicle)
+    wishes = (given.party, features(";".join(given.needs)) if given.needs else (), given.vehicle)
     return Request(given.id, origin, destination, given.time * STEP, value, booked_at, *wishes)

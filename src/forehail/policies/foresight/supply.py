@@ -18,19 +18,28 @@ def certain_supply(
     """
     fleet, regions, step = view.fleet, view.world.travel.regions, view.world.rules.step
 
-    def count(times: Ints, places: Ints) -> Ints:
-        rows = np.clip(-((view.now - times) // step), 0, steps)
-        counts = np.bincount(rows * regions + places, minlength=(steps + 1) * regions)
-        return counts.reshape(-1, regions)[:-1]
-
     leaves, returns, homes = view.absences()
     homes = np.where(homes == ANYWHERE, fleet.region, homes)
-    supply = count(fleet.free_at, fleet.region)
-    supply += count(returns, homes) - count(np.maximum(leaves, fleet.free_at), homes)
-    booked = promises.riders
-    supply += count(promises.held.dropoff, booked.destination) - count(booked.time, booked.origin)
-    matches, destination = pencilled
+    booked, (matches, destination) = promises.riders, pencilled
     still = fleet.free_at[matches.vehicle] < matches.dropoff
-    vehicle = matches.vehicle[still]
-    supply += count(matches.dropoff[still], destination[still])
-    return supply - count(fleet.free_at[vehicle], fleet.region[vehicle])
+    spoken_for = matches.vehicle[still]
+
+    def count(*groups: tuple[Ints, Ints]) -> Ints:
+        times, places = map(np.concatenate, zip(*groups, strict=True))
+        cells = np.maximum(-((view.now - times) // step), 0)
+        inside = cells < steps
+        counts = np.bincount(cells[inside] * regions + places[inside], minlength=steps * regions)
+        return counts.reshape(steps, regions)
+
+    coming = count(
+        (fleet.free_at, fleet.region),
+        (returns, homes),
+        (promises.held.dropoff, booked.destination),
+        (matches.dropoff[still], destination[still]),
+    )
+    going = count(
+        (np.maximum(leaves, fleet.free_at), homes),
+        (booked.time, booked.origin),
+        (fleet.free_at[spoken_for], fleet.region[spoken_for]),
+    )
+    return coming - going
