@@ -152,7 +152,7 @@ def parts() -> None:
     }
     cases = {
         "chengdu-paper": days.redrawn("chengdu-paper"),
-        f"{SF}, realistic": days.recorded(SF, 40, days.REALISTIC, booked=0.2, sample=0.15),
+        f"{SF}, realistic": days.recorded(SF, 40, days.REALISTIC, booked=0.2, sample=0.15, seeds=1),
     }
     results = [sweep(scenarios, list(without.values())) for scenarios in cases.values()]
     print_table(

@@ -3,7 +3,7 @@
 import gc
 import sys
 from collections.abc import Callable
-from contextlib import redirect_stdout
+from contextlib import nullcontext
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -19,6 +19,8 @@ from forehail.cli.conditions import Given, with_conditions
 
 if TYPE_CHECKING:
     from forehail.study.scenario import Scenario
+
+_DEMO_FOLDER = Path("forehail-demo")
 
 app = typer.Typer(
     help="A dispatcher for fleets that take both advance bookings and on-demand rides.",
@@ -57,21 +59,20 @@ def _options(
 
 @app.command()
 def demo(
-    out: Annotated[Path, Option(metavar="DIR", help="Write everything here.")] = Path(
-        "forehail-demo"
-    ),
+    out: Annotated[Path, Option(metavar="DIR", help="Write everything here.")] = _DEMO_FOLDER,
     json: opt.Json = False,
 ) -> None:
     """Make up a city's trips, learn the city, dispatch an unseen day, and compare policies."""
     from forehail.study import demo
 
-    with redirect_stdout(sys.stderr if json else sys.stdout):
+    aside = terminal.results_only if json else nullcontext
+    with aside():
         terminal.say(f"Wrote the trips of a made-up city: {demo.write_trips(out)}\n", "bold")
         city = demo.fit_city(out)
         show.city(city.summary, out / demo.CITY_FILE)
         terminal.say("")
     _dispatch(lambda: demo.last_day(out, city), None, None, 0, out / demo.RUN_FOLDER, json)
-    with redirect_stdout(sys.stderr if json else sys.stdout):
+    with aside():
         audit(out / demo.RUN_FOLDER)
         terminal.say("")
         with terminal.progress("Comparing") as progress:

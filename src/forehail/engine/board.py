@@ -143,10 +143,8 @@ class Board:
             for r in requests
         ]
         time, last_pickup, party, needs, pinned = np.array(numbers, np.int64).reshape(-1, 5).T
-        start, finish = (
-            as_rows(r.origin for r in requests),
-            as_rows(r.destination for r in requests),
-        )
+        start = as_rows(r.origin for r in requests)
+        finish = as_rows(r.destination for r in requests)
         regions = (start[:, 0].astype(np.int64), finish[:, 0].astype(np.int64))
         value = np.array([request.value for request in requests], np.float64)
         return Riders(*regions, time, last_pickup, value, start, finish, party, needs, pinned)

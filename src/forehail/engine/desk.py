@@ -108,10 +108,8 @@ class Desk:
         """Each vehicle and time at which the booking fits."""
         board = self._core.state.board
         riders = board.riders([booking]).only(0 * times).at(times)
-        nth, vehicle = (
-            np.repeat(np.arange(len(times)), len(vehicles)),
-            np.tile(vehicles, len(times)),
-        )
+        nth = np.repeat(np.arange(len(times)), len(vehicles))
+        vehicle = np.tile(vehicles, len(times))
         found = board.fit(
             vehicle,
             board.rows(vehicle, times[nth]),

@@ -189,10 +189,8 @@ class Engine:
             raise InputError(f"{name} must be made at the present time, and not for the past.")
         if request.pinned is not None:
             self._number(request.pinned)
-        origin, target = (
-            _located(world, request.origin, name),
-            _located(world, request.destination, name),
-        )
+        origin = _located(world, request.origin, name)
+        target = _located(world, request.destination, name)
         if (origin, target) == (request.origin, request.destination):
             return request
         return replace(request, origin=origin, destination=target)

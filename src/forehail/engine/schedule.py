@@ -207,9 +207,7 @@ class Schedule:
         time, place, late = self.ready_at, self.place, 0
         for stop in self.stops:
             late += max(0, self.drive(place, stop.place, time)[1] - stop.by)
-            time, place = (
-                self._after(stop, place, time) if stop.prompt else stop.done,
-                stop.exit,
-            )
+            time = self._after(stop, place, time) if stop.prompt else stop.done
+            place = stop.exit
         end, home = self._deadline(len(self.stops))
         return late + max(0, self.drive(place, home or place, time)[1] - end)

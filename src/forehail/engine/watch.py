@@ -28,14 +28,10 @@ class Watch:
         """Note overdue legs, and look after every stop that a vehicle may now miss."""
         core, state = self._core, self._core.state
         if core.world.rules.reported:
-            everyone = np.arange(len(state.schedules))
+            everyone, next_step = np.arange(len(state.schedules)), core.now + core.world.rules.step
             for number, schedule in enumerate(state.schedules):
                 if schedule.on_leg and schedule.ready_at <= core.now:
-                    core.emit(
-                        VehicleDelayed(
-                            core.now, core.name(number), core.now + core.world.rules.step
-                        )
-                    )
+                    core.emit(VehicleDelayed(core.now, core.name(number), next_step))
             for request in self._overdue():
                 self.give_up(request)
             for number in everyone[state.board.behind(everyone, core.now)].tolist():

@@ -273,11 +273,9 @@ def sequential_update(
     Returns three [V] arrays: the offer taken or NOTHING, the region that the vehicle goes to,
     and the CST of the state that it goes to.
     """
-    offers, targets, worth = (
-        np.full(len(turns.free), NOTHING),
-        turns.region.copy(),
-        np.zeros(len(turns.free)),
-    )
+    offers = np.full(len(turns.free), NOTHING)
+    targets = turns.region.copy()
+    worth = np.zeros(len(turns.free))
     taken = np.zeros(riders, np.int64)
     chance, deeper = network.chance[periods], network.deeper[periods]
     rows = np.arange(len(periods))

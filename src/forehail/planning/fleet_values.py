@@ -1,20 +1,17 @@
 """The value of one more vehicle to the whole fleet, by step and region.
 
-Each region is a queue. Its level is its idle vehicles less the riders who wait there, counted
-from `buffer[l]`, the riders who can wait for vehicles to come. Regions are tied together only by
-prices and mean flows: `backward` finds the prices that the flows imply, and `forward` the flows
-that the prices imply. The cost of either follows the regions, and hardly the fleet.
-
-In a step, vehicles arrive, then riders come, then spare vehicles may leave.
+The regions' queues are tied together only by prices and mean flows: `backward` finds the prices
+that the flows imply, and `forward` the flows that the prices imply. The cost of either follows
+the regions, and hardly the fleet. In a step, vehicles arrive, then riders come, then spare
+vehicles may leave.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
-from forehail._arrays import Floats, Ints
+from forehail._arrays import Floats
 from forehail._compiled import loose_kernel
-from forehail.planning.network import Indices, Network
+from forehail.planning.fleet_prices import Prices, Situation
+from forehail.planning.network import Network
 
 _NEGLIGIBLE = 1e-5
 
@@ -26,81 +23,6 @@ _HOLDING = 0.7
 
 _INERTIA = 0.8
 """The share of the last pass's fetching that is kept."""
-
-
-class Situation(NamedTuple):
-    """What is known at step 0, for H steps and N regions. `network.chance` holds mean hails."""
-
-    periods: Ints  # [H]
-    correction: Floats  # [H, N]: how many times the forecast's demand is expected
-    level: Ints  # [N], once the riders of step 0 are in
-    buffer: Ints  # [N]
-    levels: Ints  # [N]: how many levels each region's queue has
-    certain: Ints  # [H, N]: vehicles known to arrive, less those that promises take away
-    patience: int  # steps
-    bonus: float  # added to the value of each ride
-    wait_cost: float  # for a rider and a step
-    shortage_cost: float  # of having to find a vehicle for a promise where there is none
-    pace: float  # vehicles a step that an empty flow gains in a pass, for each unit it would earn
-
-
-class Prices(NamedTuple):
-    """Kept from pass to pass. L is the most levels, and K the network's pairs."""
-
-    marginal: Floats  # [H + 1, N, L]: one more vehicle, given the level once vehicles have arrived
-    spread: Floats  # [H + 1, N, L]: the chance of each level then
-    staying: Floats  # [N, L]: one more vehicle that does not leave at step 0
-    value: Floats  # [H + longest + 1, N]: the mean of marginal
-    scarcity: Floats  # [H + 1, N]: the mean cost of one vehicle fewer
-    minute: Floats  # [H + 1]: what a step of a vehicle's time is worth
-    fetch: Floats  # [H, N]: the cost of a vehicle from elsewhere, for a rider who waits
-    source: Ints  # [H, N]: where that vehicle is
-    parting: Floats  # [H, N]: the mean cost of sending an idle vehicle away
-    flow: Floats  # [H, hops]: vehicles planned to make each hop
-    ranking: Indices  # [H, K]: each origin's pairs, the best first
-    gain: Floats  # [H, K]: in that order, the ride's value plus the value where it ends
-    arrivals: Floats  # [H + longest + 1, N]: mean vehicles that rides and hops yet to be made bring
-    fetched: Floats  # [H + longest + 1, N]: mean vehicles that other regions' riders take away
-
-
-def new_prices(network: Network, horizon: int, levels: int) -> Prices:
-    """Prices before any pass."""
-    regions, pairs = len(network.fewest_steps), network.value.shape[1]
-    planned, extended = (horizon, regions), (horizon + network.longest + 1, regions)
-    return Prices(
-        marginal=np.zeros((horizon + 1, regions, levels)),
-        spread=np.zeros((horizon + 1, regions, levels)),
-        staying=np.zeros((regions, levels)),
-        value=np.zeros(extended),
-        scarcity=np.zeros((horizon + 1, regions)),
-        minute=np.zeros(horizon + 1),
-        fetch=np.zeros(planned),
-        source=np.zeros(planned, np.int64),
-        parting=np.zeros(planned),
-        flow=np.zeros((horizon, network.hop_jump.shape[1])),
-        ranking=np.tile(np.arange(pairs, dtype=np.uint32), (horizon, 1)),
-        gain=np.zeros((horizon, pairs)),
-        arrivals=np.zeros(extended),
-        fetched=np.zeros(extended),
-    )
-
-
-def roll(prices: Prices, steps: int, steps_left: int) -> None:
-    """Shift the flows by `steps`, and close the horizon with the values from a little inside it.
-
-    `steps_left` is how long demand goes on past the horizon.
-    """
-    horizon = len(prices.flow)
-    if steps:
-        prices.flow[:-steps] = prices.flow[steps:]
-        for flows in (prices.arrivals, prices.fetched):
-            flows[:-steps], flows[-steps:] = flows[steps:], 0
-    inside, lasting = horizon * 3 // 4, min(1.0, steps_left / horizon)
-    lead, minute = prices.value[inside] - prices.value[inside].max(), prices.minute[inside]
-    beyond = np.minimum(np.arange(len(prices.value) - horizon), steps_left)
-    prices.value[horizon:] = lasting * (lead - minute * beyond[:, None])
-    prices.marginal[horizon] = prices.value[horizon][:, None]
-    prices.scarcity[horizon], prices.minute[horizon] = prices.value[horizon], lasting * minute
 
 
 @loose_kernel
@@ -184,24 +106,18 @@ def backward(network: Network, now: Situation, prices: Prices, moved_on: int) ->
     ranking = prices.ranking[0].copy()
     for step in range(horizon - 1, -1, -1):
         period, future = now.periods[step], flat[step * regions :]
-        traffic, rates, values = (
-            network.traffic[period],
-            network.chance[period],
-            network.value[period],
-        )
-        pair_jump, hop_jump, hop_cost = (
-            network.pair_jump[traffic],
-            network.hop_jump[traffic],
-            network.hop_cost[traffic],
-        )
+        traffic = network.traffic[period]
+        rates = network.chance[period]
+        values = network.value[period]
+        pair_jump = network.pair_jump[traffic]
+        hop_jump = network.hop_jump[traffic]
+        hop_cost = network.hop_cost[traffic]
         _fetch_costs(network, now, prices, step)
         gains, earned, hails = prices.gain[step], 0.0, 0.0
         for region in range(regions):
-            size, buffer, worth = (
-                now.levels[region],
-                now.buffer[region],
-                prices.marginal[step, region],
-            )
+            size = now.levels[region]
+            buffer = now.buffer[region]
+            worth = prices.marginal[step, region]
             later = prices.marginal[step + 1, region]
             for level in range(size):
                 worth[level] = later[level]
@@ -226,11 +142,9 @@ def backward(network: Network, now: Situation, prices: Prices, moved_on: int) ->
             for level in range(0 if 0 < step < _FIRST_HOP else size):
                 worth[level] = max(worth[level], leave)
 
-            first, last, demand = (
-                np.int64(first_pair[region]),
-                np.int64(first_pair[region + 1]),
-                0.0,
-            )
+            first = np.int64(first_pair[region])
+            last = np.int64(first_pair[region + 1])
+            demand = 0.0
             for nth in range(first, last):
                 pair, slot = ranking[nth], nth
                 gain = values[pair] + now.bonus + future[pair_jump[pair]]
@@ -260,11 +174,9 @@ def backward(network: Network, now: Situation, prices: Prices, moved_on: int) ->
             more, fewer, mass, lower = 0.0, 0.0, 1e-12, worth[0] + now.shortage_cost
             for level in range(size):
                 chance = spread[level] + 1e-9
-                more, fewer, mass = (
-                    more + chance * worth[level],
-                    fewer + chance * lower,
-                    mass + chance,
-                )
+                more = more + chance * worth[level]
+                fewer = fewer + chance * lower
+                mass = mass + chance
                 lower = worth[level]
             prices.value[step, region], prices.scarcity[step, region] = more / mass, fewer / mass
             earned += demand * (prices.value[step, region] - prices.value[step + 1, region])
@@ -293,12 +205,10 @@ def forward(network: Network, now: Situation, prices: Prices) -> None:
     prices.spread[0] = current
     for step in range(1, horizon):
         period, row = now.periods[step], step * regions
-        traffic, rates, gains, ranking = (
-            network.traffic[period],
-            network.chance[period],
-            prices.gain[step],
-            prices.ranking[step],
-        )
+        traffic = network.traffic[period]
+        rates = network.chance[period]
+        gains = prices.gain[step]
+        ranking = prices.ranking[step]
         for region in range(regions):
             size, spread, worth = now.levels[region], current[region], prices.marginal[step, region]
             mean = arrivals[row + region] - taken_away[row + region]
@@ -351,10 +261,8 @@ def forward(network: Network, now: Situation, prices: Prices) -> None:
 def _send(network: Network, now: Situation, prices: Prices, step: int, spreads: Floats) -> None:
     """Move the step's empty flows a little toward what pays, and send what vehicles there are."""
     regions, traffic = len(now.level), network.traffic[now.periods[step]]
-    future, arrivals = (
-        prices.value.reshape(-1)[step * regions :],
-        prices.arrivals.reshape(-1)[step * regions :],
-    )
+    future = prices.value.reshape(-1)[step * regions :]
+    arrivals = prices.arrivals.reshape(-1)[step * regions :]
     flow, jump, cost = prices.flow[step], network.hop_jump[traffic], network.hop_cost[traffic]
     for region in range(regions):
         first, last = network.first_hop[region] + np.uint32(1), network.first_hop[region + 1]
@@ -385,58 +293,3 @@ def _send(network: Network, now: Situation, prices: Prices, step: int, spreads: 
         for hop in range(first, last):
             flow[hop] *= sent / wanted
             arrivals[jump[hop]] += flow[hop]
-
-
-@loose_kernel
-def relocations(
-    network: Network, now: Situation, prices: Prices, level: Ints, spare: Ints, threshold: float
-) -> Ints:
-    """Hops for up to `spare[l]` vehicles of each region, as [move, (origin, destination)].
-
-    Regions take turns to send one vehicle, the keenest first. Each one sent makes the next
-    dearer to send and worth less where it went, so vehicles do not herd.
-    """
-    horizon, regions = len(now.periods), len(level)
-    traffic = network.traffic[now.periods[0]]
-    level, spare, sent = level.copy(), spare.copy(), np.zeros(regions, np.int64)
-    value = prices.value.copy()
-    flat, moves, count = value.reshape(-1), np.empty((spare.sum(), 2), np.int64), 0
-    reach = min(horizon, int(network.hop_steps[traffic].max()) + 1)
-
-    def best_hop(region: int) -> tuple[float, int]:
-        best, target = -np.inf, region
-        if spare[region] > 0 and level[region] > 0:
-            for hop in range(
-                network.first_hop[region] + np.uint32(1), network.first_hop[region + 1]
-            ):
-                jump = np.int64(network.hop_jump[traffic, hop])
-                if flat[jump] - network.hop_cost[traffic, hop] > best:
-                    best, target = flat[jump] - network.hop_cost[traffic, hop], int(jump % regions)
-            best -= prices.staying[region, min(level[region], now.levels[region]) - 1]
-        return best - threshold, target
-
-    keenness = np.ones(regions)
-    while True:
-        for region in range(regions):
-            if keenness[region] > 0:
-                keenness[region] = best_hop(region)[0]
-        if keenness.max() <= 0:
-            return moves[:count]
-        for region in np.argsort(-keenness):
-            if keenness[region] <= 0:
-                break
-            gain, target = best_hop(region)
-            if gain > 0:
-                moves[count, 0], moves[count, 1] = region, target
-                count, sent[target] = count + 1, sent[target] + 1
-                level[region], spare[region] = level[region] - 1, spare[region] - 1
-                size = now.levels[target]
-                for step in range(1, reach):
-                    spread, worth, total = (
-                        prices.spread[step, target],
-                        prices.marginal[step, target],
-                        0.0,
-                    )
-                    for nth in range(size):
-                        total += spread[nth] * worth[min(nth + sent[target], size - 1)]
-                    value[step, target] = total

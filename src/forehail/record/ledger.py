@@ -65,11 +65,9 @@ class Ledger:
                 self._legs[key] = event
                 if event.request is not None:
                     outcome = self._settle(event.request, Status.SERVED, event.time)
-                    outcome.vehicle, outcome.pickup, outcome.dropoff = (
-                        event.vehicle,
-                        event.time,
-                        event.end,
-                    )
+                    outcome.vehicle = event.vehicle
+                    outcome.pickup = event.time
+                    outcome.dropoff = event.end
             case events.RiderWeighed():
                 outcome = self.outcomes[event.request]
                 outcome.worth, outcome.given_up = event.worth, event.given_up

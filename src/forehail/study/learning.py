@@ -51,16 +51,12 @@ def simulated_history(scenario: Scenario, seed: int) -> History:
         for leg in ledger.legs:
             if leg.request is not None:
                 last_place[leg.vehicle] = leg.destination.region
-                route, value = (
-                    (leg.origin.region, leg.destination.region),
-                    ledger.outcomes[leg.request].request.value,
-                )
+                route = (leg.origin.region, leg.destination.region)
+                value = ledger.outcomes[leg.request].request.value
                 rides.append((numbers[leg.vehicle], leg.time, leg.end, *route, value))
         for name, vehicle in ledger.vehicles.items():
-            first, last = (
-                max(vehicle.start, forecast.start),
-                min(vehicle.end or forecast.end, forecast.end),
-            )
+            first = max(vehicle.start, forecast.start)
+            last = min(vehicle.end or forecast.end, forecast.end)
             rides.append((numbers[name], first, first, *[vehicle.place.region] * 2, 0))
             rides.append((numbers[name], last, last, *[last_place[name]] * 2, 0))
         if len(rides) > _ENOUGH_RIDES:

@@ -45,10 +45,8 @@ def draw_mishaps(
     breakdowns = []
     for number in rng.permutation(len(vehicles))[: int(share * len(vehicles) + rng.random())]:
         vehicle = vehicles[number]
-        start, end = (
-            max(vehicle.start, forecast.start),
-            min(vehicle.end or forecast.end, forecast.end),
-        )
+        start = max(vehicle.start, forecast.start)
+        end = min(vehicle.end or forecast.end, forecast.end)
         breakdowns.append(Breakdown(int(rng.integers(start, max(start + 1, end))), vehicle.id))
     noise = city.driving.residuals if conditions.travel_noise else None
     return Mishaps(tuple(cancellations), tuple(changes), tuple(no_shows), tuple(breakdowns), noise)

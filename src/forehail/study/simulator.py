@@ -74,11 +74,9 @@ class _Street:
     """Plays the vehicles: it decides how each leg really goes, and reports when it is over."""
 
     def __init__(self, scenario: Scenario, engine: Engine, seed: int) -> None:
-        self._engine, self._rules, self._rng = (
-            engine,
-            scenario.world.rules,
-            stream(seed, "travel noise"),
-        )
+        self._engine = engine
+        self._rules = scenario.world.rules
+        self._rng = stream(seed, "travel noise")
         self._absent, self._noise = set(scenario.mishaps.no_shows), scenario.mishaps.noise
         self._reports: list[tuple[int, str, int]] = []
 
@@ -124,9 +122,7 @@ class _Street:
             return leg.end
         depart = leg.time + (0 if leg.request is None else self._rules.boarding)
         middle = int(np.searchsorted(self._noise[:, 0], leg.end - depart))
-        low, high = (
-            max(0, middle - _SIMILAR_DRIVES),
-            min(len(self._noise), middle + _SIMILAR_DRIVES),
-        )
+        low = max(0, middle - _SIMILAR_DRIVES)
+        high = min(len(self._noise), middle + _SIMILAR_DRIVES)
         ratio = float(self._noise[self._rng.integers(low, high), 1])
         return depart + max(1, math.ceil((leg.end - depart) * ratio))

@@ -25,10 +25,8 @@ class ForesightBookings:
     """
 
     def place(self, booking: Request, gaps: Gaps, view: View) -> int:
-        empty, anywhere = (
-            view.world.travel.empty_matrix(booking.time),
-            gaps.deadline_region == ANYWHERE,
-        )
+        empty = view.world.travel.empty_matrix(booking.time)
+        anywhere = gaps.deadline_region == ANYWHERE
         approach = empty[gaps.region, booking.origin.region]
         onward, direct = (
             np.where(anywhere, 0, empty[region, gaps.deadline_region])

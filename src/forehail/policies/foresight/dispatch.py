@@ -71,12 +71,10 @@ class Foresight:
 
     def _match(self, view: View, free: Bools) -> tuple[Matches, list[Proposal]]:
         """One assignment of all waiting riders, to vehicles that are free or soon will be."""
-        matches, fleet, riders, valuer = (
-            view.matches(_enough(view, free)),
-            view.fleet,
-            view.riders,
-            self._valuer,
-        )
+        matches = view.matches(_enough(view, free))
+        fleet = view.fleet
+        riders = view.riders
+        valuer = self._valuer
         if not len(matches):
             return matches, []
         behind = (view.earned.mean() - view.earned[matches.vehicle]) / valuer.unit

@@ -27,10 +27,8 @@ class Surprise:
             return
         new = (riders.time <= view.now) & (riders.time > view.now - view.world.rules.step)
         seen = np.bincount(riders.origin[new], minlength=self._regions.shape[1])
-        expected, kept = (
-            self._forecast[forecast.period(view.now)],
-            np.exp(-self._minutes / _MEMORY_MINUTES),
-        )
+        expected = self._forecast[forecast.period(view.now)]
+        kept = np.exp(-self._minutes / _MEMORY_MINUTES)
         self._city = kept * self._city + (seen.sum(), expected.sum())
         self._regions = kept * self._regions + (seen, expected * self._city_ratio())
 

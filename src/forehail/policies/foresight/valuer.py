@@ -6,8 +6,9 @@ from forehail._arrays import Floats, Ints
 from forehail.engine.board import Matches
 from forehail.engine.model import NEVER, World
 from forehail.engine.view import Promises, View
-from forehail.planning import fleet_values
-from forehail.planning.fleet_values import Prices, Situation
+from forehail.planning.fleet_prices import Prices, Situation, new_prices, roll
+from forehail.planning.fleet_values import backward, forward
+from forehail.planning.relocation import relocations
 from forehail.policies.foresight.supply import certain_supply
 from forehail.policies.foresight.surprise import Surprise
 from forehail.policies.outlook import Outlook
@@ -48,7 +49,7 @@ class Valuer:
         self._network = self._outlook.flow_network(_DESTINATIONS, planned_cost)
         self._demand = forecast.rates.sum(axis=2) * (self._step / 60)
         self._surprise = Surprise(world)
-        self._prices = fleet_values.new_prices(self._network, self._horizon, 8)
+        self._prices = new_prices(self._network, self._horizon, 8)
         self._planned_at = -NEVER
         self._pencilled = (Matches.none(), np.zeros(0, np.int64))
 
@@ -65,9 +66,9 @@ class Valuer:
             self._prices = _widened(self._prices, needed + needed // 4)
         steps_left = max(0, self._outlook.end - view.now // self._step - self._horizon)
         for _ in range(_FIRST_PASSES if moved_on == self._horizon else 1):
-            fleet_values.roll(self._prices, moved_on, steps_left)
-            fleet_values.backward(self._network, self._now, self._prices, moved_on)
-            fleet_values.forward(self._network, self._now, self._prices)
+            roll(self._prices, moved_on, steps_left)
+            backward(self._network, self._now, self._prices, moved_on)
+            forward(self._network, self._now, self._prices)
             moved_on = 0
 
     def pencil_in(self, matches: Matches, destinations: Ints) -> None:
@@ -97,7 +98,7 @@ class Valuer:
         now = self._now
         level = np.clip(now.level, spare + now.buffer, idle + now.buffer)
         least = _LEAST_GAIN * self.unit
-        return fleet_values.relocations(self._network, now, self._prices, level, spare, least)
+        return relocations(self._network, now, self._prices, level, spare, least)
 
     def _situation(self, view: View, promises: Promises) -> Situation:
         horizon, first, world = self._horizon, view.now // self._step, self._world

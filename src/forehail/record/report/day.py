@@ -140,10 +140,8 @@ def _by_origin(outcomes: Iterable[Outcome], notation: Notation) -> Ints:
 
 
 def _regions(ledger: Ledger, notation: Notation, backdrop: Backdrop) -> Section:
-    asked, served = (
-        _by_origin(ledger.outcomes.values(), notation),
-        _by_origin(ledger.served(), notation),
-    )
+    asked = _by_origin(ledger.outcomes.values(), notation)
+    served = _by_origin(ledger.served(), notation)
     marker = {
         "size": (5 + 30 * np.sqrt(asked / max(1, asked.max()))).round(1).tolist(),
         "color": [

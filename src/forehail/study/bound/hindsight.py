@@ -118,10 +118,8 @@ def _windows(scenario: Scenario, requests: Sequence[Request]) -> tuple[list[Requ
     """The requests that anyone could serve, each with its first and last second."""
     rules, mishaps = scenario.world.rules, scenario.mishaps
     cancelled = {request: time for time, request in mishaps.cancellations}
-    changed, absent = (
-        {request: pickup for _, request, pickup in mishaps.changes},
-        set(mishaps.no_shows),
-    )
+    changed = {request: pickup for _, request, pickup in mishaps.changes}
+    absent = set(mishaps.no_shows)
     kept, firsts, lasts = [], [], []
     for request in requests:
         shift = changed.get(request.id, request.time) - request.time

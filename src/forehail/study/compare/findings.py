@@ -212,11 +212,9 @@ def _bookings_section(groups: Groups, policies: list[str]) -> Section:
         groups.items(), key=lambda group: policies.index(group[0][2])
     ):
         fewest = groups.get((fleet, shares[0], policy), [])
-        change, more, broken = (
-            paired(own, fewest),
-            paired(own, fewest, "bookings"),
-            mean_of(own, "promises_broken"),
-        )
+        change = paired(own, fewest)
+        more = paired(own, fewest, "bookings")
+        broken = mean_of(own, "promises_broken")
         if change and more and broken and more.mean:
             table.append(
                 [
