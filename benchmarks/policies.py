@@ -105,8 +105,8 @@ def paper_rules() -> None:
 def realistic_rules() -> None:
     """Every rival runs. The table keeps the best in net value and the best in bookings served."""
     cases = {}
-    for name, sample in ((SF, 0.15), ("NYC green", 0.4), ("Manhattan", 0.015)):
-        scenarios = days.recorded(name, 40, days.REALISTIC, booked=0.2, sample=sample)
+    for name, sample in ((SF, 0.1), ("NYC green", 0.2), ("Manhattan", 0.005)):
+        scenarios = days.recorded(name, 25, days.REALISTIC, booked=0.2, sample=sample)
         runs = sweep(scenarios, [OURS, *RIVALS, f"{PRACTICE}+when-due"])
         rivals = list(runs)[1:]
         best = [
@@ -152,7 +152,7 @@ def parts() -> None:
     }
     cases = {
         "chengdu-paper": days.redrawn("chengdu-paper"),
-        f"{SF}, realistic": days.recorded(SF, 40, days.REALISTIC, booked=0.2, sample=0.15, seeds=1),
+        f"{SF}, realistic": days.recorded(SF, 25, days.REALISTIC, booked=0.2, sample=0.1),
     }
     results = [sweep(scenarios, list(without.values())) for scenarios in cases.values()]
     print_table(
@@ -211,8 +211,8 @@ TABLES = [
     san_francisco,
     instances,
     paper_rules,
-    realistic_rules,
     real_streets,
+    realistic_rules,
     wrong_forecasts,
     parts,
     dials,

@@ -66,12 +66,12 @@ def bounds(title: str, found: dict[str, "Bound"]) -> None:
 
 
 def comparison(result: "Comparison", folder: Path | None) -> None:
-    from forehail.study.compare.findings import gain_table, service_table
+    from forehail.study.compare.findings import gain_table, how_to_read, service_table
 
-    say(f"Means of {len(result.runs):,} runs, with gains over {result.runs[0]['policy']}", "bold")
+    say(f"Means of {len(result.runs):,} runs", "bold")
     print_table(gain_table(result.summary))
     print_table(service_table(result.summary))
-    say("± is a 95% confidence interval, left out where runs do not vary.")
+    say(how_to_read(result.runs))
     _say_report(folder)
 
 

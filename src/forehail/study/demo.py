@@ -20,7 +20,7 @@ from forehail.study.simulator import Progress
 TRIPS_FILE, CITY_FILE, RUN_FOLDER = "made-up-trips.csv", "made-up.city", "run"
 LAST_DAY = FIRST_DAY + timedelta(days=DAYS - 1)
 COMPARISON_FOLDER = "comparison"
-FLEET, BOOKED = 30, 0.1
+FLEET, BOOKED = 70, 0.1
 
 
 def write_trips(folder: Path) -> Path:
@@ -48,7 +48,7 @@ def last_day(folder: Path, city: City) -> Scenario:
 
 def compare_policies(folder: Path, city: City, progress: Progress) -> Comparison:
     """Common practice against ours, on a few simulated days with two fleets."""
-    days = simulated_grid(city, [15, 30], [0, 0.2], [], range(3), None, Conditions())
+    days = simulated_grid(city, [60, 90], [0, 0.2], [], range(3), None, Conditions())
     days = (replace(day, title=f"A made-up city: {day.title}") for day in days)
     policies = ["nearest-rebalance", "foresight"]
     return compare(days, policies, out=folder / COMPARISON_FOLDER, progress=progress)

@@ -44,6 +44,16 @@ def service_table(summary: Sequence[Row]) -> list[list[str]]:
     )
 
 
+def how_to_read(runs: Sequence[Row]) -> str:
+    text = (
+        f"Gains are over {runs[0]['policy']}, paired on the same demand. ± is a 95% confidence "
+        "interval, left out where runs do not vary."
+    )
+    if not (exact := [run["bound_exact"] for run in runs if "bound" in run]):
+        return text
+    return f"{text} The hindsight bound is {'exact' if all(exact) else 'a ceiling, not exact'}."
+
+
 def p_value(p: float | None) -> str:
     return "" if p is None else "<0.001" if p < 0.001 else f"{p:.3f}"
 
@@ -61,19 +71,12 @@ def report(title: str, notes: Sequence[str], runs: Sequence[Row], summary: Seque
     groups, sections = grouped(runs), []
     policies = list(dict.fromkeys(run["policy"] for run in runs))
     if groups:
-        bounds = (
-            "exact" if all(run.get("bound_exact") for run in runs) else "a ceiling, and not exact"
-        )
-        caption = (
-            f"Gains are over {policies[0]}, paired on the same demand; ± is a 95% confidence "
-            "interval, left out where runs do not vary."
-        )
-        caption += (
-            f" The hindsight bound is {bounds}." if any("bound" in run for run in runs) else ""
-        )
         sections = [
             Section(
-                "Which policy earns most?", caption, _gains(groups, policies), gain_table(summary)
+                "Which policy earns most?",
+                how_to_read(runs),
+                _gains(groups, policies),
+                gain_table(summary),
             ),
             *_fleet_sections(groups, policies),
             _bookings_section(groups, policies),
