@@ -29,8 +29,8 @@ from tests.engine.test_promises import Nonsense
 
 REGIONS, SPAN = 3, 3 * 3600
 CENTRES = np.array([[45.0, 7.0], [45.01, 7.0], [45.0, 7.02]])
-POLICIES = [name for name in registry.DISPATCH_POLICIES if name != "lpa"]
-BOOKINGS = [name for name in registry.BOOKING_POLICIES if name != "lpa"]
+POLICIES = ["foresight"] * 3 + [name for name in registry.DISPATCH_POLICIES if name != "lpa"]
+BOOKINGS = ["foresight"] * 3 + [name for name in registry.BOOKING_POLICIES if name != "lpa"]
 
 picks = st.integers(0, 10**6)
 

@@ -143,6 +143,12 @@ def test_a_promise_that_cannot_move_is_flagged_and_then_late_or_broken(tmp_path)
     assert (broken["status"], broken["reason"], broken["at_risk"]) == ("broken", "vehicle_late", 10)
 
 
+def test_a_late_vehicle_starts_no_ride_after_its_shift(tmp_path):
+    case = instance(patience=30, vehicles=fleet({"end": 8}), requests=[hail("r", 1, 1, 0)])
+    day = disturbed(case, Mishaps(noise=np.array([[300, 4.0]])), tmp_path, reported=True)
+    assert legs(day) == [("empty", 0, 1, 0, 20)]
+
+
 def test_a_margin_turns_down_the_ride_that_would_risk_the_promise(tmp_path):
     case = instance(requests=[hail("r", 0, 0, 3), booking("b", 1, 1, 12)])
     assert by_id(disturbed(case, Mishaps(), tmp_path))["r"]["status"] == "served"

@@ -158,9 +158,8 @@ class Board:
 
     def describe(self, vehicles: Ints, rows: Floats, now: int, around: int | None = None) -> Gaps:
         """Gaps as policies see them: cut at the breaks on either side of the time `around`."""
-        free_at, region, deadline, goal = rows[
-            :, [_START, _PLACE.start, _DEADLINE, _GOAL.start]
-        ].T.astype(np.int64)
+        columns = [_START, _PLACE.start, _DEADLINE, _GOAL.start]
+        free_at, region, deadline, goal = rows[:, columns].T.astype(np.int64)
         free_at = np.maximum(free_at, now)
         if self._breaks:
             start, end = self._next_break(vehicles, free_at)
@@ -170,11 +169,8 @@ class Board:
             deadline, goal = np.minimum(deadline, start), np.where(start < deadline, ANYWHERE, goal)
         return Gaps(vehicles, free_at, region, deadline, goal).frozen()
 
-    def places(self, rows: Floats) -> tuple[Floats, Floats]:
-        """Where each gap starts, and its goal."""
-        return rows[:, _PLACE], rows[:, _GOAL]
-
     def alike(self, now: int) -> Ints:
+        """For each vehicle, the first with the same gap, seats, equipment and end."""
         vehicles = np.arange(len(self.numbers))
         rows = np.nan_to_num(self.rows(vehicles))
         rows[:, _START] = np.maximum(rows[:, _START], now)
@@ -217,6 +213,7 @@ class Board:
     def try_out(
         self, vehicles: Ints, rows: Floats, riders: Riders, rider: Ints, now: int, margin: float
     ) -> tuple[Matches, Bools]:
+        """All the pairs as they would go, and which of them fit."""
         origin, target = riders._start[rider], riders._finish[rider]
         depart, arrival = self._drive(
             vehicles, rows[:, _PLACE], origin, _free_at(rows, now), margin
@@ -224,9 +221,8 @@ class Board:
         pickup = np.maximum(arrival, riders.time[rider])
         boarded = pickup + self._world.rules.boarding
         dropoff = self._world.travel.arrivals(origin, target, boarded, loaded=True)
-        fits = (pickup <= riders.last_pickup[rider]) & self._in_time(
-            vehicles, rows, target, dropoff
-        )
+        fits = pickup <= riders.last_pickup[rider]
+        fits &= self._in_time(vehicles, rows, target, dropoff)
         if self._breaks:
             fits &= dropoff <= self._next_break(vehicles, pickup)[0]
         found = Matches(vehicles, rider, pickup, dropoff, arrival - depart)
@@ -256,6 +252,7 @@ class Board:
         return vehicle[row[open_]], rows[row[open_]], which[column[open_]]
 
     def absences(self, free_at: Ints) -> tuple[Ints, Ints, Ints]:
+        """The start, the end and the region of each vehicle's next break, or of its shift's end."""
         ends, homes = self._kit[: len(free_at), 2:].T
         start, end = self._next_break(np.arange(len(free_at)), free_at)
         return np.minimum(start, ends), end, np.where(start < ends, ANYWHERE, homes)

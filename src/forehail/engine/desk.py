@@ -69,7 +69,7 @@ class Desk:
         core, state = self._core, self._core.state
         if isinstance(self._policy, WhenDue):
             for booking in state.promises_until(core.now + 60 * self._policy.lead):
-                if booking.id not in state.waiting and booking.id not in state.holders:
+                if booking.id not in state.released:
                     core.emit(BookingReleased(core.now, booking.id))
 
     def _answer(self, booking: Request, instead: dict[int, Schedule]) -> str | _Refusal | None:

@@ -19,6 +19,7 @@ from forehail.engine.events import (
     RequestCancelled,
     RequestReceived,
     RiderAbsent,
+    RiderUnassigned,
     VehicleAdded,
     VehicleDelayed,
 )
@@ -152,13 +153,16 @@ class Engine:
         return self._core.flush()
 
     def _carry_on(self, event: Event) -> None:
-        core = self._core
+        """Do what is due, unless lateness has put the ride past the rider's time or the shift."""
+        core, rules = self._core, self._core.world.rules
         if isinstance(event, LegStarted) and event.request is not None:
             request = core.state.open[event.request]
-            if event.time > core.world.rules.gone(request):
-                self._watch.give_up(request)
-                return
-        core.emit(event)
+            end = core.state.schedules[core.state.holders[request.id]].vehicle.end
+            if event.time > rules.gone(request):
+                return self._watch.give_up(request)
+            if end is not None and event.time > end + rules.grace:
+                return core.emit(RiderUnassigned(event.time, request.id))
+        return core.emit(event)
 
     def _step(self) -> None:
         core = self._core

@@ -25,6 +25,7 @@ class State:
         self.promises: list[Request] = []
         self.holders: dict[str, int] = {}
         self.orphans: dict[str, Request] = {}
+        self.released: set[str] = set()
         self.at_risk: dict[str, events.Reason] = {}
         self.boarding: dict[int, Request] = {}
         self.closed = False
@@ -35,8 +36,7 @@ class State:
 
     def is_planned(self, name: str) -> bool:
         """Whether this is a checked promise in some vehicle's plan."""
-        stops = self.schedules[self.holders[name]].stops if name in self.holders else []
-        return any(stop.request and stop.request.id == name and not stop.prompt for stop in stops)
+        return name in self.holders and self.open[name].booked and name not in self.released
 
     def apply(self, event: events.Event) -> list[int]:
         """Take in the event, and return the numbers of the vehicles whose plans it changed."""
@@ -63,6 +63,8 @@ class State:
                 return self._move(self.open[event.request], event.vehicle, event.time)
             case events.BookingReleased() | events.RiderUnassigned():
                 self.waiting[event.request] = self.open[event.request]
+                if isinstance(event, events.BookingReleased):
+                    self.released.add(event.request)
                 return self._unplan(event.request, event.time)
             case events.PromiseAtRisk():
                 self.at_risk[event.request] = event.reason
@@ -146,6 +148,7 @@ class State:
         if request.booked:
             self.orphans.pop(name, None)
             self.at_risk.pop(name, None)
+            self.released.discard(name)
             first = bisect.bisect_left(self.promises, request.time, key=_pickup)
             last = bisect.bisect_right(self.promises, request.time, key=_pickup)
             self.promises[first:last] = [p for p in self.promises[first:last] if p is not request]

@@ -98,7 +98,7 @@ class View:
         """The bookings due up to `until`, from now or from `since`, that wait for no dispatch."""
         state = self._state
         due = state.promises_until(until, max(self.now, since or self.now))
-        bookings = [booking for booking in due if booking.id not in state.waiting]
+        bookings = [booking for booking in due if booking.id not in state.released]
         if not bookings:
             return _NO_PROMISES
         riders = self._board.riders(bookings)

@@ -72,9 +72,7 @@ class Foresight:
     def _match(self, view: View, free: Bools) -> tuple[Matches, list[Proposal]]:
         """One assignment of all waiting riders, to vehicles that are free or soon will be."""
         matches = view.matches(_enough(view, free))
-        fleet = view.fleet
-        riders = view.riders
-        valuer = self._valuer
+        fleet, riders, valuer = view.fleet, view.riders, self._valuer
         if not len(matches):
             return matches, []
         behind = (view.earned.mean() - view.earned[matches.vehicle]) / valuer.unit
@@ -89,22 +87,7 @@ class Foresight:
         gain = worth - given_up
         kept = _best_few(matches.rider, gain, view.rng)
         chosen = kept[best_pairs(matches.vehicle[kept], matches.rider[kept], gain[kept])]
-
-        # A rider who gets no vehicle is explained by the best match that there was, once.
-        best = np.full(len(riders), -np.inf)
-        np.maximum.at(best, matches.rider, gain)
-        best[riders.time <= view.now - view.world.rules.step] = best[matches.rider[chosen]] = np.nan
-        shown = np.full(len(riders), -1)
-        for some in (
-            np.flatnonzero(gain == best[matches.rider]),
-            chosen[is_due(view, matches)[chosen]],
-        ):
-            shown[matches.rider[some]] = some
-        figures = (
-            x[shown[shown >= 0]].tolist()
-            for x in (matches.rider, worth.round(2), given_up.round(2))
-        )
-        return matches.only(chosen), [*map(Explain, *figures)]
+        return matches.only(chosen), _explain(view, matches, chosen, worth, given_up)
 
     def _relocate(self, view: View, free: Bools) -> list[Proposal]:
         idle, fleet, regions = view.idle(), view.fleet, view.world.travel.regions
@@ -121,6 +104,21 @@ class Foresight:
         vehicle = spare[np.searchsorted(fleet.region[spare], origin) + _rank_among_equals(origin)]
         allowed = view.can_reach(vehicle, target)
         return [*map(Relocate, vehicle[allowed].tolist(), target[allowed].tolist())]
+
+
+def _explain(
+    view: View, matches: Matches, chosen: Ints, worth: Floats, given_up: Floats
+) -> list[Proposal]:
+    """The matches that go ahead now, and the best match of each new rider who gets none."""
+    gain, riders = worth - given_up, view.riders
+    passed_over = riders.time > view.now - view.world.rules.step
+    passed_over[matches.rider[chosen]] = False
+    theirs = np.flatnonzero(passed_over[matches.rider])
+    theirs = theirs[np.lexsort((-gain[theirs], matches.rider[theirs]))]
+    best = theirs[_rank_among_equals(matches.rider[theirs]) == 0]
+    shown = np.concatenate([chosen[is_due(view, matches)[chosen]], best])
+    figures = (matches.rider[shown], worth[shown].round(2), given_up[shown].round(2))
+    return [*map(Explain, *(column.tolist() for column in figures))]
 
 
 def _enough(view: View, free: Bools) -> Ints:

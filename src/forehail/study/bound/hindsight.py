@@ -90,13 +90,10 @@ def hindsight(scenario: Scenario, requests: Sequence[Request]) -> Hindsight:
     goals = _ints(
         [ANYWHERE if v.end_place is None or loose else v.end_place.region for v in vehicles]
     )
+    lossless = on_grid and not coarse and grid == rules.step and zero == start
     return Hindsight(
         horizon=horizon,
-        faithful=on_grid
-        and not coarse
-        and grid == rules.step
-        and zero == start
-        and _plain(scenario),
+        faithful=lossless and _plain(scenario),
         empty_steps=empty // grid,
         empty_cost=cost,
         hop_origin=hops[0],
