@@ -51,4 +51,4 @@ def compare_policies(folder: Path, city: City, progress: Progress) -> Comparison
     days = simulated_grid(city, [60, 90], [0, 0.2], [], range(3), None, Conditions())
     days = (replace(day, title=f"A made-up city: {day.title}") for day in days)
     policies = ["nearest-rebalance", "foresight"]
-    return compare(days, policies, out=folder / COMPARISON_FOLDER, progress=progress)
+    return compare(days, policies, bounds=False, out=folder / COMPARISON_FOLDER, progress=progress)

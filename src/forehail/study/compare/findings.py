@@ -93,7 +93,7 @@ def _table(summary: Sequence[Row], columns: dict[str, Callable[[Row], str]]) -> 
         leading["Fleet"] = lambda row: f"{row['fleet']:,}"
     if len({row["booked"] for row in summary}) > 1:
         leading["Booked"] = lambda row: _percent(row["booked"])
-    columns = leading | columns
+    columns = leading | {name: cell for name, cell in columns.items() if any(map(cell, summary))}
     return [list(columns), *([cell(row) for cell in columns.values()] for row in summary)]
 
 
