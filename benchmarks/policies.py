@@ -39,6 +39,8 @@ def mean(runs: list[Row], figure: str = "net_value", layout: str = ",.0f") -> st
 
 def gain(runs: list[Row], others: list[Row]) -> str:
     found, base = paired(runs, others), mean_of(others, "net_value").mean
+    if base <= 0:
+        return f"{found.mean:+,.0f}"
     return f"{found.mean / base:+.1%}" + (f" ± {found.margin / base:.1%}" if found.margin else "")
 
 

@@ -1,5 +1,6 @@
 """Instance files: a day given in full, as JSON."""
 
+import json
 import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -39,7 +40,7 @@ _Step = Annotated[_Whole, Field(ge=-MOST_STEPS, le=MOST_STEPS)]
 _Count = Annotated[_Whole, Field(ge=1, le=1000)]
 _Amount = Annotated[float, Field(ge=0, le=1e12, allow_inf_nan=False)]
 _Rate = Annotated[float, Field(ge=0, le=10_000, allow_inf_nan=False)]
-_Id = Annotated[str, BeforeValidator(_text), Field(min_length=1)]
+_Id = Annotated[str, Field(min_length=1), BeforeValidator(_text)]
 
 
 class _Part(BaseModel):
@@ -149,7 +150,7 @@ def _first_problem(error: ValidationError) -> str:
     if problem["type"] == "missing":
         return f"{place[1:]} is missing. Add it."
     wanted = "should be an object" if problem["type"] == "model_type" else problem["msg"]
-    return f"{place[1:]} is {str(problem['input'])[:40]!r}, but {wanted.removeprefix('Input ')}."
+    return f"{place[1:]} is {json.dumps(problem['input'])[:40]}, but {wanted.removeprefix('Input ').removeprefix('String ')}."
 
 
 def _check_keys(instance: _Instance) -> None:
