@@ -150,7 +150,8 @@ def _first_problem(error: ValidationError) -> str:
     if problem["type"] == "missing":
         return f"{place[1:]} is missing. Add it."
     wanted = "should be an object" if problem["type"] == "model_type" else problem["msg"]
-    return f"{place[1:]} is {json.dumps(problem['input'])[:40]}, but {wanted.removeprefix('Input ').removeprefix('String ')}."
+    wanted = wanted.removeprefix("Input ").removeprefix("String ")
+    return f"{place[1:]} is {json.dumps(problem['input'])[:40]}, but {wanted}."
 
 
 def _check_keys(instance: _Instance) -> None:
