@@ -97,10 +97,7 @@ def run(
     teach(scenario, seed, dispatcher, booker)
     timed = _Timed(dispatcher)
     ledger = Ledger(simulate(scenario, timed, booker, seed, progress))
-    # Our own policies can clash with themselves, rarely and harmlessly, when promises move.
-    if ledger.refusals and not all(
-        type(p).__module__.startswith("forehail.") for p in (dispatcher, booker)
-    ):
+    if ledger.refusals:
         counts = ", ".join(f"{count:,} {rule}" for rule, count in ledger.refusals.most_common())
         log.warning("The engine refused some of the policies' proposals: %s.", counts)
     settings = {"policy": _name(policy), "booking_policy": _name(bookings), "seed": seed}
@@ -143,7 +140,7 @@ def _backdrop(scenario: Scenario) -> Backdrop:
     return Backdrop(
         start=start,
         end=end,
-        positions=scenario.regions.positions(lambda: world.travel.ride_matrix()),
+        positions=scenario.regions.positions(world.travel.ride_matrix),
         to_scale=scenario.regions.centres is not None,
         cst_times=(first + steps) * world.rules.step,
         cst=outlook.table(first, deadline, ANYWHERE)[steps],
