@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from forehail._errors import InputError
-from forehail._files import read_text
+from forehail._files import PathLike, read_text
 
 CITY_FORMAT = "forehail-city/1"
 INSTANCE_FORMAT = "forehail-instance/1"
@@ -31,7 +31,7 @@ def read_document(path: Path, expected: str) -> dict[str, Any]:
     return document
 
 
-def check_format(document: object, expected: str, path: Path) -> None:
+def check_format(document: object, expected: str, path: PathLike) -> None:
     """Refuse a JSON document whose `format` is not the expected one, saying why."""
     found = document.get("format") if isinstance(document, dict) else None
     if found == expected:

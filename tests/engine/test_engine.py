@@ -129,7 +129,7 @@ def test_a_bad_request_changes_nothing(engine, request_, cause):
     with pytest.raises(InputError, match=cause):
         engine.request(request_)
     events = engine.request(Request("b", Place(0), Place(1), 600, 1.0, 0))
-    assert events[1:] == [BookingAccepted(0, "b", "v")]
+    assert events[1:] == [BookingAccepted(0, "b", "v", choices=1)]
 
 
 def test_the_events_alone_rebuild_the_state():

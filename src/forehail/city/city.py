@@ -94,6 +94,14 @@ class City:
             )
         return Forecast(edges, periods, self.demand.rates(kind, bucket), values)
 
+    def typical_value(self, origin: int, destination: int, time: int) -> float:
+        """What `forecast` says that a ride between these regions is worth at this second."""
+        [kind], [bucket] = self._kinds_and_buckets(np.array([time]))
+        if self.provenance.values_from == "fares":
+            return float(self.values[bucket * BUCKET // 3600, origin, destination])
+        usual = self.driving.usual_seconds[origin, destination]
+        return float(usual / 60 * self.driving.slowness[kind, bucket])
+
     def value_of_a_minute(self) -> float:
         """What a minute with a rider earns, on average."""
         if self.provenance.values_from != "fares":

@@ -89,9 +89,13 @@ def check_city_path(path: Path) -> None:
 def load_city(path: PathLike) -> City:
     """Read a city that `save_city` or `forehail fit` wrote."""
     path = Path(path)
-    read_bytes(path, limit=64)
+    return unpack_city(read_bytes(path, limit=_MOST_BYTES), path)
+
+
+def unpack_city(content: bytes, path: PathLike) -> City:
+    """The city in the bytes of a city file. `path` names it in messages."""
     try:
-        with zipfile.ZipFile(path) as archive:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
             if sum(member.file_size for member in archive.infolist()) > _MOST_BYTES:
                 raise ValueError("it is larger than any city")
             document = json.loads(archive.read(_DOCUMENT))

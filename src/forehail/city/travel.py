@@ -124,6 +124,20 @@ class Travel:
         origins, targets = np.array(origins, order="C"), np.array(targets, order="C")
         return roads.reachable(self._arrays, origins, np.array(departs), targets, np.array(by))
 
+    def km(self, one: Place, other: Place) -> float:
+        """The straight line. Without streets, it is 0 inside a region and else infinite."""
+        if one.lat is None or one.lon is None or other.lat is None or other.lon is None:
+            return 0.0 if one.region == other.region else math.inf
+        east = math.remainder(other.lon - one.lon, 360) * self._lists.km_east
+        return math.hypot((other.lat - one.lat) * KM_PER_DEGREE, east)
+
+    def relative_length(self, origin: Place, destination: Place, depart: int) -> float:
+        """How many times as long this ride is as the typical one between its regions."""
+        if not self.streets:
+            return 1.0
+        typical = self._lists.ride[origin.region][destination.region] * self.slowness(depart)
+        return self.ride(origin, destination, depart) / float(typical)
+
     def slowness(self, time: int) -> float:
         """How many times as long as usual a drive takes at this moment."""
         quarter, speeds = (time - self._lists.first) // roads.QUARTER, self._lists.speeds

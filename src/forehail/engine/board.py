@@ -73,6 +73,7 @@ class Riders(_Columns):
     _party: Ints
     _needs: Ints
     _pinned: Ints
+    _declined_by: Ints
 
     def at(self, times: Ints) -> "Riders":
         """The same riders, to be picked up at exactly these times."""
@@ -99,16 +100,17 @@ class Board:
         self._gaps = np.empty((0, 1, len(_NO_GAP)))
         self._kit = np.empty((0, 4), np.int64)
         self._features: dict[str, int] = {}
-        self._pinned: dict[int, None] = {}
-        self._breaks: list[tuple[int, int, int]] = []
+        self._named: dict[int, None] = {}
+        self._breaks: dict[int, list[tuple[int, int, int]]] = {}
         self._break_columns: Ints | None = None
 
     def check_room(self, vehicle: Vehicle) -> None:
         if len({*self._features, *vehicle.equipment}) > _UNMET_NEED:
             raise InputError(f"a fleet has at most {_UNMET_NEED} kinds of equipment. Merge some.")
 
-    def add(self, vehicle: Vehicle) -> int:
-        number = self.numbers[vehicle.id] = len(self.numbers)
+    def put(self, vehicle: Vehicle) -> int:
+        """Add the vehicle, or replace the one with its id, and return its number."""
+        number = self.numbers.setdefault(vehicle.id, len(self.numbers))
         if number == len(self._kit):
             self._kit = np.resize(self._kit, (2 * number + 1, 4))
         for name in vehicle.equipment:
@@ -119,7 +121,8 @@ class Board:
             NEVER if vehicle.end is None else vehicle.end,
             ANYWHERE if vehicle.end_place is None else vehicle.end_place.region,
         )
-        self._breaks += [(number * _TIMES + end, start, end) for start, end, _ in vehicle.breaks]
+        if vehicle.breaks or number in self._breaks:
+            self._breaks[number] = [(number * _TIMES + p.end, *p[:2]) for p in vehicle.breaks]
         self._break_columns = None
         return number
 
@@ -147,7 +150,13 @@ class Board:
         finish = as_rows(r.destination for r in requests)
         regions = (start[:, 0].astype(np.int64), finish[:, 0].astype(np.int64))
         value = np.array([request.value for request in requests], np.float64)
-        return Riders(*regions, time, last_pickup, value, start, finish, party, needs, pinned)
+        most = max((len(request.declined_by) for request in requests), default=0)
+        declined = np.full((len(requests), most), _ANY_VEHICLE)
+        for row, request in zip(declined, requests if most else (), strict=False):
+            row[: len(request.declined_by)] = [*map(self._pin, request.declined_by)]
+        return Riders(
+            *regions, time, last_pickup, value, start, finish, party, needs, pinned, declined
+        )
 
     def rows(self, vehicles: Ints, times: Ints | None = None) -> Floats:
         """Each vehicle's first gap, or its last one that starts by the time."""
@@ -174,9 +183,9 @@ class Board:
         vehicles = np.arange(len(self.numbers))
         rows = np.nan_to_num(self.rows(vehicles))
         rows[:, _START] = np.maximum(rows[:, _START], now)
-        # Breaks and pins set a vehicle apart from all others.
+        # Breaks, pins and declines set a vehicle apart from all others.
         own = np.where(self._next_break(vehicles, 0 * vehicles + now)[1] < NEVER, vehicles, -1)
-        own[list(self._pinned)] = list(self._pinned)
+        own[list(self._named)] = list(self._named)
         keys = np.column_stack([rows.view(np.int64), self._kit[vehicles], own])
         _, first, group = np.unique(keys, axis=0, return_index=True, return_inverse=True)
         return first[group]
@@ -192,6 +201,8 @@ class Board:
     def suits(self, vehicles: Ints, riders: Riders, rider: Ints) -> Bools:
         (seats, equipment), pinned = self._kit[vehicles, :2].T, riders._pinned[rider]
         roomy = (riders._party[rider] <= seats) & (riders._needs[rider] & ~equipment == 0)
+        if riders._declined_by.size:
+            roomy &= (riders._declined_by[rider] != vehicles[:, None]).all(axis=1)
         return np.asarray(roomy & ((pinned == _ANY_VEHICLE) | (pinned == vehicles)))
 
     def fit(
@@ -287,7 +298,8 @@ class Board:
 
     def _next_break(self, vehicles: Ints, times: Ints) -> tuple[Ints, Ints]:
         if self._break_columns is None:
-            self._break_columns = np.array([*self._breaks, (NEVER, NEVER, NEVER)]).T.copy()
+            rows = [row for number in sorted(self._breaks) for row in self._breaks[number]]
+            self._break_columns = np.array([*rows, (NEVER, NEVER, NEVER)]).T.copy()
         keys, starts, ends = self._break_columns
         nth = np.searchsorted(
             keys, vehicles * _TIMES + np.minimum(times, _TIMES // 4), side="right"
@@ -301,7 +313,7 @@ class Board:
     def _pin(self, vehicle: str | None) -> int:
         if vehicle is None:
             return _ANY_VEHICLE
-        self._pinned[self.numbers[vehicle]] = None
+        self._named[self.numbers[vehicle]] = None
         return self.numbers[vehicle]
 
 

@@ -31,6 +31,7 @@ def suits(vehicle: Vehicle, request: Request) -> bool:
         (vehicle.seats is None or request.party <= vehicle.seats)
         and all(need in vehicle.equipment for need in request.needs)
         and request.pinned in (None, vehicle.id)
+        and vehicle.id not in request.declined_by
     )
 
 

@@ -2,7 +2,7 @@
 
 import heapq
 import reprlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -29,7 +29,11 @@ class Core:
 
     def emit(self, event: Event) -> None:
         self._events.append(event)
-        for number in self.state.apply(event):
+        self.look_ahead(self.state.apply(event))
+
+    def look_ahead(self, vehicles: Iterable[int]) -> None:
+        """Put what each of these vehicles does next on the agenda."""
+        for number in vehicles:
             self._due.pop(number, None)
             if due := self.state.schedules[number].next_event(self.now, self.state.closed):
                 entry = (due.event.time, PUT_OFF if due.put_off else AGREED, number)

@@ -29,6 +29,13 @@ class _Refusal(NamedTuple):
     alternatives: tuple[int, ...] = ()
 
 
+class _Acceptance(NamedTuple):
+    """With no vehicle, the booking is taken unchecked."""
+
+    vehicle: str | None
+    choices: int = 0
+
+
 class Desk:
     """Asks the booking policy first, so that one that fails leaves nothing half done."""
 
@@ -44,7 +51,7 @@ class Desk:
         if isinstance(answer, _Refusal):
             core.emit(RequestRejected(core.now, booking.id, *answer))
         else:
-            core.emit(BookingAccepted(core.now, booking.id, answer))
+            core.emit(BookingAccepted(core.now, booking.id, *answer))
 
     def change(self, booking: Request) -> None:
         """Answer as if the old booking were gone, and keep it if the new one is refused."""
@@ -62,7 +69,13 @@ class Desk:
         if isinstance(answer, _Refusal):
             core.emit(ChangeRefused(core.now, booking.id, *answer))
         else:
-            core.emit(BookingChanged(core.now, booking, answer))
+            core.emit(BookingChanged(core.now, booking, answer.vehicle))
+
+    def free_times(self, booking: Request, times: Ints) -> list[int]:
+        """Those of these times at which the booking fits, with no other promise moved."""
+        everyone = np.arange(len(self._core.state.schedules))
+        fits = self._fits(booking, everyone, times)[1] if len(everyone) else times[:0]
+        return list(np.unique(fits).tolist())
 
     def release_due(self) -> None:
         """Let the unchecked bookings whose time is near join the waiting riders."""
@@ -72,15 +85,14 @@ class Desk:
                 if booking.id not in state.released:
                     core.emit(BookingReleased(core.now, booking.id))
 
-    def _answer(self, booking: Request, instead: dict[int, Schedule]) -> str | _Refusal | None:
-        """The id of the vehicle that takes it, a refusal, or None to accept it unchecked."""
+    def _answer(self, booking: Request, instead: dict[int, Schedule]) -> _Acceptance | _Refusal:
         if isinstance(self._policy, WhenDue):
-            return None
+            return _Acceptance(None)
         core, board = self._core, self._core.state.board
         everyone = np.arange(len(core.state.schedules))
         suitable = everyone[board.suits(everyone, board.riders([booking]), 0 * everyone)]
         if not len(suitable):
-            return _Refusal(Reason.NO_SUITABLE_VEHICLE)
+            return _Refusal(Reason.NO_SUITABLE_VEHICLE if len(everyone) else Reason.NO_VEHICLE)
         vehicles = self._fits(booking, suitable, np.array([booking.time]))[0]
         if not len(vehicles) and not instead and isinstance(self._policy, RoomMaker):
             for move in list(self._policy.make_room(booking, core.view([], self._rng)) or ()):
@@ -102,7 +114,7 @@ class Desk:
         if rule:
             core.refuse(rule, choice)
             return _Refusal(Reason.DECLINED)
-        return core.name(choice)
+        return _Acceptance(core.name(choice), len(vehicles))
 
     def _fits(self, booking: Request, vehicles: Ints, times: Ints) -> tuple[Ints, Ints]:
         """Each vehicle and time at which the booking fits."""

@@ -29,7 +29,7 @@ class Dispatcher:
         core, state = self._core, self._core.state
         riders = list(state.waiting.values())
         view = core.view(riders, self._rng)
-        proposals = list(self._policy.dispatch(view) or ())
+        proposals = list(self._policy.dispatch(view) or ()) if state.schedules else []
         self._note_reasons(view, riders)
         for proposal in proposals:
             if rule := self._carry_out(proposal, riders):
@@ -107,4 +107,4 @@ class Dispatcher:
 
 
 def _is_plain(rider: Request) -> bool:
-    return rider.party == 1 and not rider.needs and rider.pinned is None
+    return rider.party == 1 and not rider.needs and rider.pinned is None and not rider.declined_by

@@ -106,7 +106,7 @@ class Engine:
 
     def arrive(self, vehicle: str) -> list[Event]:
         """The vehicle has ended its leg."""
-        self._core.emit(LegEnded(self.now, self._leg(vehicle).vehicle))
+        self._core.emit(LegEnded(self.now, vehicle, self._leg(vehicle).request))
         return self._core.flush()
 
     def report(self, vehicle: str, seconds_left: int) -> list[Event]:
@@ -128,9 +128,7 @@ class Engine:
 
     def withdraw(self, vehicle: str) -> list[Event]:
         """Take a vehicle out of service, and hand on its riders and its promises."""
-        number = self._number(vehicle)
-        if not self._core.state.schedules[number].withdrawn:
-            self._watch.withdraw(number)
+        self._watch.withdraw(self._number(vehicle), NEVER)
         return self._core.flush()
 
     def advance(self, time: int) -> list[Event]:

@@ -18,6 +18,7 @@ class Reason(StrEnum):
     DECLINED = "declined"
     VEHICLE_LATE = "vehicle_late"
     VEHICLE_WITHDRAWN = "vehicle_withdrawn"
+    DRIVER_DECLINED = "driver_declined"
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,6 +29,21 @@ class Event:
 @dataclass(frozen=True, slots=True)
 class VehicleAdded(Event):
     vehicle: Vehicle
+
+
+@dataclass(frozen=True, slots=True)
+class VehicleChanged(Event):
+    """The vehicle with this id has new hours or new tracking. It stays where it is."""
+
+    vehicle: Vehicle
+
+
+@dataclass(frozen=True, slots=True)
+class VehicleLocated(Event):
+    """The vehicle is free at `place`, and not where the plan had it."""
+
+    vehicle: str
+    place: Place
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,8 +62,37 @@ class VehicleWithdrawn(Event):
 
 
 @dataclass(frozen=True, slots=True)
+class VehicleReturned(Event):
+    vehicle: str
+
+
+@dataclass(frozen=True, slots=True)
 class RequestReceived(Event):
     request: Request
+
+
+@dataclass(frozen=True, slots=True)
+class RequestReopened(Event):
+    """The rider still needs a vehicle. `vehicle` had begun to board them, and is free again."""
+
+    request: Request
+    vehicle: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class RequestPinned(Event):
+    """Only `vehicle` may serve the request, or with none, any vehicle again."""
+
+    request: str
+    vehicle: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class RequestDeclined(Event):
+    """The driver of `vehicle` will not serve it."""
+
+    request: str
+    vehicle: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,10 +111,14 @@ class RequestCancelled(Event):
 
 @dataclass(frozen=True, slots=True)
 class BookingAccepted(Event):
-    """A promise was made, and `vehicle` is planned to keep it. With none, it is unchecked."""
+    """A promise was made, and `vehicle`, one of `choices`, is planned to keep it.
+
+    With no vehicle, it is unchecked.
+    """
 
     request: str
     vehicle: str | None
+    choices: int = 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -113,6 +162,13 @@ class PromiseAtRisk(Event):
 
 
 @dataclass(frozen=True, slots=True)
+class PromiseSecured(Event):
+    """A promise that was at risk can be kept after all."""
+
+    request: str
+
+
+@dataclass(frozen=True, slots=True)
 class PromiseBroken(Event):
     request: str
     reason: Reason
@@ -143,6 +199,23 @@ class RiderUnassigned(Event):
 
 
 @dataclass(frozen=True, slots=True)
+class DriverArrived(Event):
+    """The vehicle is at the rider's pickup, by its own report."""
+
+    request: str
+    vehicle: str
+
+
+@dataclass(frozen=True, slots=True)
+class RiderBoarded(Event):
+    """The rider is in the vehicle, by its own report, and should arrive at `until`."""
+
+    request: str
+    vehicle: str
+    until: int
+
+
+@dataclass(frozen=True, slots=True)
 class RiderAbsent(Event):
     """Nobody came to the pickup, so the ride that began with boarding never set off."""
 
@@ -163,9 +236,10 @@ class LegStarted(Event):
 
 @dataclass(frozen=True, slots=True)
 class LegEnded(Event):
-    """The vehicle reported that it has arrived."""
+    """The vehicle has arrived, with the rider of `request` if there is one."""
 
     vehicle: str
+    request: str | None = None
 
 
 @dataclass(frozen=True, slots=True)

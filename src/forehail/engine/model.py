@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import NamedTuple
 
 from forehail._errors import InputError
@@ -24,6 +25,14 @@ class Break(NamedTuple):
     place: Place | None = None
 
 
+class Tracking(StrEnum):
+    """How the engine learns of a vehicle's progress, where the rules say that it is reported."""
+
+    LEGS = "legs"  # The end of each leg is reported, and riders board when they should.
+    STAGES = "stages"  # Arriving for a rider, the pickup and the drop-off are each reported.
+    CLOCK = "clock"  # Nothing need be reported: a leg ends when it is expected to.
+
+
 @dataclass(frozen=True, slots=True)
 class Vehicle:
     """It starts at `place`, and has finished by `end`, at `end_place`, if those are given.
@@ -39,6 +48,7 @@ class Vehicle:
     breaks: tuple[Break, ...] = ()
     seats: int | None = None
     equipment: tuple[str, ...] = ()
+    tracking: Tracking = Tracking.LEGS
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,7 +56,7 @@ class Request:
     """A booking, made at `booked_at` for a pickup at `time`, or a hail that appears at `time`.
 
     It takes a vehicle with seats for the `party` and equipment for its `needs`, and if it is
-    `pinned`, only the vehicle with that id.
+    `pinned`, only the vehicle with that id. It never goes back to one that it was `declined_by`.
     """
 
     id: str
@@ -58,6 +68,7 @@ class Request:
     party: int = 1
     needs: tuple[str, ...] = ()
     pinned: str | None = None
+    declined_by: tuple[str, ...] = ()
 
     @property
     def booked(self) -> bool:

@@ -1,12 +1,13 @@
 """One vehicle's plan: the stops that it must make, and the gaps in between."""
 
 import bisect
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from forehail.city.travel import Place
-from forehail.engine.events import Event, LegStarted, StopPassed
-from forehail.engine.model import NEVER, Break, Request, Vehicle, World
+from forehail.engine.events import Event, LegEnded, LegStarted, StopPassed
+from forehail.engine.model import NEVER, Break, Request, Tracking, Vehicle, World
 
 _NO_BREAK = Break(NEVER, NEVER)
 
@@ -38,6 +39,14 @@ class Gap(NamedTuple):
     goal: Place | None
 
 
+class Visit(NamedTuple):
+    """A stop, which will begin at `start` and be over at `done`."""
+
+    stop: Stop
+    start: int
+    done: int
+
+
 class Due(NamedTuple):
     """What a vehicle does next. If `put_off`, it is as late as the deadline allows."""
 
@@ -49,8 +58,9 @@ class Due(NamedTuple):
 class Schedule:
     """The vehicle is at `place` from `ready_at`.
 
-    Its `stops` are the prompt ones and then the rest by time. It is `on_leg` while a report of
-    its arrival is awaited.
+    Its `stops` are the prompt ones and then the rest by time. Where arrivals are reported, it is
+    `on_leg` until then: `fetching` if it set off for a rider, and `boarding` until the rider is
+    known to be in. Its driver last said that it is `at_door` of the request with that id.
     """
 
     world: World
@@ -60,17 +70,33 @@ class Schedule:
     stops: list[Stop] = field(default_factory=list)
     on_leg: LegStarted | None = None
     withdrawn: bool = False
+    fetching: bool = False
+    boarding: bool = False
+    at_door: str | None = None
 
     @classmethod
     def of(cls, world: World, vehicle: Vehicle, now: int) -> "Schedule":
         """The plan of a vehicle with no work yet."""
-        start = max(vehicle.start, now)
-        stops = [
+        schedule = cls(world, vehicle, vehicle.place, now)
+        schedule.take_hours(vehicle, now)
+        return schedule
+
+    def take_hours(self, vehicle: Vehicle, now: int) -> None:
+        """Work this vehicle's hours from now on. Riders' stops stay, whether they fit or not."""
+        self.vehicle = vehicle
+        self.ready_at = max(vehicle.start, self.ready_at if self.on_leg else now)
+        stops = [stop for stop in self.stops if stop.request or stop.done == stop.by]
+        stops += [
             Stop(pause.place, pause.start, None, False, pause.end)
-            for pause in vehicle.breaks
-            if pause.place is not None and pause.start >= start
+            for pause in (() if self.withdrawn else vehicle.breaks)
+            if pause.place is not None and pause.start >= self.ready_at
         ]
-        return cls(world, vehicle, vehicle.place, start, stops)
+        self.stops = sorted(stops, key=_order)
+
+    def stand(self, place: Place, now: int) -> None:
+        """Be at this place, on no leg."""
+        self.place, self.ready_at = place, max(now, self.vehicle.start)
+        self.on_leg, self.fetching, self.boarding = None, False, False
 
     def copy(self) -> "Schedule":
         return replace(self, stops=list(self.stops))
@@ -108,7 +134,7 @@ class Schedule:
         later = (
             Gap(stop.done, stop.exit, *self._deadline(nth + 1))
             for nth, stop in enumerate(self.stops)
-            if not stop.prompt
+            if not (stop.prompt or self.withdrawn)
         )
         return [self.first_gap(), *later]
 
@@ -121,7 +147,7 @@ class Schedule:
         self.ready_at = max(self.ready_at, now)
         by = self.world.rules.waits_until(request) if prompt else request.time
         stop = Stop(request.origin, by, request, prompt, self.world.dropoff(request, by))
-        bisect.insort(self.stops, stop, key=lambda each: -NEVER if each.prompt else each.by)
+        bisect.insort(self.stops, stop, key=_order)
 
     def remove(self, request: str, now: int) -> None:
         """Take a rider's stop out.
@@ -145,11 +171,52 @@ class Schedule:
                 for place, by in ((stop.place, stop.by), (stop.exit, arrival))
             ]
 
+    def visits(self, now: int) -> Iterator[Visit]:
+        """Each stop as it will go, with any lateness carried from one to the next."""
+        time, place = max(self.ready_at, now), self.place
+        for stop in self.stops:
+            arrival = self.drive(place, stop.place, time)[1]
+            if stop.request is None:
+                start = time = arrival if stop.prompt else max(arrival, stop.done)
+            else:
+                start = self._pickup(stop.request, arrival)
+                time = self.world.dropoff(stop.request, start)
+            place = stop.exit
+            yield Visit(stop, start, time)
+
+    def out_of_reach(self, now: int) -> list[Request]:
+        """The riders who would be picked up late, or would keep the vehicle past its hours."""
+        end, home = self._deadline(len(self.stops))
+        return [
+            stop.request
+            for stop, start, done in self.visits(now)
+            if stop.request
+            and (
+                start > stop.by
+                or done > end
+                or (stop is self.stops[-1] and home and self.drive(stop.exit, home, done)[1] > end)
+            )
+        ]
+
+    def next_rider(self) -> Request | None:
+        """The rider whose pickup the vehicle is at, or on its way to."""
+        first = self.stops[0] if self.stops else None
+        return first.request if first and first.place == self.place else None
+
+    def awaits_report(self) -> bool:
+        """Whether the vehicle is on a leg that only a report can end."""
+        if self.on_leg is None or self.vehicle.tracking == Tracking.CLOCK:
+            return False
+        for_a_rider = self.on_leg.request is not None or self.next_rider() is not None
+        return for_a_rider or self.vehicle.tracking == Tracking.LEGS
+
     def next_event(self, now: int, closed: bool) -> Due | None:
         """What the vehicle does next unless it is given more work."""
+        ready, name = max(self.ready_at, now), self.vehicle.id
+        if self.on_leg and not self.awaits_report():
+            return Due(LegEnded(ready, name, self.on_leg.request), put_off=False)
         if self.on_leg or self.withdrawn:
             return None
-        ready, name = max(self.ready_at, now), self.vehicle.id
         if not self.stops:
             home, end = self.vehicle.end_place, self.vehicle.end
             if home is None or home == self.place or (end is None and not closed):
@@ -211,3 +278,7 @@ class Schedule:
             place = stop.exit
         end, home = self._deadline(len(self.stops))
         return late + max(0, self.drive(place, home or place, time)[1] - end)
+
+
+def _order(stop: Stop) -> int:
+    return -NEVER if stop.prompt else stop.by

@@ -1,10 +1,11 @@
 """The fleet's state, changed only by events, so that stored events can rebuild it."""
 
 import bisect
+from dataclasses import replace
 
 from forehail.engine import events
 from forehail.engine.board import Board
-from forehail.engine.model import NEVER, Request, World
+from forehail.engine.model import NEVER, Request, Tracking, World
 from forehail.engine.schedule import Schedule
 
 
@@ -27,7 +28,7 @@ class State:
         self.orphans: dict[str, Request] = {}
         self.released: set[str] = set()
         self.at_risk: dict[str, events.Reason] = {}
-        self.boarding: dict[int, Request] = {}
+        self.last_rider: dict[int, Request] = {}
         self.closed = False
 
     def promises_until(self, time: int, since: int = -NEVER) -> list[Request]:
@@ -37,6 +38,13 @@ class State:
     def is_planned(self, name: str) -> bool:
         """Whether this is a checked promise in some vehicle's plan."""
         return name in self.holders and self.open[name].booked and name not in self.released
+
+    def add(self, schedule: Schedule) -> list[int]:
+        number = self.board.put(schedule.vehicle)
+        self.schedules.append(schedule)
+        self.earned.append(0.0)
+        self.holders |= {stop.request.id: number for stop in schedule.stops if stop.request}
+        return self._refresh(number)
 
     def apply(self, event: events.Event) -> list[int]:
         """Take in the event, and return the numbers of the vehicles whose plans it changed."""
@@ -65,18 +73,33 @@ class State:
                 self.waiting[event.request] = self.open[event.request]
                 if isinstance(event, events.BookingReleased):
                     self.released.add(event.request)
+                    self.orphans.pop(event.request, None)
                 return self._unplan(event.request, event.time)
             case events.PromiseAtRisk():
                 self.at_risk[event.request] = event.reason
+            case events.PromiseSecured():
+                del self.at_risk[event.request]
+            case events.RequestPinned():
+                self._amend(replace(self.open[event.request], pinned=event.vehicle))
+            case events.RequestDeclined():
+                request = self.open[event.request]
+                self._amend(replace(request, declined_by=(*request.declined_by, event.vehicle)))
+            case events.RequestReopened():
+                return self._reopen(event)
             case events.VehicleAdded():
-                number = self.board.add(event.vehicle)
-                self.schedules.append(Schedule.of(self._world, event.vehicle, event.time))
-                self.earned.append(0.0)
+                return self.add(Schedule.of(self._world, event.vehicle, event.time))
+            case events.VehicleChanged():
+                number = self.board.put(event.vehicle)
+                self.schedules[number].take_hours(event.vehicle, event.time)
                 return self._refresh(number)
             case (
                 events.LegEnded()
                 | events.VehicleDelayed()
+                | events.VehicleLocated()
                 | events.VehicleWithdrawn()
+                | events.VehicleReturned()
+                | events.DriverArrived()
+                | events.RiderBoarded()
                 | events.RiderAbsent()
                 | events.StopPassed()
             ):
@@ -88,34 +111,80 @@ class State:
 
     def _start(self, leg: events.LegStarted) -> list[int]:
         number, rules = self.board.numbers[leg.vehicle], self._world.rules
-        schedule, timed = self.schedules[number], False
-        schedule.place, schedule.ready_at = leg.destination, leg.end
-        schedule.on_leg = leg if rules.reported else None
+        schedule, timed, others = self.schedules[number], False, []
         if leg.request is not None:
-            timed = not schedule.stops.pop(0).prompt
-            self.boarding[number] = self.open[leg.request]
-            self.earned[number] += self.open[leg.request].value
-            del self.holders[leg.request]
+            request = self.last_rider[number] = self.open[leg.request]
+            if schedule.stops and schedule.stops[0].request is request:
+                timed = not schedule.stops.pop(0).prompt
+                del self.holders[leg.request]
+            else:  # The driver picked up a rider who was not next in the plan.
+                others = self._unplan(leg.request, leg.time)
+            self.earned[number] += request.value
             self._close(leg.request)
-        return self._refresh(number, all_gaps=timed)
+        schedule.place, schedule.ready_at = leg.destination, leg.end
+        if rules.reported:
+            schedule.on_leg = leg
+            schedule.fetching = leg.request is None and schedule.next_rider() is not None
+            schedule.boarding = bool(leg.request) and schedule.vehicle.tracking == Tracking.STAGES
+            schedule.at_door = schedule.at_door if schedule.at_door == leg.request else None
+        return others + self._refresh(number, all_gaps=timed)
 
     def _report(self, number: int, event: events.Event) -> list[int]:
         schedule = self.schedules[number]
-        if isinstance(event, events.VehicleWithdrawn):
-            schedule.withdrawn = True
-            schedule.stops = [stop for stop in schedule.stops if stop.request]
-        elif isinstance(event, events.VehicleDelayed):
-            schedule.ready_at = event.until
-        else:
-            if isinstance(event, events.StopPassed):
+        match event:
+            case events.LegEnded():
+                schedule.stand(schedule.place, event.time)
+            case events.VehicleDelayed():
+                schedule.ready_at = event.until
+            case events.VehicleLocated():
+                schedule.stand(event.place, event.time)
+                schedule.at_door = None
+            case events.DriverArrived():
+                schedule.at_door = event.request
+            case events.RiderBoarded():
+                schedule.boarding, schedule.ready_at = False, event.until
+            case events.RiderAbsent():
+                self._leave_without_rider(number, event.time)
+            case events.StopPassed():
                 del schedule.stops[0]
-            if isinstance(event, events.RiderAbsent):
-                schedule.place = self.boarding[number].origin
-                self.earned[number] -= self.boarding[number].value
-            schedule.on_leg, schedule.ready_at = None, event.time
-        return self._refresh(
-            number, all_gaps=isinstance(event, events.VehicleWithdrawn | events.StopPassed)
-        )
+                schedule.stand(schedule.place, event.time)
+                return self._refresh(number)
+            case events.VehicleWithdrawn():
+                schedule.withdrawn = True
+                schedule.stops = [stop for stop in schedule.stops if stop.request]
+                return self._refresh(number)
+            case events.VehicleReturned():
+                schedule.withdrawn = False
+                schedule.take_hours(schedule.vehicle, event.time)
+                return self._refresh(number)
+        return self._refresh(number, all_gaps=False)
+
+    def _leave_without_rider(self, number: int, now: int) -> None:
+        self.schedules[number].stand(self.last_rider[number].origin, now)
+        self.earned[number] -= self.last_rider[number].value
+
+    def _reopen(self, event: events.RequestReopened) -> list[int]:
+        request = self.open[event.request.id] = event.request
+        if request.booked:
+            self._promise(request, None, event.time)
+        (self.orphans if request.booked else self.waiting)[request.id] = request
+        if event.vehicle is None:
+            return []
+        self._leave_without_rider(number := self.board.numbers[event.vehicle], event.time)
+        return self._refresh(number, all_gaps=False)
+
+    def _amend(self, request: Request) -> None:
+        """Put it in the place of the open request with its id, whose time and places it keeps."""
+        old = self.open[request.id]
+        for requests in (self.open, self.waiting, self.orphans):
+            if request.id in requests:
+                requests[request.id] = request
+        if request.booked:
+            first = bisect.bisect_left(self.promises, request.time, key=_pickup)
+            self.promises[self.promises.index(old, first)] = request
+        if request.id in self.holders:
+            stops = self.schedules[self.holders[request.id]].stops
+            stops[:] = [s._replace(request=request) if s.request is old else s for s in stops]
 
     def _promise(self, booking: Request, vehicle: str | None, now: int) -> list[int]:
         self.open[booking.id] = booking

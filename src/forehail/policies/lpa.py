@@ -1,7 +1,7 @@
 """LPA, learning and planning: both stages steered by state values learned from histories."""
 
 from dataclasses import dataclass, field
-from typing import Annotated
+from typing import Annotated, Protocol, runtime_checkable
 
 import numpy as np
 from pydantic import Field
@@ -13,6 +13,13 @@ from forehail.engine.model import Request, World
 from forehail.engine.protocols import Proposal
 from forehail.engine.view import View
 from forehail.policies.matching import best_matches, rewards, serve
+
+
+@runtime_checkable
+class Learner(Protocol):
+    """A policy that must be shown a history before it decides."""
+
+    def learn(self, history: History, world: World) -> None: ...
 
 
 @dataclass

@@ -4,7 +4,7 @@ import math
 import statistics
 from collections import Counter
 
-from forehail.engine.events import BookingChanged, BookingMoved, ChangeRefused, PromiseAtRisk
+from forehail.engine.events import BookingChanged, BookingMoved, ChangeRefused
 from forehail.engine.model import Rules
 from forehail.record.ledger import Ledger, Status
 
@@ -45,7 +45,7 @@ def figures(ledger: Ledger, rules: Rules) -> dict[str, float]:
         "bookings_served": len(lateness),
         "on_time_share": len(lateness) / owed if owed else 1.0,
         "mean_lateness_minutes": statistics.fmean(lateness) if lateness else 0.0,
-        "promises_at_risk": ledger.tally[PromiseAtRisk],
+        "promises_at_risk": sum(outcome.at_risk is not None for outcome in outcomes),
         "promises_moved": ledger.tally[BookingMoved],
         "changes_accepted": ledger.tally[BookingChanged],
         "changes_refused": ledger.tally[ChangeRefused],

@@ -94,7 +94,8 @@ class Ledger:
                 outcome = self._settle(event.request, Status.NO_SHOW, event.time)
                 outcome.pickup = outcome.dropoff = None
             case events.PromiseAtRisk():
-                self.outcomes[event.request].at_risk = event.time
+                outcome = self.outcomes[event.request]
+                outcome.at_risk = event.time if outcome.at_risk is None else outcome.at_risk
             case events.VehicleAdded():
                 self.vehicles[event.vehicle.id] = event.vehicle
             case events.ProposalRefused():

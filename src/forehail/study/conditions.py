@@ -7,12 +7,11 @@ from forehail._errors import InputError, unknown
 from forehail.city.calendar import moment
 from forehail.city.city import City
 from forehail.city.travel import Travel
-from forehail.engine.model import Rules, World
+from forehail.engine.model import World
+from forehail.engine.terms import USUAL_ON_TIME, check_minutes, check_timed, city_rules
 from forehail.study.drawing import check_share
 
 MOST_DAYS = 366
-
-_PATIENCE, _BOARDING, _EMPTY_COST_SHARE, _GRACE, _ON_TIME = 10.0, 0.5, 0.3, 300, 0.995
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,9 +37,7 @@ class Conditions:
     def __post_init__(self) -> None:
         if self.rules not in ("realistic", "paper"):
             raise InputError("--rules: " + unknown("preset", self.rules, ("realistic", "paper")))
-        for flag, minutes in (("--patience", self.patience), ("--boarding", self.boarding)):
-            if minutes is not None and not 0 <= minutes <= 1440:
-                raise InputError(f"{flag} must be from 0 to 1,440 minutes, not {minutes}.")
+        check_minutes(self.patience, self.boarding)
         if not 1 <= self.days <= MOST_DAYS:
             raise InputError(f"--days must be from 1 to {MOST_DAYS}, not {self.days}.")
         for name in ("cancelled", "changed", "no_shows", "breakdowns", "on_time"):
@@ -54,19 +51,16 @@ class Conditions:
             raise InputError(f"--day {day} is out of range. Use a year from 1971 to 2199.")
         start, end = (moment(day + timedelta(days=n), 0, city.timezone) for n in (0, self.days))
         realistic, reported = self.rules == "realistic", self.travel_noise or self.no_shows > 0
-
-        def or_usual(given: float | None, usual: float) -> float:
-            return usual * realistic if given is None else given
-
-        grace = _GRACE if realistic or reported or self.breakdowns else 0
-        rules = Rules(
-            patience=round(60 * or_usual(self.patience, _PATIENCE)),
-            empty_cost=or_usual(
-                self.empty_cost, round(_EMPTY_COST_SHARE * city.value_of_a_minute(), 4)
-            ),
-            boarding=round(60 * or_usual(self.boarding, _BOARDING)),
-            grace=grace,
-            margin=self._margin(city, grace),
+        if self.travel_noise:
+            check_timed(city, "--travel-noise")
+        rules = city_rules(
+            city,
+            patience=self.patience,
+            empty_cost=self.empty_cost,
+            boarding=self.boarding,
+            on_time=USUAL_ON_TIME * self.travel_noise if self.on_time is None else self.on_time,
+            realistic=realistic,
+            grace=bool(realistic or reported or self.breakdowns),
             reported=reported,
         )
         travel = city.travel(start, end) if realistic else Travel(city.ride_seconds)
@@ -91,12 +85,3 @@ class Conditions:
             ),
         ]
         return f"{self.rules.capitalize()} rules: {', '.join(parts)}."
-
-    def _margin(self, city: City, grace: int) -> float:
-        level = _ON_TIME * self.travel_noise if self.on_time is None else self.on_time
-        if (level or self.travel_noise) and not len(city.driving.residuals):
-            raise InputError(
-                "--travel-noise and --on-time need recorded durations, and this city's trips had "
-                "none. Fit it on trips with drop-off times."
-            )
-        return city.driving.margin(level, grace) if level else 0.0

@@ -218,7 +218,5 @@ def _at_own_length(request: Request, world: World) -> Request:
     """From point to point, a ride longer than is typical of its regions is worth that much more."""
     if not world.travel.streets:
         return request
-    travel, origin, target = world.travel, request.origin, request.destination
-    typical = travel.ride_matrix()[origin.region, target.region] * travel.slowness(request.time)
-    share = travel.ride(origin, target, request.time) / float(typical)
+    share = world.travel.relative_length(request.origin, request.destination, request.time)
     return replace(request, value=round(request.value * share, 2))

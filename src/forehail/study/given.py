@@ -39,5 +39,5 @@ def input_document(scenario: Scenario, *, unchecked_bookings: bool) -> str:
 
 def _fields(record: Vehicle | Request) -> dict[str, object]:
     """Those that are set."""
-    found = ((name, getattr(record, name)) for name in record.__slots__)
+    found = ((name, getattr(record, name)) for name in record.__slots__ if name != "tracking")
     return {name: value for name, value in found if value is not None and value != ()}

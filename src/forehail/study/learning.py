@@ -1,15 +1,14 @@
 """Histories for a policy that learns: recorded ones if the city has them, else simulated days."""
 
 from dataclasses import replace
-from typing import Protocol, runtime_checkable
 
 import numpy as np
 
 from forehail._seeds import stream
 from forehail.city.history import History
-from forehail.engine.model import World
 from forehail.policies.first_fit import FirstFit
 from forehail.policies.greedy_km import GreedyKm
+from forehail.policies.lpa import Learner
 from forehail.record.ledger import Ledger
 from forehail.study.drawing import draw_requests
 from forehail.study.scenario import Mishaps, Scenario
@@ -17,11 +16,6 @@ from forehail.study.simulator import simulate
 
 SIMULATED_DAYS = 10
 _ENOUGH_RIDES = 30_000
-
-
-@runtime_checkable
-class Learner(Protocol):
-    def learn(self, history: History, world: World) -> None: ...
 
 
 def teach(scenario: Scenario, seed: int, *policies: object) -> None:

@@ -1,0 +1,51 @@
+"""The rules for a city from a user's options, the same for a study and for a live fleet."""
+
+from forehail._errors import InputError
+from forehail.city.city import City
+from forehail.engine.model import Rules
+
+USUAL_ON_TIME = 0.995
+
+_PATIENCE, _BOARDING, _EMPTY_COST_SHARE, _GRACE = 10.0, 0.5, 0.3, 300
+
+
+def city_rules(
+    city: City,
+    *,
+    patience: float | None,
+    empty_cost: float | None,
+    boarding: float | None,
+    on_time: float,
+    reported: bool,
+    realistic: bool = True,
+    grace: bool = True,
+) -> Rules:
+    """Times are in minutes. What is None takes its usual value if `realistic`, and else 0."""
+
+    def or_usual(given: float | None, usual: float) -> float:
+        return usual * realistic if given is None else given
+
+    if on_time:
+        check_timed(city, "--on-time")
+    return Rules(
+        patience=round(60 * or_usual(patience, _PATIENCE)),
+        empty_cost=or_usual(empty_cost, round(_EMPTY_COST_SHARE * city.value_of_a_minute(), 4)),
+        boarding=round(60 * or_usual(boarding, _BOARDING)),
+        grace=_GRACE * grace,
+        margin=city.driving.margin(on_time, _GRACE * grace) if on_time else 0.0,
+        reported=reported,
+    )
+
+
+def check_minutes(patience: float | None, boarding: float | None) -> None:
+    for flag, minutes in (("--patience", patience), ("--boarding", boarding)):
+        if minutes is not None and not 0 <= minutes <= 1440:
+            raise InputError(f"{flag} must be from 0 to 1,440 minutes, not {minutes}.")
+
+
+def check_timed(city: City, flag: str) -> None:
+    if not len(city.driving.residuals):
+        raise InputError(
+            f"{flag} needs recorded durations, and this city's trips had none. "
+            "Fit it on trips with drop-off times."
+        )
