@@ -1,21 +1,18 @@
 """Reading users' files with clear errors, and writing output whole or not at all."""
 
-import codecs
-import logging
 import os
 import shutil
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TextIO
 
+from forehail._encodings import STRAY_BYTES, detect_encoding
 from forehail._errors import InputError
-
-log = logging.getLogger(__name__)
+from forehail._limits import MOST_JSON_BYTES, in_bytes
 
 PathLike = str | os.PathLike[str]
-
-_CHUNK = 1 << 20
 
 
 def read_bytes(path: Path, limit: int = -1) -> bytes:
@@ -30,41 +27,17 @@ def read_bytes(path: Path, limit: int = -1) -> bytes:
     return content
 
 
-def read_text(path: Path) -> str:
-    """A small file's text, in the encoding that its bytes show."""
+def read_text(path: Path, most: int = MOST_JSON_BYTES) -> str:
+    """A whole file's text, in the encoding that its bytes show."""
     read_bytes(path, limit=1 << 16)
-    with path.open(encoding=detect_encoding(path, str(path)), errors="replace") as file:
+    if path.stat().st_size > most:
+        raise InputError(f"{path}: it is over {in_bytes(most)}, the limit for such a file.")
+    with open_text(path, str(path)) as file:
         return file.read().rstrip("\x1a")
 
 
-def detect_encoding(path: Path, name: str) -> str:
-    """The encoding by its mark or its pattern of zeros, else UTF-8 if valid, else Windows-1252."""
-    with path.open("rb") as file:
-        head = file.read(_CHUNK)
-        if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-            return "utf-32"
-        if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-            return "utf-16"
-        if 0 in head.rstrip(b"\0"):
-            even, odd = head[:400:2].count(0), head[1:400:2].count(0)
-            if abs(even - odd) < len(head[:400]) / 4:
-                raise InputError(f"{name}: this is not a text file. Save it as UTF-8 text.")
-            return "utf-16-be" if even > odd else "utf-16-le"
-        decoder = codecs.getincrementaldecoder("utf-8")()
-        try:
-            chunk = head
-            while chunk:
-                decoder.decode(chunk)
-                chunk = file.read(_CHUNK)
-            decoder.decode(b"", final=True)
-        except UnicodeDecodeError:
-            log.warning(
-                "%s is not UTF-8, so it was read as Windows-1252. If names look wrong, save it "
-                "as UTF-8.",
-                name,
-            )
-            return "cp1252"
-    return "utf-8-sig"
+def open_text(path: Path, name: str, newline: str | None = None) -> TextIO:
+    return path.open(encoding=detect_encoding(path, name)[0], errors=STRAY_BYTES, newline=newline)
 
 
 def write_file(path: Path, content: bytes) -> None:

@@ -9,11 +9,14 @@ from collections.abc import Iterable, Mapping, Sequence
 _RISKY = re.compile(r"(?![-+]\d+(\.\d+)?$)(\s*[-+=@]|['\t\r\n])")
 
 
-def to_csv(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> str:
-    """A table with a header. Text that could start a formula gets an apostrophe in front."""
+def to_csv(
+    columns: Sequence[str], rows: Iterable[Mapping[str, object]], *, header: bool = True
+) -> str:
+    """A table. Text that could start a formula gets an apostrophe in front."""
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(columns)
+    if header:
+        writer.writerow(columns)
     writer.writerows([_cell(row[column]) for column in columns] for row in rows)
     return text.getvalue()
 

@@ -14,7 +14,7 @@ from typer import Argument, Option
 import forehail
 from forehail._errors import InputError
 from forehail.cli import options as opt
-from forehail.cli import show, studies, terminal
+from forehail.cli import service, show, studies, terminal
 from forehail.cli.conditions import Given, with_conditions
 
 if TYPE_CHECKING:
@@ -60,9 +60,20 @@ def _options(
 @app.command()
 def demo(
     out: Annotated[Path, Option(metavar="DIR", help="Write everything here.")] = _DEMO_FOLDER,
+    live: Annotated[
+        bool, Option("--live", help="Serve the city instead, with made-up riders and drivers.")
+    ] = False,
+    port: service.Port = 8000,
     json: opt.Json = False,
 ) -> None:
     """Make up a city's trips, learn the city, dispatch an unseen day, and compare policies."""
+    if live:
+        if json:
+            raise InputError(
+                "--live runs until it is stopped, and prints no JSON. Leave out --json."
+            )
+        service.live_demo(out, port)
+        return
     from forehail.study import demo
 
     aside = terminal.results_only if json else nullcontext
@@ -73,7 +84,7 @@ def demo(
         terminal.say("")
     _dispatch(lambda: demo.last_day(out, city), None, None, 0, out / demo.RUN_FOLDER, json)
     with aside():
-        audit(out / demo.RUN_FOLDER)
+        audit(str(out / demo.RUN_FOLDER))
         terminal.say("")
         with terminal.progress("Comparing") as progress:
             comparison = demo.compare_policies(out, city, progress)
@@ -210,21 +221,31 @@ def run(
 
 @app.command()
 def audit(
-    folder: Annotated[Path, Argument(metavar="DIR", help="The --out folder of a run.")],
+    what: Annotated[
+        str, Argument(metavar="DIR|DB", help="The --out folder of a run, or a fleet's database.")
+    ],
+    name: service.Name = None,
     json: opt.Json = False,
 ) -> None:
-    """Check a run's files against every rule. Exits with 1 if one is broken."""
-    violations = forehail.audit(folder)
+    """Check a run's files, or a fleet's database, against every rule. Exits with 1 on a breach."""
+    if service.is_database(what):
+        violations, label = service.audit_database(what, name)
+        label = f"the fleet in {label}"
+    else:
+        violations, label = forehail.audit(what), f"the run in {what}"
     if json:
         terminal.print_json({"passed": not violations, "violations": [*map(asdict, violations)]})
     else:
-        show.audit(violations, folder)
+        show.audit(violations, label)
     if violations:
         raise typer.Exit(terminal.FAILED)
 
 
 app.command()(studies.bound)
 app.command()(studies.compare)
+app.command()(service.serve)
+app.command()(service.backup)
+app.command()(service.restore)
 
 
 def _dispatch(

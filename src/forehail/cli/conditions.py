@@ -12,13 +12,24 @@ def _option(kind: type, metavar: str, help_: str) -> object:
     return Annotated[kind | None, Option(metavar=metavar, help=help_)]
 
 
+Patience = Annotated[
+    float | None,
+    Option(metavar="MINUTES", help="How long a hail waits for a pickup. By default 10."),
+]
+EmptyCost = Annotated[
+    float | None,
+    Option(metavar="VALUE_PER_MINUTE", help="By default 0.3 of what a minute with a rider earns."),
+]
+Boarding = Annotated[
+    float | None,
+    Option(metavar="MINUTES", help="How long a rider takes to get in. By default 0.5."),
+]
+
 _OPTIONS = {
     "rules": _option(str, "realistic|paper", "The preset that the next three options adjust."),
-    "patience": _option(float, "MINUTES", "How long a hail waits for a pickup. By default 10."),
-    "empty_cost": _option(
-        float, "VALUE_PER_MINUTE", "By default 0.3 of what a minute with a rider earns."
-    ),
-    "boarding": _option(float, "MINUTES", "How long a rider takes to get in. By default 0.5."),
+    "patience": Patience,
+    "empty_cost": EmptyCost,
+    "boarding": Boarding,
     "days": _option(int, "N", "How many days to run without a stop."),
     "cancelled": _option(float, "SHARE", "The share of bookings that are cancelled."),
     "changed": _option(float, "SHARE", "The share of bookings that ask for another time."),

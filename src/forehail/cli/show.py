@@ -86,11 +86,11 @@ def _say_report(folder: Path | None) -> None:
     say(f"Report: {folder / 'report.html'}" if folder else "Add --out DIR for files and a report.")
 
 
-def audit(violations: Sequence["Violation"], folder: Path) -> None:
+def audit(violations: Sequence["Violation"], what: str) -> None:
     if not violations:
-        say(f"Audit passed: the run in {folder} keeps every rule.", "bold green")
+        say(f"Audit passed: {what} keeps every rule.", "bold green")
         return
-    say(f"Audit failed: {folder}", "bold red")
+    say(f"Audit failed: {what}", "bold red")
     for rule, count in Counter(violation.rule for violation in violations).items():
         details = [violation.detail for violation in violations if violation.rule == rule]
         for detail in details[:_MOST_OF_A_RULE]:

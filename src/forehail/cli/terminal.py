@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 import re
 import sys
 import time
@@ -64,6 +65,12 @@ def print_table(rows: Sequence[Sequence[str]]) -> None:
     table.width = sum((column.width or 0) + 2 for column in table.columns)
     out.print(table, crop=False, soft_wrap=False)
     out.print()
+
+
+def has_a_screen() -> bool:
+    """Whether a person is there, and a browser would open in a window and not in the terminal."""
+    windowed = sys.platform != "linux" or bool({"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ))
+    return windowed and sys.stdout.isatty()
 
 
 def results_only() -> AbstractContextManager[object]:

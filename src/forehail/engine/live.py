@@ -52,6 +52,16 @@ class LiveEngine(Engine):
         self._watch.place_orphans()
         return self._core.flush()
 
+    def plan_unchecked(self) -> list[Event]:
+        """Find vehicles for the bookings that `when-due` took, which only it would release."""
+        state = self.state
+        known = {*state.holders, *state.orphans, *state.released}
+        for booking in [booking for booking in state.promises if booking.id not in known]:
+            self._core.emit(events.BookingMoved(self.now, booking.id, None))
+            if not self._watch.rehome(booking, self._core.world.rules.gone(booking)):
+                self._watch.warn(booking, Reason.NO_VEHICLE)
+        return self._core.flush()
+
     def free_times(self, booking: Request, times: Iterable[int]) -> list[int]:
         """Those of these times that a vehicle could promise. Nothing is held."""
         coming = np.array([time for time in times if time >= self.now], np.int64)
@@ -82,7 +92,7 @@ class LiveEngine(Engine):
         if vehicle is not None and moves:
             if timed:
                 core.emit(events.BookingMoved(self.now, request, vehicle))
-            else:
+            elif request in state.waiting or request in state.holders:
                 self._watch.hand_on(rider, Reason.DECLINED)
                 core.emit(events.RiderAssigned(self.now, request, vehicle))
         self._watch.place_orphans()
@@ -131,13 +141,13 @@ class LiveEngine(Engine):
                 self._core.emit(events.VehicleLocated(self.now, vehicle, here))
         elif leg.request is not None:
             if km and not schedule.boarding:
-                self._expect(schedule, travel.ride(here, schedule.place, self.now))
+                self._expect(schedule, leg, here)
         elif rider is None:
             # Nobody waits where it is heading, so it may as well go on from here.
             if schedule.fetching or (schedule.stops and schedule.stops[0].prompt):
                 self._core.emit(events.VehicleLocated(self.now, vehicle, here))
         elif km > _THERE_KM:
-            self._expect(schedule, travel.empty(here, schedule.place, self.now))
+            self._expect(schedule, leg, here)
         elif travel.streets:
             self._be_at_pickup(vehicle, rider)
         return self._core.flush()
@@ -199,8 +209,16 @@ class LiveEngine(Engine):
                 if schedule.boarding and self.state.last_rider[number].id == request:
                     self._watch.stop_boarding(number)
 
-    def _expect(self, schedule: Schedule, seconds_left: int) -> None:
-        until = self.now + max(1, seconds_left)
+    def _expect(self, schedule: Schedule, leg: events.LegStarted, here: Place) -> None:
+        """What is left of a drive goes at that drive's pace, and not at that of a short one."""
+        travel = self._core.world.travel
+        drive = travel.empty if leg.request is None else travel.ride
+        left, whole = (travel.km(start, leg.destination) for start in (here, leg.origin))
+        if travel.streets and left < whole:
+            seconds = round(drive(leg.origin, leg.destination, self.now) * left / whole)
+        else:
+            seconds = drive(here, leg.destination, self.now)
+        until = self.now + max(1, seconds)
         if abs(until - schedule.ready_at) >= _NOTABLE_SECONDS:
             self._core.emit(events.VehicleDelayed(self.now, schedule.vehicle.id, until))
 

@@ -66,6 +66,11 @@ def usual_bookings(policy: object) -> str:
     return name if name in BOOKING_POLICIES else "best-score"
 
 
+def is_own(policy: str) -> bool:
+    """Whether the name is that of a user's class."""
+    return ":" in policy.partition(",")[0]
+
+
 def own_modules() -> list[ModuleType]:
     """The users' modules that policies have been loaded from."""
     return [sys.modules[name] for name in sorted(_own_modules) if name in sys.modules]
@@ -107,7 +112,7 @@ def _resolve(given: str | _Policy, table: _Table, flag: str, method: str) -> _Po
 
 def _make(spec: str, table: _Table) -> Any:
     name, *settings = (part.strip() for part in spec.split(","))
-    if ":" in name:
+    if is_own(name):
         cls, options = _import_class(name), {}
     elif name in table:
         cls, options = table[name][0], dict(table[name][1])

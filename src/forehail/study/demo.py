@@ -1,5 +1,6 @@
 """The demo's steps, each by the code that users run."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
@@ -8,11 +9,12 @@ from forehail._files import check_folder, write_folder
 from forehail.city.city import City
 from forehail.city.fit import fit
 from forehail.city.storage import load_city, save_city
+from forehail.engine.model import Request, Vehicle
 from forehail.study.compare.comparison import Comparison
 from forehail.study.compare.grid import simulated_grid
 from forehail.study.compare.sweep import compare
 from forehail.study.conditions import Conditions
-from forehail.study.days import recorded_day
+from forehail.study.days import recorded_day, simulated_day
 from forehail.study.made_up import DAYS, FIRST_DAY, TIMEZONE, made_up_trips
 from forehail.study.scenario import Scenario
 from forehail.study.simulator import Progress
@@ -21,6 +23,8 @@ TRIPS_FILE, CITY_FILE, RUN_FOLDER = "made-up-trips.csv", "made-up.city", "run"
 LAST_DAY = FIRST_DAY + timedelta(days=DAYS - 1)
 COMPARISON_FOLDER = "comparison"
 FLEET, BOOKED = 70, 0.1
+LIVE_HAILS, _LIVE_BOOKED, _LIVE_FLEET = 0.5, 0.12, 40
+_LIVE_FROM = 7 * 3600
 
 
 def write_trips(folder: Path) -> Path:
@@ -52,3 +56,28 @@ def compare_policies(folder: Path, city: City, progress: Progress) -> Comparison
     days = (replace(day, title=f"A made-up city: {day.title}") for day in days)
     policies = ["nearest-rebalance", "foresight"]
     return compare(days, policies, bounds=False, out=folder / COMPARISON_FOLDER, progress=progress)
+
+
+def live_days(city: City, days: int) -> tuple[int, tuple[Vehicle, ...], Iterator[Request]]:
+    """For the live demo: the second that it starts at, its fleet, and requests as they are made."""
+    share = LIVE_HAILS + _LIVE_BOOKED
+
+    def day(nth: int) -> Scenario:
+        when = LAST_DAY + timedelta(days=nth)
+        market = Conditions().world(city, when).forecast.pickups().sum()
+        return simulated_day(
+            city,
+            fleet=_LIVE_FLEET,
+            requests=round(share * market),
+            booked=_LIVE_BOOKED / share,
+            day=when,
+            seed=nth,
+        )
+
+    first = day(0)
+    requests = (
+        request
+        for nth in range(days)
+        for request in sorted(day(nth).requests, key=lambda each: each.made_at)
+    )
+    return first.world.forecast.start + _LIVE_FROM, first.vehicles, requests

@@ -12,19 +12,19 @@ import polars as pl
 from forehail._arrays import Ints
 from forehail._errors import InputError, listing, unknown
 from forehail._files import PathLike
+from forehail._limits import MOST_VEHICLES
 from forehail.city.city import City
 from forehail.city.travel import Place
 from forehail.engine.model import Vehicle, World, features
 from forehail.study.shifts import Hours, on_duty
+from forehail.trips.files.opening import open_table
 from forehail.trips.numbers import decimal_mark, number
 from forehail.trips.roles import LAT, LON, ZONE, find_roles
 from forehail.trips.side_tables import zone_key
-from forehail.trips.table import LINE, Table, cell, open_table
+from forehail.trips.table import LINE, Table, cell
 from forehail.trips.times import clock_seconds, read_moments
 
 log = logging.getLogger(__name__)
-
-MOST_VEHICLES = 100_000
 
 _FARTHEST_KM = 50
 _ROLES = {
@@ -73,7 +73,7 @@ def _like_pickups(city: City, count: int, rng: np.random.Generator) -> Ints:
 def _read_shifts(
     path: Path, city: City, world: World, day: date, days: int, rng: np.random.Generator
 ) -> tuple[Vehicle, ...]:
-    with open_table(path) as table:
+    with open_table(path, _ROLES) as table:
         roles = find_roles(table, _ROLES)
         if not roles:
             raise InputError(

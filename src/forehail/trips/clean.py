@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from forehail.trips.read import COORDINATES
+from forehail.trips.columns import COORDINATES
 from forehail.trips.trips import Trips, day_number
 
 SHORTEST_SECONDS = 30

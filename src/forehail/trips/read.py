@@ -10,21 +10,18 @@ import polars as pl
 
 from forehail._errors import InputError, listing, unknown
 from forehail._files import PathLike
+from forehail.trips.columns import COORDINATES, ZONES, is_clock_only, read_times, yes_or_no
+from forehail.trips.files.opening import open_table
 from forehail.trips.numbers import decimal_mark, number
 from forehail.trips.roles import TRIP_ROLES, find_roles, squash, trip_role
-from forehail.trips.table import LINE, Table, cell, open_table
-from forehail.trips.times import DATE_ORDERS, Moments, check_timezone, read_moments
+from forehail.trips.table import LINE, Table, cell
+from forehail.trips.times import DATE_ORDERS, Moments, check_timezone
 from forehail.trips.trips import Trips
 
 log = logging.getLogger(__name__)
 
 TripFiles = PathLike | Iterable[PathLike]
 
-COORDINATES = ("pickup_lat", "pickup_lon", "dropoff_lat", "dropoff_lon")
-ZONES = ("origin", "destination")
-
-_YES = ["1", "true", "t", "yes", "y", "x", "booked", "booking", "scheduled"]
-_NO = ["0", "false", "f", "no", "n", "hail", "on-demand", "on demand"]
 _TLC_UNKNOWN_ZONES = ["0", "264", "265"]
 
 
@@ -56,7 +53,7 @@ def read_trips(files: TripFiles, reading: Reading) -> Trips:
     for source, path in enumerate(paths):
         with open_table(path) as table:
             roles = _roles(table, reading)
-            times = _times(table, roles, reading.date_order)
+            times = read_times(table, roles, reading.date_order)
             timezone = timezone or _assume_timezone(table, times["pickup_time"])
             part = _select(table, roles, times, timezone).with_columns(
                 source=pl.lit(source, pl.UInt32)
@@ -96,7 +93,7 @@ def _roles(table: Table, reading: Reading) -> dict[str, str]:
     for end in ("pickup", "dropoff"):
         if f"{end}_time" not in roles and f"{end}_date" in roles:
             roles[f"{end}_time"] = roles.pop(f"{end}_date")
-        elif f"{end}_time" in roles and not _is_clock_only(table, roles[f"{end}_time"]):
+        elif f"{end}_time" in roles and not is_clock_only(table, roles[f"{end}_time"]):
             roles.pop(f"{end}_date", None)
 
     zones = reading.prefer_zones or any(role in given for role in ZONES)
@@ -119,33 +116,6 @@ def _roles(table: Table, reading: Reading) -> dict[str, str]:
     if "dropoff_time" in unused:
         unused.add("dropoff_date")
     return {role: roles[role] for role in TRIP_ROLES if role in roles and role not in unused}
-
-
-def _is_clock_only(table: Table, column: str) -> bool:
-    examples = table.examples(column)
-    return bool(examples.str.contains(r"^\d\d?[:h]\d\d").sum() > len(examples) / 2)
-
-
-def _times(table: Table, roles: Mapping[str, str], order: str | None) -> dict[str, Moments]:
-    # Chicago's portal always writes the month first.
-    if (
-        squash(roles["pickup_time"]) == "tripstarttimestamp"
-        and table.examples(roles["pickup_time"]).str.contains("/").any()
-    ):
-        order = order or "mdy"
-    times = {}
-    for role in ("pickup_time", "dropoff_time", "booked_at"):
-        if role in roles:
-            date = None
-            if _is_clock_only(table, roles[role]):
-                date = roles.get(role.replace("time", "date"), roles.get("pickup_date"))
-                if date is None or role == "booked_at":
-                    raise InputError(
-                        f"{table.name}: column {roles[role]!r} holds times with no date. Add the "
-                        "date to them, or name its column with --column pickup_date=NAME."
-                    )
-            times[role] = read_moments(table, roles[role], date, order)
-    return times
 
 
 def _assume_timezone(table: Table, pickups: Moments) -> str:
@@ -229,17 +199,17 @@ def _other_cells(
     if "vehicle" in roles:
         cells["vehicle"] = table.label(roles["vehicle"])
     if "booked" in roles:
-        cells["booked"] = _yes_or_no(table, roles["booked"])
+        cells["booked"] = yes_or_no(table, roles["booked"])
     needs = [table.text(roles["needs"])] if "needs" in roles else []
     if "wheelchair" in roles:
-        needs.append(pl.when(_yes_or_no(table, roles["wheelchair"])).then(pl.lit("wheelchair")))
+        needs.append(pl.when(yes_or_no(table, roles["wheelchair"])).then(pl.lit("wheelchair")))
     if needs:
         cells["needs"] = pl.concat_str(needs, separator=";", ignore_nulls=True)
     if "duration" in roles:
         cells["duration"] = _duration(table, roles["duration"])
     if "dropoff_time" in roles:
         # A ride can end before it began, by the clock: past midnight, or in the hour that repeats.
-        if _is_clock_only(table, roles["dropoff_time"]) and "dropoff_date" not in roles:
+        if is_clock_only(table, roles["dropoff_time"]) and "dropoff_date" not in roles:
             cells["later dropoff"] = times["dropoff_time"].seconds(timezone) + 86_400
         else:
             cells["later dropoff"] = times["dropoff_time"].seconds(timezone, "latest")
@@ -277,13 +247,3 @@ def _duration(table: Table, column: str) -> pl.Expr:
         table.text(column).str.extract(pattern, i).cast(pl.Float64) for i in (1, 2, 3)
     )
     return hours * 3600 + minutes * 60 + whole
-
-
-def _yes_or_no(table: Table, column: str) -> pl.Expr:
-    examples = table.examples(column).str.to_lowercase().str.strip_suffix(".0")
-    if len(strange := examples.filter(~examples.is_in(_YES + _NO))):
-        raise InputError(
-            f"{table.name}: column {column!r} holds {strange[0]!r}, where yes or no is "
-            "expected. Mend it, or give the column its true role with --column ROLE=NAME."
-        )
-    return table.label(column).str.to_lowercase().is_in(_YES).fill_null(False)

@@ -80,6 +80,14 @@ def find_roles(
     return roles
 
 
+def count_roles(table: Table, patterns: Patterns) -> int:
+    """How many of the roles some column could have."""
+    return sum(
+        any(_fits(pattern, name) for pattern in choices for name in table.columns)
+        for choices in patterns.values()
+    )
+
+
 def trip_role(word: str) -> str:
     """The role that `--column` means by this word, which may be any usual name for it."""
     if word in TRIP_ROLES:

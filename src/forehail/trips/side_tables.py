@@ -9,9 +9,11 @@ import polars as pl
 
 from forehail._arrays import Floats
 from forehail._errors import InputError, listing
+from forehail.trips.files.delimited import check_rectangular
+from forehail.trips.files.opening import open_table
 from forehail.trips.numbers import decimal_mark, number
 from forehail.trips.roles import LAT, LON, ZONE, find_roles
-from forehail.trips.table import LINE, Table, cell, open_table
+from forehail.trips.table import LINE, Table, cell
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +31,7 @@ def zone_key(label: str) -> str:
 
 def read_zones(path: Path, used: Sequence[str]) -> dict[str, tuple[float, float]]:
     """(latitude, longitude) by zone. The ids are in the column that knows most of `used`."""
-    with open_table(path) as table:
+    with open_table(path, _ZONE_ROLES) as table:
         roles = find_roles(table, _ZONE_ROLES)
         others = [name for name in table.columns if name not in roles.values()]
         if len(roles) < 2 or not others:
@@ -94,7 +96,7 @@ def read_matrix(path: Path, regions: Sequence[str]) -> Floats:
                 f"{rows[f'text {column}'][row]!r} is not a drive of 0 to {_LONGEST_DRIVE:,} "
                 "seconds. Mend it or leave it blank."
             )
-        table.check_rectangular()
+        check_rectangular(table)
     sources = _positions(rows["from"].to_list(), regions, f"{path}: no row")
     targets = _positions(names, regions, f"{path}: no column")
     return np.array(seconds[np.ix_(sources, targets)], np.float64)

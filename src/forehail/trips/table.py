@@ -1,11 +1,5 @@
 """Any table that a user gives, opened lazily with its cells as they were written."""
 
-import gzip
-import shutil
-import tempfile
-import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -13,8 +7,6 @@ from pathlib import Path
 import polars as pl
 
 from forehail._errors import InputError
-from forehail._files import read_bytes
-from forehail.trips.delimited import as_utf8, rows_of, scan_delimited
 
 LINE = "__line__"
 SAMPLE_ROWS = 10_000
@@ -27,12 +19,18 @@ _BLANKS = sorted(
 
 @dataclass(frozen=True)
 class Table:
-    """`frame` has the file's `columns`, and each row's line or row number as `LINE`."""
+    """`frame` has the file's `columns`, and each row's number as `LINE`.
+
+    That counts the `unit` that the file is made of. A `delimiter` is the one in its `text_file`.
+    `epoch` is the year that a workbook says its serial dates count from.
+    """
 
     name: str
     frame: pl.LazyFrame
     delimiter: str | None = None
     text_file: Path | None = None
+    unit: str = "row"
+    epoch: int | None = None
 
     @cached_property
     def sample(self) -> pl.DataFrame:
@@ -58,8 +56,8 @@ class Table:
         return tidy(self.raw(column))
 
     def label(self, column: str) -> pl.Expr:
-        """The column as names, where 7.0 is the 7 that it was before a spreadsheet saw it."""
-        return self.text(column).str.replace(r"^(\d+)[.,]0+$", "$1")
+        """The column as names."""
+        return as_label(self.raw(column))
 
     def examples(self, column: str) -> pl.Series:
         """The first values of the column that are not blank, as text."""
@@ -69,21 +67,9 @@ class Table:
             return filled.collect().to_series()
         return found
 
-    def check_rectangular(self) -> None:
-        """Refuse a row with fewer cells than the header, or with values beyond it."""
-        if self.text_file and self.delimiter:
-            first = self.sample[LINE][0] if len(self.sample) else 1
-            for line, cells in rows_of(self.text_file, self.delimiter):
-                width = len(self.columns)
-                if line >= first and any(cells) and (len(cells) < width or any(cells[width:])):
-                    raise InputError(
-                        f"{self.where(line)}: {len(cells)} cells under a header of {width}, so the "
-                        "table is ragged. Give every row a cell, blank or not, for each column."
-                    )
-
     def where(self, line: int) -> str:
         """The place of a row, for a message."""
-        return f"{self.name}, {'line' if self.delimiter else 'row'} {line}"
+        return f"{self.name}, {self.unit} {line}"
 
 
 def cell(column: str) -> pl.Expr:
@@ -97,27 +83,6 @@ def tidy(text: pl.Expr) -> pl.Expr:
     return pl.when(~trimmed.is_in(_BLANKS)).then(trimmed)
 
 
-@contextmanager
-def open_table(path: Path) -> Iterator[Table]:
-    """The table in a Parquet or delimited text file, which may be gzipped."""
-    name = str(path)
-    with tempfile.TemporaryDirectory(prefix="forehail-") as folder:
-        scratch = Path(folder)
-        try:
-            if read_bytes(path, limit=1 << 16).startswith(b"\x1f\x8b"):
-                with gzip.open(path) as packed, (scratch / "unpacked").open("wb") as unpacked:
-                    shutil.copyfileobj(packed, unpacked)
-                path = scratch / "unpacked"
-            with path.open("rb") as file:
-                is_parquet = file.read(4) == b"PAR1"
-            if is_parquet:
-                yield Table(name, pl.scan_parquet(path, glob=False).with_row_index(LINE, 1))
-            else:
-                path = as_utf8(path, name, scratch)
-                frame, first_line, delimiter = scan_delimited(path, name)
-                yield Table(name, frame.with_row_index(LINE, first_line), delimiter, path)
-        except (pl.exceptions.PolarsError, EOFError, OSError, zlib.error) as error:
-            cause = str(error).strip().splitlines()[0][:200]
-            raise InputError(
-                f"{name}: the file is damaged or cut short ({cause}). Export it again."
-            ) from error
+def as_label(text: pl.Expr) -> pl.Expr:
+    """As it was before a spreadsheet saw it: 7.0 is 7, and an apostrophe that guards it is off."""
+    return tidy(text).str.replace(r"^(\d+)[.,]0+$|^'([-+=@'].*)$", "$1$2")

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 from pydantic import BaseModel, FiniteFloat, PositiveInt, ValidationError
 
 from forehail._errors import InputError
-from forehail._files import detect_encoding, read_text
+from forehail._files import open_text, read_text
 from forehail._formats import RUN_FORMAT, read_document
 from forehail._spreadsheets import unguard
 
@@ -137,7 +137,7 @@ class Evidence:
         records = []
         where = path.name
         try:
-            with path.open(encoding=detect_encoding(path, path.name), newline="") as file:
+            with open_text(path, path.name, newline="") as file:
                 reader = csv.DictReader(file, restval="")
                 if not reader.fieldnames:
                     raise ValueError("the file is empty")

@@ -1,0 +1,1 @@
+"""The HTTP routes. They check who is calling and hand the work to the fleet or the store."""

@@ -1,0 +1,50 @@
+"""The routes, wired together."""
+
+from collections.abc import Callable
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+
+from forehail.service.answers import ProblemDetails
+from forehail.service.api import console, events, operators, rides, vehicles
+from forehail.service.api.gate import Gate, refusal
+from forehail.service.bodies import explain
+from forehail.service.problems import Problem, invalid
+from forehail.service.writer import Writer
+
+_PROBLEM = {
+    "description": "A refusal, told apart by its `code`.",
+    "content": {"application/problem+json": {"schema": ProblemDetails.model_json_schema()}},
+}
+
+
+def make_app(writer: Writer, is_stopping: Callable[[], bool]) -> FastAPI:
+    refusals: dict[int | str, dict[str, Any]] = {"4XX": _PROBLEM, 503: _PROBLEM}
+    # The pages that would show the schema load their scripts from the internet.
+    app = FastAPI(
+        title="Forehail",
+        version="1",
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+        responses=refusals,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.writer, app.state.is_stopping = writer, is_stopping
+    for module in (rides, vehicles, events, operators, console):
+        app.include_router(module.router)
+    app.add_middleware(Gate, writer)
+
+    @app.exception_handler(RequestValidationError)
+    async def _invalid(_: Request, error: RequestValidationError) -> Response:
+        return refusal(invalid(explain(error.errors())))
+
+    @app.exception_handler(HTTPException)
+    async def _refused(_: Request, error: HTTPException) -> Response:
+        code = {413: "too_large"}.get(error.status_code, HTTPStatus(error.status_code).name.lower())
+        return refusal(Problem(error.status_code, code, error.detail), dict(error.headers or {}))
+
+    return app

@@ -1,0 +1,146 @@
+"""What every call passes before its route: the key, the rate and the size. And the log of it."""
+
+import json
+import logging
+import math
+import time
+from typing import Any
+
+from sqlalchemy.exc import SQLAlchemyError
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+from starlette.responses import Response
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from forehail.service.keys import FROM_ENVIRONMENT, Caller, digest
+from forehail.service.problems import Problem, unavailable
+from forehail.service.store.database import cause
+from forehail.service.writer import Writer
+
+log = logging.getLogger(__name__)
+
+MOST_BODY_BYTES = 64 << 10
+UPLOADS = {"/v1/imports": 10 << 20, "/v1/city": 256 << 20}
+
+_BURST_SECONDS = 5
+_HEADERS = [
+    (b"x-content-type-options", b"nosniff"),
+    (b"cache-control", b"no-store"),
+    (b"content-security-policy", b"default-src 'self'; frame-ancestors 'none'; form-action 'none'"),
+]
+
+
+def refusal(problem: Problem, headers: dict[str, str] | None = None) -> Response:
+    advice = {401: {"www-authenticate": "Bearer"}, 503: {"retry-after": "1"}}.get(
+        problem.status, {}
+    )
+    content = json.dumps(problem.document)
+    return Response(content, problem.status, advice | (headers or {}), "application/problem+json")
+
+
+class Gate:
+    def __init__(self, app: ASGIApp, writer: Writer) -> None:
+        self._app, self._writer, self._rate = app, writer, writer.settings.rate_limit
+        self._operator = writer.settings.api_key and digest(writer.settings.api_key)
+        self._allowance: dict[str, tuple[float, float]] = {}
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self._app(scope, receive, send)
+        started, status = time.perf_counter(), 0
+
+        async def answer(message: Message) -> None:
+            nonlocal status
+            if message["type"] == "http.response.start":
+                status, message["headers"] = message["status"], [*message["headers"], *_HEADERS]
+            await send(message)
+
+        try:
+            await self._app(scope, await self._admit(scope, receive), answer)
+        except Exception as error:
+            if status:
+                raise
+            await _failure(error)(scope, receive, answer)
+        return self._note(scope, status, time.perf_counter() - started)
+
+    async def _admit(self, scope: Scope, receive: Receive) -> Receive:
+        path, headers = scope["path"], dict(scope["headers"])
+        if not (path.startswith("/v1") or path in ("/metrics", "/overview")):
+            return receive
+        scope["key"], scope["caller"] = self._identify(headers.get(b"authorization", b""))
+        if not scope["caller"].is_operator:
+            self._throttle(scope["caller"].id)
+        if path not in UPLOADS:
+            # Every other body is JSON, whatever `curl -d` calls it.
+            scope["headers"] = [*(headers | {b"content-type": b"application/json"}).items()]
+        may_upload = path in UPLOADS and (scope["caller"].is_operator or path == "/v1/imports")
+        return _limited(receive, headers, UPLOADS[path] if may_upload else MOST_BODY_BYTES)
+
+    def _identify(self, authorization: bytes) -> tuple[str, Caller]:
+        """Keys are looked up by their hashes, so the time that this takes gives nothing away."""
+        scheme, _, key = authorization.strip().partition(b" ")
+        if scheme.lower() == b"bearer" and key:
+            hashed = digest(key.strip())
+            if hashed == self._operator:
+                return hashed, FROM_ENVIRONMENT
+            if caller := self._writer.current().keys.get(hashed):
+                return hashed, caller
+        raise Problem(401, "unauthorized", "send a valid key as `Authorization: Bearer KEY`.")
+
+    def _throttle(self, key: str) -> None:
+        now, burst = time.monotonic(), max(1.0, _BURST_SECONDS * self._rate)
+        calls, then = self._allowance.get(key, (burst, now))
+        calls = min(burst, calls + (now - then) * self._rate)
+        if calls < 1:
+            wait = math.ceil((1 - calls) / self._rate)
+            raise Problem(
+                429,
+                "rate_limited",
+                f"this key may make {self._rate:g} calls a second.",
+                retry_after=wait,
+            )
+        self._allowance[key] = (calls - 1, now)
+
+    def _note(self, scope: Scope, status: int, seconds: float) -> None:
+        route: Any = scope.get("route")
+        name = getattr(route, "name", "other")
+        self._writer.metrics.calls.labels(name, status).inc()
+        self._writer.metrics.call_seconds.labels(name).observe(seconds)
+        routine = scope["method"] == "GET" or name == "report_position"
+        if status >= 400 or not routine:
+            fields = {"method": scope["method"], "path": scope["path"][:200], "status": status}
+            fields |= {
+                "ms": round(1000 * seconds, 1),
+                "key": getattr(scope.get("caller"), "id", None),
+            }
+            log.info("Call.", extra={"fields": fields})
+
+
+def _limited(receive: Receive, headers: dict[bytes, bytes], most: int) -> Receive:
+    """Refuse a body by its stated length, or else as soon as it has run over."""
+    too_large = Problem(413, "too_large", f"the body of this call has at most {most:,} bytes.")
+    if int(headers.get(b"content-length", 0)) > most:
+        raise too_large
+    size = 0
+
+    async def counted() -> Message:
+        nonlocal size
+        message = await receive()
+        if (size := size + len(message.get("body", b""))) > most:
+            raise HTTPException(413, too_large.detail)
+        return message
+
+    return counted
+
+
+def _failure(error: Exception) -> Response:
+    if isinstance(error, Problem):
+        wait = error.document.get("retry_after")
+        return refusal(error, {"retry-after": str(wait)} if wait else None)
+    if isinstance(error, SQLAlchemyError):
+        log.warning("The database cannot be read: %s.", cause(error))
+        return refusal(unavailable("the database cannot be read."))
+    if isinstance(error, ClientDisconnect):
+        return refusal(Problem(400, "cut_short", "the body was cut short."))
+    log.error("A call failed.", exc_info=error)
+    return refusal(Problem(500, "fault", "the call failed. The log has the cause."))

@@ -1,0 +1,105 @@
+"""The records that follow the engine's events, and the changes that wait to be committed."""
+
+from collections.abc import Sequence
+from zoneinfo import ZoneInfo
+
+from sqlalchemy import bindparam, select
+
+from forehail.engine import events as e
+from forehail.engine.model import Request, Vehicle
+from forehail.service.fleet.happenings import NAMES, encode
+from forehail.service.fleet.progress import follow
+from forehail.service.fleet.records import UNDER_WAY, RideRecord, VehicleRecord
+from forehail.service.fleet.wording import describe
+from forehail.service.keys import Caller, Role
+from forehail.service.store import tables
+from forehail.service.store.writing import Changes, Store
+
+_RIDE, _VEHICLE = (
+    select(table.c.record).where(table.c.id == bindparam("id"))
+    for table in (tables.rides, tables.vehicles)
+)
+
+
+class Books:
+    """Holds the rides that are under way and the active vehicles. The rest stay in the store."""
+
+    def __init__(self, store: Store, cursor: int) -> None:
+        self._store, self.cursor = store, cursor
+        self.changes = Changes()
+        self._rides: dict[str, RideRecord] = {}
+        self._vehicles: dict[str, VehicleRecord] = {}
+        open_ = select(tables.rides.c.record).where(tables.rides.c.status.in_(UNDER_WAY))
+        active = select(tables.vehicles.c.record).where(tables.vehicles.c.active.is_(True))
+        rides = (RideRecord.model_validate_json(row.record) for row in store.read(open_))
+        vehicles = (VehicleRecord.model_validate_json(row.record) for row in store.read(active))
+        self.rides = {ride.id: ride for ride in rides}
+        self.vehicles = {vehicle.id: vehicle for vehicle in vehicles}
+        self.keys = {
+            row.digest: Caller(row.id, Role(row.role), row.vehicle)
+            for row in store.read(select(tables.keys))
+        }
+        self.webhooks: dict[str, int] = {
+            row.id: row.cursor for row in store.read(select(tables.webhooks))
+        }
+
+    def ride(self, name: str) -> RideRecord | None:
+        if name in self.rides:
+            return self.rides[name]
+        rows = self._store.read(_RIDE, id=name)
+        return RideRecord.model_validate_json(rows[0].record) if rows else None
+
+    def vehicle(self, name: str) -> VehicleRecord | None:
+        if name in self.vehicles:
+            return self.vehicles[name]
+        rows = self._store.read(_VEHICLE, id=name)
+        return VehicleRecord.model_validate_json(rows[0].record) if rows else None
+
+    def keep(self, record: RideRecord | VehicleRecord) -> None:
+        """Write the record at the next commit, as it then is."""
+        if isinstance(record, RideRecord):
+            self.rides[record.id] = self._rides[record.id] = record
+        else:
+            self.vehicles[record.id] = self._vehicles[record.id] = record
+
+    def enter(self, event: e.Event, zone: ZoneInfo, regions: Sequence[str]) -> str | None:
+        """Add the event to the feed and to its ride, and return the vehicle that it concerns."""
+        about, by = (getattr(event, field, None) for field in ("request", "vehicle"))
+        name = about.id if isinstance(about, Request) else about
+        vehicle = by.id if isinstance(by, Vehicle) else by
+        self.cursor += 1
+        row = {
+            "cursor": self.cursor,
+            "time": event.time,
+            "type": NAMES[type(event)],
+            "ride": name,
+            "status": None,
+            "vehicle": vehicle,
+            "former": None,
+            "client": None,
+            "detail": describe(event, zone, regions),
+            "data": encode(event),
+        }
+        if name is not None:
+            ride = self.rides[name]
+            before, reports = ride.vehicle, vehicle is not None and self.vehicles[vehicle].reports
+            follow(ride, event, driver_reports=reports)
+            self.keep(ride)
+            row |= {"status": ride.status, "vehicle": ride.vehicle, "client": ride.client}
+            row["former"] = None if before == ride.vehicle else before
+        self.changes.events.append(row)
+        return vehicle
+
+    def close_page(self) -> Changes:
+        """All that has changed since the last call. What is finished is then let go of."""
+        changes, self.changes = self.changes, Changes()
+        for ride in self._rides.values():
+            changes.rows[tables.rides].append(ride.columns())
+            if ride.status not in UNDER_WAY:
+                del self.rides[ride.id]
+        for vehicle in self._vehicles.values():
+            changes.rows[tables.vehicles].append(vehicle.columns())
+            if not vehicle.active:
+                del self.vehicles[vehicle.id]
+        self._rides, self._vehicles = {}, {}
+        return changes

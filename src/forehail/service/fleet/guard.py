@@ -1,0 +1,97 @@
+"""A policy may fail or hang, and the fleet must still be dispatched."""
+
+import logging
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from queue import SimpleQueue
+from typing import Any, TypeVar
+
+from forehail.engine.board import Gaps
+from forehail.engine.model import Request
+from forehail.engine.protocols import BookingPolicy, DispatchPolicy, Move, Proposal, RoomMaker
+from forehail.engine.view import View
+from forehail.policies.first_fit import FirstFit
+from forehail.policies.nearest import Nearest
+from forehail.service.fleet.happenings import PolicyFailed
+
+log = logging.getLogger(__name__)
+
+_Answer = TypeVar("_Answer")
+
+
+class Guard:
+    """Asks a policy on a thread of its own, and waits only so long.
+
+    A thread cannot be stopped, so until a late policy has returned, it is not asked again.
+    """
+
+    def __init__(self, stage: str, seconds: float) -> None:
+        self.faults: list[PolicyFailed] = []
+        self._stage, self._seconds = stage, seconds
+        self._questions: SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None] = SimpleQueue()
+        self._last: Future[Any] | None = None
+        threading.Thread(target=self._answer, name=f"{stage} policy", daemon=True).start()
+
+    def ask(
+        self, policy: Callable[[], _Answer], simple: Callable[[], _Answer], now: int
+    ) -> _Answer:
+        error = None
+        if self._last is not None and not self._last.done():
+            cause = "has still not returned"
+        else:
+            answer: Future[_Answer] = Future()
+            self._last = answer
+            self._questions.put((policy, answer))
+            try:
+                if (error := answer.exception(self._seconds)) is None:
+                    return answer.result()
+                cause = f"raised {error!r}"[:300]
+            except TimeoutError:
+                cause = f"took over {self._seconds:g} s"
+        log.error("The %s policy %s.", self._stage, cause, exc_info=error)
+        self.faults.append(PolicyFailed(now, self._stage, cause))
+        return simple()
+
+    def close(self) -> None:
+        self._questions.put(None)
+
+    def _answer(self) -> None:
+        for question, answer in iter(self._questions.get, None):
+            try:
+                answer.set_result(question())
+            except BaseException as error:
+                answer.set_exception(error)
+
+
+class GuardedDispatch:
+    """With `nearest` to fall back on."""
+
+    def __init__(self, policy: DispatchPolicy, guard: Guard) -> None:
+        self._policy, self._guard = policy, guard
+
+    def dispatch(self, view: View) -> list[Proposal]:
+        return self._guard.ask(
+            lambda: list(self._policy.dispatch(view) or ()),
+            lambda: Nearest().dispatch(view),
+            view.now,
+        )
+
+
+class GuardedBookings:
+    """With `first-fit` to fall back on."""
+
+    def __init__(self, policy: BookingPolicy, guard: Guard) -> None:
+        self._policy, self._guard = policy, guard
+
+    def place(self, booking: Request, gaps: Gaps, view: View) -> int | None:
+        return self._guard.ask(
+            lambda: self._policy.place(booking, gaps, view),
+            lambda: FirstFit().place(booking, gaps, view),
+            view.now,
+        )
+
+    def make_room(self, booking: Request, view: View) -> list[Move]:
+        if not isinstance(policy := self._policy, RoomMaker):
+            return []
+        return self._guard.ask(lambda: list(policy.make_room(booking, view) or ()), list, view.now)

@@ -1,0 +1,96 @@
+"""The whole fleet at a glance, for the console. Positions are km east and north on its map."""
+
+from typing import Any
+
+from forehail.engine.schedule import Schedule
+from forehail.service.fleet.fleet import Fleet
+from forehail.service.fleet.records import BEFORE_PICKUP, RideRecord, VehicleRecord
+from forehail.service.fleet.vehicles import activity
+from forehail.service.fleet.wording import REASONS
+
+_DEMAND_AHEAD = 1800
+_MOST_AT_RISK = 50
+
+
+def overview(fleet: Fleet, since: int, until: int) -> dict[str, Any]:
+    """Each vehicle has the rides of its plan that fall between the two times."""
+    state, books, places = fleet.engine.state, fleet.books, fleet.places
+    at_risk = sorted((books.rides[name] for name in state.at_risk), key=lambda ride: ride.time)
+    forecast = fleet.world.forecast
+    hails = forecast.rates[forecast.period(fleet.now + _DEMAND_AHEAD // 2)].sum(axis=1) * 60
+    held = (
+        books.rides[s.request.id]
+        for v in state.schedules
+        for s in v.stops[:3]
+        if s.request and s.prompt
+    )
+    waiting = [*(books.rides[name] for name in state.waiting), *held]
+    return {
+        "now": fleet.now,
+        "cursor": books.cursor,
+        "timezone": fleet.city.timezone,
+        "manual": fleet.settings.manual,
+        "origin": None
+        if fleet.city.regions.centres is None
+        else fleet.city.regions.centres[0].tolist(),
+        "promises": len(state.promises),
+        "regions": [
+            {"name": name, "at": at, "hails_an_hour": round(rate, 1)}
+            for name, at, rate in zip(
+                fleet.city.regions.names,
+                places.centres_km.round(3).tolist(),
+                hails.tolist(),
+                strict=True,
+            )
+        ],
+        "vehicles": [
+            _vehicle(fleet, books.vehicles[schedule.vehicle.id], schedule, since, until)
+            for schedule in state.schedules
+        ],
+        "waiting": [_rider(fleet, ride) for ride in waiting if ride.status in BEFORE_PICKUP],
+        "at_risk_count": len(at_risk),
+        "at_risk": [
+            _rider(fleet, ride) | {"why": REASONS[state.at_risk[ride.id]], "rider": ride.rider}
+            for ride in at_risk[:_MOST_AT_RISK]
+        ],
+    }
+
+
+def _vehicle(
+    fleet: Fleet, record: VehicleRecord, schedule: Schedule, since: int, until: int
+) -> dict[str, Any]:
+    leg, on_map = schedule.on_leg, fleet.places.on_map
+    at = on_map(schedule.place)
+    heading = leg and at.round(3).tolist()
+    if record.position:
+        at = on_map(fleet.places.place(record.position))
+    elif leg:
+        done = (fleet.now - leg.time) / max(1, schedule.ready_at - leg.time)
+        at = at + (on_map(leg.origin) - at) * max(0, 1 - done)
+    work = [_block(fleet, leg.request, leg.time, schedule.ready_at)] if leg else []
+    for stop, start, done in schedule.visits(fleet.now):
+        if start > until:
+            break
+        if stop.request and done > since:
+            work.append(_block(fleet, stop.request.id, start, done))
+    return {
+        "id": record.id,
+        "status": activity(fleet, record),
+        "at": at.round(3).tolist(),
+        "heading": heading,
+        "shifts": [shift for shift in record.shifts if shift[0] < until and shift[1] > since],
+        "work": work,
+    }
+
+
+def _block(fleet: Fleet, name: str | None, start: int, end: int) -> dict[str, Any]:
+    if name is None:
+        return {"ride": None, "kind": "empty", "start": start, "end": end}
+    ride = fleet.books.rides[name]
+    kind = "at_risk" if ride.at_risk else "booking" if ride.booked else "hail"
+    return {"ride": name, "rider": ride.rider, "kind": kind, "start": start, "end": end}
+
+
+def _rider(fleet: Fleet, ride: RideRecord) -> dict[str, Any]:
+    at = fleet.places.on_map(fleet.places.place(ride.pickup)).round(3).tolist()
+    return {"id": ride.id, "at": at, "time": ride.time, "vehicle": ride.vehicle}

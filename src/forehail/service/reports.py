@@ -1,0 +1,109 @@
+"""Looking back over the rides: a day's figures, and a trips file for `fit`."""
+
+from collections.abc import Iterator
+from datetime import date, timedelta
+
+from forehail._spreadsheets import to_csv
+from forehail.city.calendar import moment
+from forehail.service.answers import Figures, iso
+from forehail.service.fleet.places import Spot
+from forehail.service.fleet.records import UNDER_WAY, RideRecord, Status
+from forehail.service.keys import FROM_ENVIRONMENT
+from forehail.service.store.reading import Reader, RideFilter
+from forehail.service.writer import Committed
+
+_DEMAND = (Status.SERVED, Status.REJECTED, Status.BROKEN, Status.NO_SHOW)
+_CARRIED = (Status.ON_BOARD, Status.SERVED)
+
+
+def figures(reader: Reader, day: date, timezone: str) -> Figures:
+    rows = reader.totals(*(moment(day + timedelta(days=n), 0, timezone) for n in (0, 1)))
+
+    def total(what: str, *statuses: Status, booked: bool | None = None) -> float:
+        return sum(
+            float(getattr(row, what) or 0)
+            for row in rows
+            if booked in (None, row.booked)
+            and row.status in (statuses or Status.__members__.values())
+        )
+
+    def count(*statuses: Status, booked: bool | None = None) -> int:
+        return int(total("rides", *statuses, booked=booked))
+
+    kept, broken, hails = (
+        count(*_CARRIED, booked=True),
+        count(Status.BROKEN),
+        count(*_CARRIED, booked=False),
+    )
+    return Figures(
+        day=day.isoformat(),
+        requests=count(),
+        served=count(Status.SERVED),
+        under_way=count(*UNDER_WAY),
+        value=round(total("value", Status.SERVED), 2),
+        bookings=count(booked=True),
+        bookings_accepted=count(booked=True) - count(Status.REJECTED, booked=True),
+        promises_broken=broken,
+        on_time_share=kept / (kept + broken) if kept + broken else None,
+        hails=count(booked=False),
+        hails_rejected=count(Status.REJECTED, booked=False),
+        mean_wait_minutes=round(total("wait", *_CARRIED, booked=False) / 60 / hails, 2)
+        if hails
+        else None,
+        cancelled=count(Status.CANCELLED),
+        no_shows=count(Status.NO_SHOW),
+    )
+
+
+def trips_csv(
+    reader: Reader, present: Committed, since: int | None, until: int | None
+) -> Iterator[str]:
+    """Every finished ride that somebody wanted, served or not, at the time that they wanted it."""
+    city = present.city
+    by_zone = "origin" in city.provenance.columns
+    places = (
+        ("origin", "destination")
+        if by_zone
+        else ("pickup_lat", "pickup_lon", "dropoff_lat", "dropoff_lon")
+    )
+    money = "fare" if city.provenance.values_from == "fares" else "worth"
+    columns = ("id", "pickup_time", *places, "seconds", money, "vehicle", "party", "needs")
+    columns += ("booked", "booked_at", "status", "reason")
+
+    def where(spot: Spot) -> tuple[object, ...]:
+        if by_zone:
+            return (spot.region,)
+        if spot.region in city.regions.names:
+            spot = present.places.pinpointed(spot)
+        return spot.lat, spot.lon
+
+    def row(ride: RideRecord) -> dict[str, object]:
+        cells = (
+            ride.id,
+            iso(ride.time, present.zone),
+            *where(ride.pickup),
+            *where(ride.dropoff),
+            _seconds(ride),
+            ride.value,
+            ride.vehicle if ride.status == Status.SERVED else None,
+            ride.party,
+            "; ".join(ride.needs),
+            ride.booked,
+            iso(ride.requested_at, present.zone) if ride.booked else None,
+            ride.status,
+            ride.reason,
+        )
+        return dict(zip(columns, cells, strict=True))
+
+    yield to_csv(columns, [])
+    for records in reader.all_rides(
+        RideFilter(_DEMAND, since=since, until=until), FROM_ENVIRONMENT
+    ):
+        yield to_csv(columns, map(row, map(RideRecord.model_validate_json, records)), header=False)
+
+
+def _seconds(ride: RideRecord) -> int | None:
+    """Blank where the drop-off came with the pickup, which says nothing of the drive."""
+    if ride.picked_up_at is None or ride.dropped_off_at is None:
+        return None
+    return ride.dropped_off_at - ride.picked_up_at or None

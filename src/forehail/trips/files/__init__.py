@@ -1,0 +1,1 @@
+"""From a path to the tables in it: folders, archives, workbooks, JSON and delimited text."""

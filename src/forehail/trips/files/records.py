@@ -1,0 +1,66 @@
+"""JSON Lines, or one JSON array of objects, as a table of text."""
+
+import csv
+import json
+from collections import deque
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from forehail._errors import InputError
+from forehail._formats import parse_json
+from forehail._limits import MOST_COLUMNS, MOST_JSON_BYTES, in_bytes
+from forehail.trips.files.delimited import distinct, scan_rows
+from forehail.trips.files.text import chunks_of
+from forehail.trips.table import LINE, Table
+
+_CURE = "Give one JSON object on each line, or one array of them."
+
+
+def json_table(path: Path, name: str, scratch: Path, *, is_array: bool) -> Table:
+    """An object inside another gives columns such as `pickup.lat`. Keys may come and go."""
+    columns: dict[str, None] = {}
+    unit = "record" if is_array else "line"
+    (copy := scratch / "records.csv").unlink(missing_ok=True)
+    with copy.open("w", encoding="utf-8", errors="replace", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        for number, record in enumerate((_array if is_array else _lines)(path, name), start=1):
+            if not isinstance(record, dict):
+                raise InputError(f"{name}, {unit} {number}: this is no JSON object. {_CURE}")
+            cells = dict(_flat(record, ""))
+            columns |= dict.fromkeys(cells)
+            if len(columns) > MOST_COLUMNS:
+                raise InputError(f"{name}: it has over {MOST_COLUMNS:,} keys, the limit. {_CURE}")
+            writer.writerow([cells.get(column) for column in columns])
+    if not columns:
+        raise InputError(f"{name}: the JSON holds no records. {_CURE}")
+    frame = scan_rows(copy, distinct(list(columns)), ",").with_row_index(LINE, 1)
+    return Table(name, frame, ",", unit=unit)
+
+
+def _array(path: Path, name: str) -> Iterator[Any]:
+    if path.stat().st_size > MOST_JSON_BYTES:
+        raise InputError(
+            f"{name}: one JSON array is at most {in_bytes(MOST_JSON_BYTES)}. Use JSON Lines."
+        )
+    yield from parse_json(path.read_text("utf-8-sig"), name, _CURE)
+
+
+def _lines(path: Path, name: str) -> Iterator[Any]:
+    deque(chunks_of(path, name), maxlen=0)
+    with path.open(encoding="utf-8-sig", newline="\n") as file:
+        for number, line in enumerate(file, start=1):
+            yield (
+                parse_json(line.rstrip(), name, _CURE, number) if line.strip(" \t\r\n\x1a") else {}
+            )
+
+
+def _flat(record: dict[str, Any], prefix: str) -> Iterator[tuple[str, object]]:
+    for key, value in record.items():
+        if isinstance(value, dict):
+            yield from _flat(value, f"{prefix}{key}.")
+        elif isinstance(value, list):
+            words = all(isinstance(each, str) for each in value)
+            yield prefix + key, "; ".join(value) if words else json.dumps(value)
+        else:
+            yield prefix + key, value

@@ -1,0 +1,64 @@
+import itertools
+from contextlib import ExitStack
+
+import pytest
+
+import forehail
+from benchmarks import servers
+from tests.helpers import write_csv
+from tests.service.helpers import serving
+
+_names = itertools.count()
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with servers.postgres() as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def store(request, tmp_path):
+    """The settings for an empty fleet in each kind of database."""
+    if request.param == "sqlite":
+        return {"db": str(tmp_path / "fleet.db"), "name": None}
+    return {"db": request.getfixturevalue("postgres").get_uri(), "name": f"fleet_{next(_names)}"}
+
+
+@pytest.fixture(scope="session")
+def town_file(tmp_path_factory):
+    """Three zones with no coordinates: ten minutes between any two, and five inside each."""
+    folder, zones = tmp_path_factory.mktemp("town"), ("Airport", "Harbour", "Old Town")
+    trips = [
+        {
+            "time": f"2025-03-17 {hour:02}:{7 * n:02}:11",
+            "from": a,
+            "to": b,
+            "minutes": 5 if a == b else 10,
+        }
+        for hour in range(24)
+        for n, (a, b) in enumerate(itertools.product(zones, zones))
+    ]
+    town = forehail.fit(write_csv(folder / "trips.csv", trips), timezone="America/Chicago")
+    forehail.save_city(town, folder / "town.city")
+    return folder / "town.city"
+
+
+@pytest.fixture
+def serve(town_file, tmp_path):
+    """Starts a service in this process, with its clock set. It serves the town unless told."""
+    with ExitStack() as stack:
+
+        def start(city=town_file, **settings):
+            settings = {"db": str(tmp_path / "fleet.db")} | settings
+            return stack.enter_context(serving(city, **settings))
+
+        yield start
+
+
+@pytest.fixture
+def api(serve):
+    """The town at eight, with the one vehicle `cab` in the Old Town."""
+    api = serve()
+    api.vehicle("cab")
+    return api
