@@ -39,8 +39,9 @@ class Connection:
 
     async def post(self, path: str, body: dict) -> dict:
         content = json.dumps(body)
-        head = f"POST {path} HTTP/1.1\r\nhost: x\r\nauthorization: Bearer {KEY}\r\ncontent-length: {len(content)}"
-        self._writer.write(f"{head}\r\n\r\n{content}".encode())
+        start = f"POST {path} HTTP/1.1\r\nhost: x\r\ncontent-type: application/json\r\n"
+        rest = f"authorization: Bearer {KEY}\r\ncontent-length: {len(content)}\r\n\r\n{content}"
+        self._writer.write((start + rest).encode())
         head = await self._reader.readuntil(b"\r\n\r\n")
         answer = await self._reader.readexactly(int(head.split(b"content-length: ")[1].split()[0]))
         if not head.startswith(b"HTTP/1.1 2"):
@@ -107,23 +108,37 @@ def book_and_cancel(url: str, market: Market, bookings: int, callers: int = 16) 
 def throughput(url: str, market: Market, scratch: Path) -> None:
     port, script = free_port(), Path(__file__).with_name("bare_route.py")
     bare, rows = f"http://127.0.0.1:{port}", []
+
+    def rate(route: str, callers: int) -> float:
+        return send(bare, ((route, body) for _, body in islice(market.bookings(), 1000)), callers)[
+            0
+        ]
+
     with subprocess.Popen([sys.executable, script, scratch / "bare.db", str(port)]) as process:
         try:
             wait_for(lambda: client(bare).get("/"))
             for callers in (1, 16):
-                # Taking turns spreads the machine's moods over both.
+                # Taking turns spreads the machine's moods over all three.
                 rounds = [
                     (
                         book_and_cancel(url, market, 1000, callers),
-                        send(bare, islice(market.bookings(), 1000), callers)[0],
+                        *(rate(route, callers) for route in ("/usual", "/leanest")),
                     )
-                    for _ in range(5)
+                    for _ in range(7)
                 ]
-                ours, theirs = map(statistics.median, zip(*rounds, strict=True))
-                rows.append((callers, f"{ours:,.0f}", f"{theirs:,.0f}", f"{ours / theirs:.2f}"))
+                ours, *theirs = map(statistics.median, zip(*rounds, strict=True))
+                rows.append(
+                    (
+                        callers,
+                        f"{ours:,.0f}",
+                        *(f"{each:,.0f}: {ours / each:.2f}" for each in theirs),
+                    )
+                )
         finally:
             process.terminate()
-    print_table(("callers", "bookings a second", "the bare route", "ratio"), rows)
+    print_table(
+        ("callers", "bookings a second", "a bare route: ratio", "the leanest route: ratio"), rows
+    )
 
 
 async def steady_load(url: str, market: Market) -> dict[str, list[float]]:

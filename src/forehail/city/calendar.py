@@ -14,9 +14,13 @@ def moment(day: date, clock: int, timezone: str) -> int:
     return int(local.timestamp())
 
 
-def local_days_and_clocks(times: Ints, timezone: str) -> tuple[Ints, Ints]:
+def local_day_and_clock(second: int, timezone: str) -> tuple[int, int]:
     """The local day, counted from 1970, and the seconds after its midnight."""
-    zone = ZoneInfo(timezone)
-    offsets = [datetime.fromtimestamp(second, zone).utcoffset() for second in times.tolist()]
-    seconds = np.array([(offset or timedelta()).total_seconds() for offset in offsets], np.int64)
-    return np.divmod(times + seconds, 86_400)
+    offset = datetime.fromtimestamp(second, ZoneInfo(timezone)).utcoffset() or timedelta()
+    return divmod(second + int(offset.total_seconds()), 86_400)
+
+
+def local_days_and_clocks(times: Ints, timezone: str) -> tuple[Ints, Ints]:
+    found = [local_day_and_clock(second, timezone) for second in times.tolist()]
+    days, clocks = np.array(found, np.int64).reshape(-1, 2).T
+    return days, clocks

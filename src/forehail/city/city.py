@@ -8,7 +8,7 @@ import numpy as np
 
 from forehail._arrays import Floats, Ints
 from forehail.city.accuracy import Accuracy
-from forehail.city.calendar import local_days_and_clocks
+from forehail.city.calendar import local_day_and_clock, local_days_and_clocks
 from forehail.city.demand import BUCKET, BUCKETS, Demand, kind_of
 from forehail.city.driving import Driving
 from forehail.city.forecast import Forecast
@@ -96,11 +96,12 @@ class City:
 
     def typical_value(self, origin: int, destination: int, time: int) -> float:
         """What `forecast` says that a ride between these regions is worth at this second."""
-        [kind], [bucket] = self._kinds_and_buckets(np.array([time]))
+        day, clock = local_day_and_clock(time, self.timezone)
+        bucket = clock // BUCKET
         if self.provenance.values_from == "fares":
             return float(self.values[bucket * BUCKET // 3600, origin, destination])
         usual = self.driving.usual_seconds[origin, destination]
-        return float(usual / 60 * self.driving.slowness[kind, bucket])
+        return float(usual / 60 * self.driving.slowness[kind_of(np.array(day)), bucket])
 
     def value_of_a_minute(self) -> float:
         """What a minute with a rider earns, on average."""

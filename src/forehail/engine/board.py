@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 
 from forehail._arrays import Bools, Floats, Ints, frozen
+from forehail._compiled import kernel
 from forehail._errors import InputError
 from forehail.city.travel import as_rows
 from forehail.engine.model import ANYWHERE, NEVER, Request, Vehicle, World
@@ -98,6 +99,7 @@ class Board:
         self._world = world
         self.numbers: dict[str, int] = {}
         self._gaps = np.empty((0, 1, len(_NO_GAP)))
+        self._starts = np.empty((0, 1))  # of the gaps again, close together for searching
         self._kit = np.empty((0, 4), np.int64)
         self._features: dict[str, int] = {}
         self._named: dict[int, None] = {}
@@ -131,12 +133,13 @@ class Board:
         if number >= rows or len(gaps) > columns:
             grown = np.empty((max(rows, len(self._kit)), max(columns, len(gaps)), width))
             grown[:], grown[:rows, :columns] = _NO_GAP, self._gaps
-            self._gaps = grown
+            self._gaps, self._starts = grown, grown[:, :, _START].copy()
         self._gaps[number, : len(gaps)] = [_row(gap) for gap in gaps]
         self._gaps[number, len(gaps) :] = _NO_GAP
+        self._starts[number] = self._gaps[number, :, _START]
 
     def set_first_gap(self, number: int, gap: Gap) -> None:
-        self._gaps[number, 0] = _row(gap)
+        self._gaps[number, 0], self._starts[number, 0] = _row(gap), gap.start
 
     def riders(self, requests: Sequence[Request]) -> Riders:
         """Requests as arrays."""
@@ -162,8 +165,7 @@ class Board:
         """Each vehicle's first gap, or its last one that starts by the time."""
         if times is None:
             return np.asarray(self._gaps[vehicles, 0])
-        begun = (self._gaps[vehicles, :, _START] <= times[:, None]).sum(axis=1)
-        return np.asarray(self._gaps[vehicles, np.maximum(begun - 1, 0)])
+        return _gaps_at(self._gaps, self._starts, np.array(vehicles), np.array(times))
 
     def describe(self, vehicles: Ints, rows: Floats, now: int, around: int | None = None) -> Gaps:
         """Gaps as policies see them: cut at the breaks on either side of the time `around`."""
@@ -199,7 +201,7 @@ class Board:
         return vehicles[row], rider
 
     def suits(self, vehicles: Ints, riders: Riders, rider: Ints) -> Bools:
-        (seats, equipment), pinned = self._kit[vehicles, :2].T, riders._pinned[rider]
+        (seats, equipment), pinned = self._kit.take(vehicles, axis=0).T[:2], riders._pinned[rider]
         roomy = (riders._party[rider] <= seats) & (riders._needs[rider] & ~equipment == 0)
         if riders._declined_by.size:
             roomy &= (riders._declined_by[rider] != vehicles[:, None]).all(axis=1)
@@ -225,7 +227,7 @@ class Board:
         self, vehicles: Ints, rows: Floats, riders: Riders, rider: Ints, now: int, margin: float
     ) -> tuple[Matches, Bools]:
         """All the pairs as they would go, and which of them fit."""
-        origin, target = riders._start[rider], riders._finish[rider]
+        origin, target = riders._start.take(rider, axis=0), riders._finish.take(rider, axis=0)
         depart, arrival = self._drive(
             vehicles, rows[:, _PLACE], origin, _free_at(rows, now), margin
         )
@@ -315,6 +317,28 @@ class Board:
             return _ANY_VEHICLE
         self._named[self.numbers[vehicle]] = None
         return self.numbers[vehicle]
+
+
+@kernel
+def _gaps_at(gaps: Floats, starts: Floats, vehicles: Ints, times: Ints) -> Floats:
+    """`gaps[vehicle, n - 1]`, where `n` of its gaps start by the time, or else its first.
+
+    `gaps` is [vehicle, nth, field], and `starts` is [vehicle, nth]. Those ascend, except that a
+    late first one may overtake.
+    """
+    found = np.empty((len(vehicles), gaps.shape[2]))
+    for row in range(len(vehicles)):
+        vehicle, low, high = vehicles[row], 1, gaps.shape[1]
+        while low < high:
+            middle = (low + high) // 2
+            if starts[vehicle, middle] <= times[row]:
+                low = middle + 1
+            else:
+                high = middle
+        nth = max(0, low - 1 - (starts[vehicle, 0] > times[row]))
+        for field in range(gaps.shape[2]):
+            found[row, field] = gaps[vehicle, nth, field]
+    return found
 
 
 def _free_at(rows: Floats, now: int) -> Ints:

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forehail._arrays import Ints
+from forehail._arrays import Floats, Ints
+from forehail.engine.board import Riders
 from forehail.engine.checks import Rule, check_booking
 from forehail.engine.core import Core, is_index
 from forehail.engine.events import (
@@ -74,7 +75,7 @@ class Desk:
     def free_times(self, booking: Request, times: Ints) -> list[int]:
         """Those of these times at which the booking fits, with no other promise moved."""
         everyone = np.arange(len(self._core.state.schedules))
-        fits = self._fits(booking, everyone, times)[1] if len(everyone) else times[:0]
+        fits = self._fits(self._core.state.board.riders([booking]), everyone, times)[2]
         return list(np.unique(fits).tolist())
 
     def release_due(self) -> None:
@@ -89,19 +90,20 @@ class Desk:
         if isinstance(self._policy, WhenDue):
             return _Acceptance(None)
         core, board = self._core, self._core.state.board
-        everyone = np.arange(len(core.state.schedules))
-        suitable = everyone[board.suits(everyone, board.riders([booking]), 0 * everyone)]
-        if not len(suitable):
-            return _Refusal(Reason.NO_SUITABLE_VEHICLE if len(everyone) else Reason.NO_VEHICLE)
-        vehicles = self._fits(booking, suitable, np.array([booking.time]))[0]
-        if not len(vehicles) and not instead and isinstance(self._policy, RoomMaker):
-            for move in list(self._policy.make_room(booking, core.view([], self._rng)) or ()):
-                if refused := core.move(move):
-                    core.refuse(refused, move)
-                vehicles = self._fits(booking, suitable, np.array([booking.time]))[0]
+        rider, everyone = board.riders([booking]), np.arange(len(core.state.schedules))
+        wanted = np.array([booking.time])
+        vehicles, rows, _ = self._fits(rider, everyone, wanted)
         if not len(vehicles):
-            return _Refusal(Reason.NO_VEHICLE, self._alternatives(booking, suitable))
-        rows = board.rows(vehicles, np.full(len(vehicles), booking.time))
+            suitable = everyone[board.suits(everyone, rider, 0 * everyone)]
+            if not len(suitable):
+                return _Refusal(Reason.NO_SUITABLE_VEHICLE if len(everyone) else Reason.NO_VEHICLE)
+            if not instead and isinstance(self._policy, RoomMaker):
+                for move in list(self._policy.make_room(booking, core.view([], self._rng)) or ()):
+                    if refused := core.move(move):
+                        core.refuse(refused, move)
+                    vehicles, rows, _ = self._fits(rider, suitable, wanted)
+            if not len(vehicles):
+                return _Refusal(Reason.NO_VEHICLE, self._alternatives(rider, suitable))
         gaps = board.describe(vehicles, rows, core.now, around=booking.time)
         choice = self._policy.place(booking, gaps, core.view([], self._rng))
         if choice is None:
@@ -116,28 +118,21 @@ class Desk:
             return _Refusal(Reason.DECLINED)
         return _Acceptance(core.name(choice), len(vehicles))
 
-    def _fits(self, booking: Request, vehicles: Ints, times: Ints) -> tuple[Ints, Ints]:
-        """Each vehicle and time at which the booking fits."""
-        board = self._core.state.board
-        riders = board.riders([booking]).only(0 * times).at(times)
-        nth = np.repeat(np.arange(len(times)), len(vehicles))
-        vehicle = np.tile(vehicles, len(times))
-        found = board.fit(
-            vehicle,
-            board.rows(vehicle, times[nth]),
-            riders,
-            nth,
-            self._core.now,
-            self._core.world.rules.margin,
-        )
-        return found.vehicle, times[found.rider]
+    def _fits(self, rider: Riders, vehicles: Ints, times: Ints) -> tuple[Ints, Floats, Ints]:
+        """Each vehicle, gap and time at which the one rider fits, by time."""
+        core, board = self._core, self._core.state.board
+        nth = np.arange(len(times)).repeat(len(vehicles))
+        vehicle, time = np.tile(vehicles, len(times)), times[nth]
+        riders, rows = rider.only(0 * times).at(times), board.rows(vehicle, time)
+        _, fits = board.try_out(vehicle, rows, riders, nth, core.now, core.world.rules.margin)
+        return vehicle[fits], rows.compress(fits, axis=0), time[fits]
 
-    def _alternatives(self, booking: Request, vehicles: Ints) -> tuple[int, ...]:
+    def _alternatives(self, rider: Riders, vehicles: Ints) -> tuple[int, ...]:
         nearest = []
         for direction in (-60, 60):
             for ring in _RINGS:
-                times = booking.time + direction * ring
-                if len(fits := self._fits(booking, vehicles, times[times >= self._core.now])[1]):
+                times = rider.time + direction * ring
+                if len(fits := self._fits(rider, vehicles, times[times >= self._core.now])[2]):
                     nearest.append(int(fits[0]))
                     break
         return tuple(nearest)

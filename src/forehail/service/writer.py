@@ -38,7 +38,7 @@ _Answer = TypeVar("_Answer")
 _Call = tuple[Callable[[Fleet], Any], Future[Any]]
 
 _TICK = 0.5
-_LONGEST_BATCH = 0.02
+_LONGEST_BATCH = 0.025
 STANDING_BY = "another process is the writer of this fleet, and this one stands by."
 
 

@@ -30,6 +30,7 @@ def make_app(writer: Writer, is_stopping: Callable[[], bool]) -> FastAPI:
         docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
+        telemetry={"tracing": False, "metrics": False, "logs": False},
         responses=refusals,
         generate_unique_id_function=lambda route: route.name,
     )

@@ -34,12 +34,13 @@ _ROWS_IN_A_TURN = 20
 _WORKBOOK = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
 
-@router.post("/rides", status_code=201, responses={200: {"model": answers.Ride}})
-async def ask_for_ride(call: Client, body: RideBody, response: Response) -> answers.Ride:
+@router.post(
+    "/rides", status_code=201, response_model=answers.Ride, responses={200: {"model": answers.Ride}}
+)
+async def ask_for_ride(call: Client, body: RideBody) -> Response:
     """Book a ride, or with no `pickup_at`, ask for one now. The same call again answers 200."""
     ride, made = await call.writer.call(lambda fleet: rides.ask(fleet, call.caller, body))
-    response.status_code = 201 if made else 200
-    return ride
+    return Response(ride.model_dump_json(), 201 if made else 200, media_type="application/json")
 
 
 @router.post("/quotes")

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from zoneinfo import ZoneInfo
 
-from sqlalchemy import bindparam, select
+from sqlalchemy import select
 
 from forehail.engine import events as e
 from forehail.engine.model import Request, Vehicle
@@ -14,11 +14,6 @@ from forehail.service.fleet.wording import describe
 from forehail.service.keys import Caller, Role
 from forehail.service.store import tables
 from forehail.service.store.writing import Changes, Store
-
-_RIDE, _VEHICLE = (
-    select(table.c.record).where(table.c.id == bindparam("id"))
-    for table in (tables.rides, tables.vehicles)
-)
 
 
 class Books:
@@ -46,14 +41,14 @@ class Books:
     def ride(self, name: str) -> RideRecord | None:
         if name in self.rides:
             return self.rides[name]
-        rows = self._store.read(_RIDE, id=name)
-        return RideRecord.model_validate_json(rows[0].record) if rows else None
+        record = self._store.record(tables.rides, name)
+        return RideRecord.model_validate_json(record) if record else None
 
     def vehicle(self, name: str) -> VehicleRecord | None:
         if name in self.vehicles:
             return self.vehicles[name]
-        rows = self._store.read(_VEHICLE, id=name)
-        return VehicleRecord.model_validate_json(rows[0].record) if rows else None
+        record = self._store.record(tables.vehicles, name)
+        return VehicleRecord.model_validate_json(record) if record else None
 
     def keep(self, record: RideRecord | VehicleRecord) -> None:
         """Write the record at the next commit, as it then is."""

@@ -12,12 +12,14 @@ from forehail.engine.model import Request
 from forehail.engine.protocols import BookingPolicy, DispatchPolicy, Move, Proposal, RoomMaker
 from forehail.engine.view import View
 from forehail.policies.first_fit import FirstFit
+from forehail.policies.foresight.bookings import ForesightBookings
 from forehail.policies.nearest import Nearest
 from forehail.service.fleet.happenings import PolicyFailed
 
 log = logging.getLogger(__name__)
 
 _Answer = TypeVar("_Answer")
+_Question = tuple[Callable[[], Any], Future[Any]]
 
 
 class Guard:
@@ -29,20 +31,26 @@ class Guard:
     def __init__(self, stage: str, seconds: float) -> None:
         self.faults: list[PolicyFailed] = []
         self._stage, self._seconds = stage, seconds
-        self._questions: SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None] = SimpleQueue()
+        self._questions: SimpleQueue[_Question | None] = SimpleQueue()
         self._last: Future[Any] | None = None
         threading.Thread(target=self._answer, name=f"{stage} policy", daemon=True).start()
 
     def ask(
-        self, policy: Callable[[], _Answer], simple: Callable[[], _Answer], now: int
+        self,
+        policy: Callable[[], _Answer],
+        simple: Callable[[], _Answer],
+        now: int,
+        *,
+        quick: bool = False,
     ) -> _Answer:
+        """A policy that is sure to be `quick` is spared the word with another thread."""
         error = None
         if self._last is not None and not self._last.done():
             cause = "has still not returned"
         else:
             answer: Future[_Answer] = Future()
             self._last = answer
-            self._questions.put((policy, answer))
+            (_settle if quick else self._questions.put)((policy, answer))
             try:
                 if (error := answer.exception(self._seconds)) is None:
                     return answer.result()
@@ -57,11 +65,16 @@ class Guard:
         self._questions.put(None)
 
     def _answer(self) -> None:
-        for question, answer in iter(self._questions.get, None):
-            try:
-                answer.set_result(question())
-            except BaseException as error:
-                answer.set_exception(error)
+        for question in iter(self._questions.get, None):
+            _settle(question)
+
+
+def _settle(question: _Question) -> None:
+    policy, answer = question
+    try:
+        answer.set_result(policy())
+    except BaseException as error:
+        answer.set_exception(error)
 
 
 class GuardedDispatch:
@@ -89,6 +102,7 @@ class GuardedBookings:
             lambda: self._policy.place(booking, gaps, view),
             lambda: FirstFit().place(booking, gaps, view),
             view.now,
+            quick=type(self._policy) in (FirstFit, ForesightBookings),
         )
 
     def make_room(self, booking: Request, view: View) -> list[Move]:

@@ -4,6 +4,7 @@ from typing import Any
 
 from forehail.engine.schedule import Schedule
 from forehail.service.fleet.fleet import Fleet
+from forehail.service.fleet.places import Km
 from forehail.service.fleet.records import BEFORE_PICKUP, RideRecord, VehicleRecord
 from forehail.service.fleet.vehicles import activity
 from forehail.service.fleet.wording import REASONS
@@ -38,7 +39,7 @@ def overview(fleet: Fleet, since: int, until: int) -> dict[str, Any]:
             {"name": name, "at": at, "hails_an_hour": round(rate, 1)}
             for name, at, rate in zip(
                 fleet.city.regions.names,
-                places.centres_km.round(3).tolist(),
+                map(_rounded, places.centres_km),
                 hails.tolist(),
                 strict=True,
             )
@@ -60,13 +61,13 @@ def _vehicle(
     fleet: Fleet, record: VehicleRecord, schedule: Schedule, since: int, until: int
 ) -> dict[str, Any]:
     leg, on_map = schedule.on_leg, fleet.places.on_map
-    at = on_map(schedule.place)
-    heading = leg and at.round(3).tolist()
+    at = goal = on_map(schedule.place)
     if record.position:
         at = on_map(fleet.places.place(record.position))
     elif leg:
-        done = (fleet.now - leg.time) / max(1, schedule.ready_at - leg.time)
-        at = at + (on_map(leg.origin) - at) * max(0, 1 - done)
+        done = min(1, (fleet.now - leg.time) / max(1, schedule.ready_at - leg.time))
+        east, north = on_map(leg.origin)
+        at = east + (goal[0] - east) * done, north + (goal[1] - north) * done
     work = [_block(fleet, leg.request, leg.time, schedule.ready_at)] if leg else []
     for stop, start, done in schedule.visits(fleet.now):
         if start > until:
@@ -76,8 +77,8 @@ def _vehicle(
     return {
         "id": record.id,
         "status": activity(fleet, record),
-        "at": at.round(3).tolist(),
-        "heading": heading,
+        "at": _rounded(at),
+        "heading": _rounded(goal) if leg else None,
         "shifts": [shift for shift in record.shifts if shift[0] < until and shift[1] > since],
         "work": work,
     }
@@ -92,5 +93,9 @@ def _block(fleet: Fleet, name: str | None, start: int, end: int) -> dict[str, An
 
 
 def _rider(fleet: Fleet, ride: RideRecord) -> dict[str, Any]:
-    at = fleet.places.on_map(fleet.places.place(ride.pickup)).round(3).tolist()
+    at = _rounded(fleet.places.on_map(fleet.places.place(ride.pickup)))
     return {"id": ride.id, "at": at, "time": ride.time, "vehicle": ride.vehicle}
+
+
+def _rounded(at: Km) -> Km:
+    return round(at[0], 3), round(at[1], 3)

@@ -1,16 +1,16 @@
 """Places as callers name them, which outlast any one city's numbering of its regions."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
-
-from forehail._arrays import Floats
 from forehail._errors import InputError, unknown
 from forehail.city.city import City
-from forehail.city.regions import to_km
+from forehail.city.regions import KM_PER_DEGREE
 from forehail.city.travel import Place
 from forehail.trips.side_tables import zone_key
+
+Km = tuple[float, float]
 
 _FARTHEST_KM = 50
 
@@ -30,12 +30,15 @@ class Gazetteer:
 
     def __init__(self, city: City) -> None:
         self._city, self._regions = city, city.regions
+        self._origin = (0, 0) if city.regions.centres is None else city.regions.centres[0].tolist()
         self._numbers = {zone_key(name): nth for nth, name in enumerate(city.regions.names)}
 
     @cached_property
-    def centres_km(self) -> Floats:
+    def centres_km(self) -> list[Km]:
         """Each region as (east, north), laid out by travel times if the city has no coordinates."""
-        return self._regions.positions(lambda: self._city.ride_seconds)
+        return [
+            (x, y) for x, y in self._regions.positions(lambda: self._city.ride_seconds).tolist()
+        ]
 
     def find(
         self, region: str | None, lat: float | None, lon: float | None, label: str | None = None
@@ -43,13 +46,14 @@ class Gazetteer:
         """Coordinates decide the region, where both the place and the city have them."""
         names = self._regions.names
         if lat is not None and lon is not None and self._regions.centres is not None:
-            km = np.hypot(*(self.centres_km - self._km(lat, lon)).T)
-            if km.min() > _FARTHEST_KM:
+            point = self._km(lat, lon)
+            km, nearest = min((math.dist(point, at), nth) for nth, at in enumerate(self.centres_km))
+            if km > _FARTHEST_KM:
                 raise InputError(
-                    f"{lat}, {lon} is {km.min():,.0f} km from the city. "
+                    f"{lat}, {lon} is {km:,.0f} km from the city. "
                     "Check that latitude and longitude are not swapped."
                 )
-            return Spot(names[km.argmin()], lat, lon, label)
+            return Spot(names[nearest], lat, lon, label)
         if region is None:
             raise InputError("this city has no coordinates. Give a region.")
         if zone_key(region) not in self._numbers:
@@ -69,10 +73,10 @@ class Gazetteer:
         lat, lon = self._regions.centres[self.place(spot).region].tolist()
         return replace(spot, lat=lat, lon=lon)
 
-    def on_map(self, place: Place) -> Floats:
+    def on_map(self, place: Place) -> Km:
         """In the frame of `centres_km`."""
         if place.lat is None or place.lon is None or self._regions.centres is None:
-            return np.asarray(self.centres_km[place.region])
+            return self.centres_km[place.region]
         return self._km(place.lat, place.lon)
 
     def adopt(self, spot: Spot, old: "Gazetteer") -> Spot:
@@ -93,6 +97,8 @@ class Gazetteer:
     def _has_own_zones(self) -> bool:
         return dict(self._regions.zones) == self._numbers
 
-    def _km(self, lat: float, lon: float) -> Floats:
-        assert self._regions.centres is not None
-        return np.asarray(to_km(np.array([[lat, lon]]), self._regions.centres[0])[0])
+    def _km(self, lat: float, lon: float) -> Km:
+        """`to_km` for one point, which is asked too often to go through arrays."""
+        north, east = self._origin
+        turn = math.remainder(lon - east, 360) * math.cos(math.radians(north))
+        return turn * KM_PER_DEGREE, (lat - north) * KM_PER_DEGREE

@@ -12,7 +12,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 from sqlalchemy import Connection, Executable, Table, bindparam, func, select
 from sqlalchemy.dialects import postgresql, sqlite
-from sqlalchemy.exc import SQLAlchemyError
+from sqlalchemy.exc import DBAPIError, SQLAlchemyError
 
 from forehail._errors import InputError
 from forehail.service.store import schema, tables
@@ -80,9 +80,23 @@ class Store:
         assert self._connection is not None
         return self._connection
 
-    def read(self, query: Executable, **parameters: object) -> Sequence[AnyRow]:
+    def read(self, query: Executable) -> Sequence[AnyRow]:
         with self._in_use:
-            return self.connection.execute(query, parameters).all()
+            return self.connection.execute(query).all()
+
+    def record(self, table: Table, name: str) -> str | None:
+        """Each new ride asks this, so it goes straight to the driver, which is much quicker."""
+        query = f"SELECT record FROM {table.name} WHERE id = {'?' if self.database.file else '%s'}"
+        driver, errors = (
+            self.connection.connection.driver_connection,
+            self.connection.dialect.loaded_dbapi.Error,
+        )
+        try:
+            with self._in_use:
+                rows = driver.execute(query, (name,)).fetchall()  # type: ignore[union-attr]
+        except errors as error:
+            raise DBAPIError(query, None, error) from error
+        return rows[0][0] if rows else None
 
     def commit(self, changes: Changes, now: int, cursor: int) -> None:
         """All of the changes or none, and durably."""
