@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from forehail.engine.view import View
     from forehail.record.audit.evidence import Violation
     from forehail.record.audit.rules import audit
+    from forehail.record.export import export
     from forehail.study.bound.bound import Bound, bound
     from forehail.study.compare.comparison import Comparison
     from forehail.study.compare.sweep import compare
@@ -59,6 +60,7 @@ __all__ = [
     "audit",
     "bound",
     "compare",
+    "export",
     "fit",
     "load_city",
     "load_instance",
@@ -79,6 +81,7 @@ _HOMES = {
     "engine.view": ("View",),
     "record.audit.evidence": ("Violation",),
     "record.audit.rules": ("audit",),
+    "record.export": ("export",),
     "study.bound.bound": ("Bound", "bound"),
     "study.compare.comparison": ("Comparison",),
     "study.compare.sweep": ("compare",),

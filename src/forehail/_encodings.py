@@ -28,10 +28,10 @@ _OTHERS = (
     "koi8_r",
     "cp866",
 )
-_WORD = re.compile(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*")
+_WORD = re.compile(rb"[A-Za-z]*[\x80-\xff][@-{}~\x80-\xff]*")
 _ODD_IN_A_WORD = re.compile(
     r"(?<=[^\W\d])[^\w'\u2019\u2013\u2014\xa0\xb4\xb7]|[^\w$€£¥\u2018\u201c\u201e\xa0«¿¡](?=[^\W\d])"
-    r"|[¹²³¼½¾\ufffd]|(?<=[a-z])[À-ÖØ-ÞŠŒŽŸ]|[ŠŽ](?=[a-z]*ƒ)"
+    r"|[¹²³¼½¾\ufffd]|(?<=[a-z])[À-ÖØ-ÞŠŒŽŸ]"
 )
 
 
@@ -85,11 +85,13 @@ def _legacy_encoding(content: bytes, name: str) -> str:
     if content.startswith(codecs.BOM_UTF8) or sound >= as_utf8.count("\ufffd"):
         log.warning("%s is UTF-8 with stray bytes, which were read as Windows-1252.", name)
         return "utf-8-sig"
-    encoding = min(
-        _LATIN, key=lambda latin: len(_ODD_IN_A_WORD.findall(evidence.decode(latin, "replace")))
+    oddness, _, encoding = min(
+        (len(_ODD_IN_A_WORD.findall(evidence.decode(latin, "replace"))), nth, latin)
+        for nth, latin in enumerate(_LATIN)
     )
-    # Latin scripts accent a letter here and there. Others have no ASCII letters to speak of.
-    if sum(map(len, re.findall(rb"[\x80-\xff]{3,}", evidence))) > len(evidence) / 4:
+    # Latin scripts accent a letter here and there. Others have few ASCII letters, or none.
+    high, runs = (b"".join(re.findall(rb"[\x80-\xff]{%d,}" % least, evidence)) for least in (1, 4))
+    if len(runs) > len(evidence) / 4 or (oddness and len(high) > len(evidence) / 2):
         from charset_normalizer import from_bytes
 
         best = from_bytes(evidence, cp_isolation=list(_OTHERS)).best()

@@ -67,13 +67,15 @@ def check_folder(folder: Path, names: tuple[str, ...], marker: str, signature: s
             )
 
 
-def write_folder(folder: Path, files: Mapping[str, str]) -> None:
+def write_folder(folder: Path, files: Mapping[str, str | bytes]) -> None:
     """Write all the files before moving any into place. Other files in the folder stay."""
     exists = folder.is_dir()
     with _staging(folder, beside=folder if exists else folder.parent) as stage:
         (stage / "new").mkdir()
-        for name, text in files.items():
-            (stage / "new" / name).write_bytes(text.encode())
+        for name, content in files.items():
+            (stage / "new" / name).write_bytes(
+                content.encode() if isinstance(content, str) else content
+            )
         if exists:
             for name in files:
                 (stage / "new" / name).replace(folder / name)

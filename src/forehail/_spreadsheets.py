@@ -16,7 +16,7 @@ def to_csv(
     text = io.StringIO()
     writer = csv.writer(text)
     if header:
-        writer.writerow(columns)
+        writer.writerow(map(_cell, columns))
     writer.writerows([_cell(row[column]) for column in columns] for row in rows)
     return text.getvalue()
 

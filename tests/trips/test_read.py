@@ -2,11 +2,13 @@
 
 import gzip
 from datetime import UTC, datetime
+from zoneinfo import ZoneInfo
 
 import polars as pl
 import pytest
 
 from forehail import InputError
+from forehail.trips.clocks import to_absolute, to_local
 from forehail.trips.read import Reading, read_trips
 
 HEADER = "pickup_time,dropoff_time,origin,destination,fare"
@@ -24,7 +26,8 @@ def read(tmp_path):
     def read(content, timezone="Europe/Paris", **options):
         path = tmp_path / "trips[1].csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_trips(path, Reading(timezone, **options))
+        pile = read_trips(path, Reading(timezone, **options))
+        return pile.together(pile)
 
     return read
 
@@ -106,9 +109,13 @@ def test_rides_across_clock_changes_keep_their_length(read):
         "pickup_time,dropoff_time,from,to\n"
         "2024-03-31 01:55:00,2024-03-31 03:05:00,a,b\n"
         "2024-10-27 02:55:00,2024-10-27 02:05:00,a,b\n"
+        "2024-10-27 02:55:00,2024-10-27 03:05:00,a,b\n"
+        "2024-10-27 02:10:00,2024-10-27 02:20:00,a,b\n"
+        "2024-03-31 01:55:00,2024-03-31 02:05:00,a,b\n"
         "2024-03-31 02:30:00,2024-03-31 02:40:00,a,b\n"
     )
-    assert trips.table["seconds"].to_list() == [600, 600, None]
+    assert trips.table["seconds"].to_list() == [600] * 6
+    assert trips.table["skipped"].to_list() == [False] * 5 + [True]
 
 
 def test_parquet_gives_the_same_trips_and_its_own_time_zone(read, tmp_path):
@@ -117,6 +124,57 @@ def test_parquet_gives_the_same_trips_and_its_own_time_zone(read, tmp_path):
     aware.write_parquet(tmp_path / "aware")
     trips = read((tmp_path / "aware").read_bytes(), timezone=None)
     assert (rows(trips), trips.timezone) == (EXPECTED, "Europe/Paris")
+
+
+@pytest.mark.parametrize("zone", ["America/New_York", "Australia/Lord_Howe", "Africa/Casablanca"])
+def test_local_times_agree_with_the_standard_library(zone):
+    seconds = pl.Series(range(1_700_000_000, 1_735_000_000, 1799))
+    clocks = [datetime.fromtimestamp(second, ZoneInfo(zone)) for second in seconds]
+    written = to_local(seconds, zone)
+    assert written.to_list() == [clock.replace(tzinfo=UTC).timestamp() for clock in clocks]
+    for fold in (0, 1):
+        expected = [clock.replace(fold=fold).timestamp() for clock in clocks]
+        assert to_absolute(written, zone, latest=bool(fold)).to_list() == expected
+
+
+def test_serials_in_a_text_file_say_how_they_were_read(read, caplog):
+    from_1904 = "time,from,to\n43979.6041666667,a,b\n"
+    read(from_1904)
+    assert "read as 2020-05-28. If it is 2024-05-29, add --date-order 1904" in caplog.text
+    assert rows(read(from_1904, date_order="1904"))[0][0] == PICKUP
+
+
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [
+        ("cp1252", ("Gare de l'Est", "Château-Rouge")),
+        ("cp1252", ("Köln Süd", "Düsseldorf Straße")),
+        ("cp1250", ("Łódź Widzew", "Wrocław Główny")),
+        ("cp850", ("Köln Süd", "Düsseldorf Büderich")),
+        ("mac_roman", ("Gare Montparnasse entrée", "Château d'Eau à côté")),
+        ("cp1251", ("Киевский вокзал", "Аэропорт Шереметьево")),
+        ("gb18030", ("成都双流国际机场", "天府广场地铁站")),
+        ("cp932", ("東京駅の八重洲口", "羽田空港ターミナル")),
+    ],
+)
+def test_names_survive_legacy_code_pages(read, encoding, names):
+    content = f"time,from,to\n{FIRST},{names[0]},{names[1]}\n".encode(encoding)
+    assert rows(read(content))[0][2:4] == names
+
+
+def test_a_stray_byte_does_not_garble_the_rest_of_utf8(read):
+    assert rows(read(CLEAN.encode().replace("Église,G".encode(), b"\xc9glise,G"))) == EXPECTED
+
+
+def test_a_file_with_no_header_is_read_by_position(read):
+    columns = {
+        "pickup_time": "1",
+        "dropoff_time": "2",
+        "origin": "3",
+        "destination": "4",
+        "fare": "5",
+    }
+    assert rows(read(CLEAN.partition("\n")[2], columns=columns)) == EXPECTED
 
 
 def test_columns_can_be_named_by_the_user(read):
@@ -139,6 +197,11 @@ def test_columns_can_be_named_by_the_user(read):
         ("time,from,to\n12,a,b\n", "neither epoch times nor"),
         ("time,from,to\n13/05/2024 1:00,a,b\n05/13/2024 1:00,a,b\n", "mixes"),
         (f"time;from;to;fare\n{FIRST};a;b;1,234\n", "decimals or thousands"),
+        (f'time,from,to\n{FIRST},"a,b\n{FIRST},a,b\n{FIRST},a,b\n', "line 2: a quote is opened"),
+        ('{"time": 1}\n{"time": \n', "line 2, column"),
+        ('{"time": 1}\n[1]\n', "line 2: this is no JSON object"),
+        (f"{FIRST},a,b\n{SECOND},a,b\n", rf"1 \(as in '{FIRST}'\).*--column pickup_time="),
+        (b"PK\x03\x04 cut short", "damaged"),
         (b"PAR1 cut short", "damaged"),
         (gzip.compress(CLEAN.encode())[:-20], "damaged"),
         (bytes(range(256)) * 4, "not a text file"),

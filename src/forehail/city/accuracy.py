@@ -6,7 +6,7 @@ from pydantic.dataclasses import dataclass
 
 from forehail._arrays import Floats, Ints
 from forehail._logs import silenced
-from forehail.city.demand import BUCKET, IS_WEEKEND, estimate_demand, kind_of
+from forehail.city.demand import BUCKET, IS_WEEKEND, Tally, estimate_pickups, kind_of
 from forehail.city.driving import estimate_driving
 from forehail.city.estimates import estimate_travel, trip_km
 from forehail.city.regions import Regions
@@ -31,22 +31,21 @@ class Accuracy:
     naive_demand_error: float
 
 
-def held_out_accuracy(trips: Trips, regions: Regions, given: Ints | None) -> Accuracy | None:
+def held_out_accuracy(
+    trips: Trips, tally: Tally, regions: Regions, given: Ints | None
+) -> Accuracy | None:
     """Hold out the last fifth of the days. `given` is a travel matrix that was not learned."""
-    days = trips.table["day"].unique().sort().to_numpy().astype(np.int64)
+    days = tally.days
     if len(days) < _FEWEST_DAYS:
         return None
     count = min(max(1, len(days) // 5), _MOST_DAYS_HELD_OUT)
     earlier = pl.col("day") < int(days[-count])
     train, test = (trips.with_table(trips.table.filter(part)) for part in (earlier, ~earlier))
     timed = all(part.table["seconds"].count() for part in (train, test))
-    with silenced():
-        ride_seconds = (
-            estimate_travel(train if timed else trips, regions)[0] if given is None else given
-        )
-
     travel: tuple[float | None, float | None] = (None, None)
     if timed:
+        with silenced():
+            ride_seconds = estimate_travel(train, regions)[0] if given is None else given
         lengths = [
             np.ones(len(part)) if part.by_zone else trip_km(part, regions) + 0.1
             for part in (train, test)
@@ -58,12 +57,13 @@ def held_out_accuracy(trips: Trips, regions: Regions, given: Ints | None) -> Acc
         actual = test.floats("seconds")
         travel = (_error(learned / 60, actual / 60), _error(naive / 60, actual / 60))
 
-    pickups = estimate_demand(train, ride_seconds).pickups * (BUCKET / 60)
+    pickups = estimate_pickups(days[:-count], tally.pickups[:-count]) * (BUCKET / 60)
     hourly = pickups.reshape(len(pickups), 24, -1, len(regions)).sum(axis=2)
     seen, unseen = days[:-count], days[-count:]
     like = [_last_like_day(day, seen) for day in unseen]
     counted, repeated = (
-        np.array([_counts(trips, day, len(regions)) for day in some]) for some in (unseen, like)
+        tally.pickups[np.searchsorted(days, some)].reshape(count, 24, -1, len(regions)).sum(axis=2)
+        for some in (unseen, np.array(like))
     )
     return Accuracy(
         count, *travel, _error(hourly[kind_of(unseen)], counted), _error(repeated, counted)
@@ -74,12 +74,6 @@ def _last_like_day(day: Ints, seen: Ints) -> Ints:
     kind, kinds = kind_of(day), kind_of(seen)
     likeness = (kinds == kind) * 1 + (IS_WEEKEND[kinds] == IS_WEEKEND[kind])
     return np.asarray(seen[likeness == likeness.max()][-1])
-
-
-def _counts(trips: Trips, day: Ints, regions: int) -> Ints:
-    own = trips.table.filter(pl.col("day") == int(day))
-    cells = (own["clock"] // 3600 * regions + own["from_region"]).to_numpy()
-    return np.bincount(cells, minlength=24 * regions).reshape(24, regions)
 
 
 def _error(estimate: Floats | Ints, actual: Floats | Ints) -> float:

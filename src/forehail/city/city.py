@@ -1,7 +1,7 @@
 """A city, as learned from its trips."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from datetime import date
 
 import numpy as np
@@ -33,6 +33,7 @@ class Provenance:
     values_from: str
     booked_share: float
     accuracy: Accuracy | None
+    mended: Mapping[str, int] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +61,7 @@ class City:
             "rows_read": source.rows_used + sum(source.dropped.values()),
             "rows_used": source.rows_used,
             "dropped": dict(source.dropped),
+            "mended": dict(source.mended),
             "regions": len(self.regions),
             "first_day": source.days[0].isoformat(),
             "last_day": source.days[-1].isoformat(),

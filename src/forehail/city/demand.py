@@ -4,12 +4,17 @@ Counts for one pair of regions and one quarter hour are nearly all zero. So they
 over time, and each level of detail is shrunk toward the coarser one above it.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import polars as pl
+from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 
 from forehail._arrays import Bools, Floats, Ints
+from forehail._compiled import kernel
 from forehail.trips.trips import Trips
 
 BUCKET = 900
@@ -46,24 +51,57 @@ def kind_of(day: Ints) -> Ints:
     return np.asarray(_KIND_OF_WEEKDAY[(day + 3) % 7])
 
 
-def estimate_demand(trips: Trips, ride_seconds: Ints) -> Demand:
-    """Learn demand from placed trips."""
-    size = len(ride_seconds)
-    origin, destination = trips.ints("from_region"), trips.ints("to_region")
-    days, day = np.unique(trips.ints("day"), return_inverse=True)
-    bucket, kind = trips.ints("clock") // BUCKET, kind_of(days)
-    counts = _count((day, bucket, origin), (len(days), BUCKETS, size))
-    watched = _watched(counts.sum(axis=2), IS_WEEKEND[kind])
-    cells = (IS_WEEKEND[kind][day], bucket * PARTS // BUCKETS, origin, destination)
-    return Demand(
-        _pickups(counts * watched[:, :, None], watched, kind) / (BUCKET / 60),
-        _destinations(_count(cells, (2, PARTS, size, size)), ride_seconds),
-    )
+class Tally:
+    """Counts of placed trips on these `days`, which can be added to a batch at a time.
+
+    `pickups` is [day, bucket, origin], and `pairs` is [weekend, part, origin, destination].
+    """
+
+    def __init__(self, days: Sequence[int], regions: int) -> None:
+        self.days = np.array(days, np.int64)
+        self.pickups = np.zeros((len(days), BUCKETS, regions), np.int32)
+        self.pairs = np.zeros((2, PARTS, regions, regions), np.int32)
+
+    def add(self, trips: Trips) -> None:
+        first, days = self.days[0], self.days
+        position = np.zeros(days[-1] - first + 1, np.int32)
+        position[days - first] = np.arange(len(days))
+        columns = ("day", "clock", "from_region", "to_region")
+        day, clock, origin, destination = (
+            trips.table[c].cast(pl.Int32).to_numpy() for c in columns
+        )
+        weekend = IS_WEEKEND[kind_of(days)]
+        _count(
+            position.take(day - np.int32(first)),
+            weekend,
+            clock,
+            origin,
+            destination,
+            self.pickups,
+            self.pairs,
+        )
 
 
-def _count(indices: tuple[Ints, ...], shape: tuple[int, ...]) -> Floats:
-    cells = np.ravel_multi_index(indices, shape)
-    return np.bincount(cells, minlength=int(np.prod(shape))).reshape(shape).astype(np.float64)
+@kernel
+def _count(
+    day: Any, weekend: Ints, clock: Any, origin: Any, destination: Any, pickups: Any, pairs: Any
+) -> None:
+    for row in range(len(day)):
+        bucket = clock[row] // BUCKET
+        pickups[day[row], bucket, origin[row]] += 1
+        pairs[weekend[day[row]], bucket * PARTS // BUCKETS, origin[row], destination[row]] += 1
+
+
+def estimate_demand(tally: Tally, ride_seconds: Ints) -> Demand:
+    pickups = estimate_pickups(tally.days, tally.pickups)
+    return Demand(pickups, _destinations(tally.pairs.astype(np.float64), ride_seconds))
+
+
+def estimate_pickups(days: Ints, counts: NDArray[np.int32]) -> Floats:
+    """`Demand.pickups`, from those of a Tally."""
+    kind, counted = kind_of(days), counts.astype(np.float64)
+    watched = _watched(counted.sum(axis=2), IS_WEEKEND[kind])
+    return _pickups(counted * watched[:, :, None], watched, kind) / (BUCKET / 60)
 
 
 def _watched(counts: Floats, weekend: Ints) -> Bools:

@@ -18,6 +18,7 @@ HOURS = 24
 # Where nothing was timed: streets are a third longer than the straight line, driven at 24 km/h.
 _SECONDS_A_KM = 200.0
 _SECONDS_TO_START = 90.0
+_SECONDS_TO_NOWHERE = 600.0
 _SHORTEST_RIDE = 30
 _FARE_PRIOR_TRIPS = 5.0
 
@@ -134,7 +135,7 @@ def _through_neighbours(seconds: Floats) -> Floats:
     paths = shortest_path(np.nan_to_num(seconds), directed=False)
     if np.isinf(paths).any():
         log.warning("Some regions have no known link to the rest, and are taken to be far away.")
-        paths[np.isinf(paths)] = 2 * np.nanmax(seconds)
+        paths[np.isinf(paths)] = 2 * (np.nanmax(seconds) or _SECONDS_TO_NOWHERE)
     return _with_diagonal(np.asarray(paths))
 
 

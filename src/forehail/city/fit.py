@@ -1,6 +1,5 @@
 """Learning a city from trip files."""
 
-import logging
 from collections.abc import Mapping
 from datetime import date
 from pathlib import Path
@@ -10,9 +9,8 @@ import numpy as np
 from forehail._arrays import Floats, Ints
 from forehail._errors import InputError
 from forehail._files import PathLike
+from forehail._limits import MOST_REGIONS
 from forehail._logs import silenced
-from forehail._seeds import stream
-from forehail.city import zoning
 from forehail.city.accuracy import held_out_accuracy
 from forehail.city.city import City, Provenance
 from forehail.city.demand import Demand, estimate_demand
@@ -26,17 +24,13 @@ from forehail.city.estimates import (
 from forehail.city.history import History
 from forehail.city.osrm import fetch_matrix, is_url
 from forehail.city.regions import Regions
-from forehail.trips.clean import OUTSIDE_DATES, clean, spread_rounded_times, without_stray_days
-from forehail.trips.read import Reading, TripFiles, read_trips
-from forehail.trips.side_tables import read_matrix, read_zones
+from forehail.city.sifting import Wishes, sift
+from forehail.trips.read import Reading, TripFiles, read_trips, sources_in, trip_paths
+from forehail.trips.rejects import check_rejects_path, write_rejects
+from forehail.trips.side_tables import read_matrix
 from forehail.trips.trips import Trips, parse_day, to_date
 
-log = logging.getLogger(__name__)
-
-_HISTORY_RIDES = 100_000
 _LONGEST_WAIT = 3600
-_ALARMING_SHARE = 0.2
-_MOST_ZONES_TO_MERGE = 3000
 
 
 def fit(
@@ -50,43 +44,46 @@ def fit(
     date_order: str | None = None,
     zones: PathLike | None = None,
     travel: PathLike | None = None,
+    dropped: PathLike | None = None,
 ) -> City:
     """Learn a city from one trip file or several. The arguments are those of `forehail fit`."""
-    if regions is not None and not 1 <= regions <= zoning.MOST_REGIONS:
-        raise InputError(f"--regions must be from 1 to {zoning.MOST_REGIONS}, not {regions}.")
+    if regions is not None and not 1 <= regions <= MOST_REGIONS:
+        raise InputError(f"--regions must be from 1 to {MOST_REGIONS}, not {regions}.")
     first = None if since is None else parse_day(since, "--since")
     last = None if until is None else parse_day(until, "--until")
     if first and last and first > last:
         raise InputError(f"--since {first} is after --until {last}. Swap them.")
-    reading = Reading(
-        timezone,
-        columns or {},
-        date_order,
-        prefer_zones=bool(zones or (travel and not is_url(travel))),
-    )
-    records = without_stray_days(clean(read_trips(trips, reading), first, last))
-    records = spread_rounded_times(records, stream(0, "rounded times"))
-    if not records.by_zone:
-        records = zoning.without_far_trips(records)
-    layout = _regions(records, regions, None if zones is None else Path(zones))
-    records = zoning.place_trips(records, layout)
-    warn_of_losses(records)
+    by_matrix = bool(travel and not is_url(travel))
+    reading = Reading(timezone, columns or {}, date_order, prefer_zones=bool(zones) or by_matrix)
+    paths = trip_paths(trips)
+    if dropped is not None:
+        check_rejects_path(Path(dropped))
+    pile = read_trips(paths, reading)
+    zones_file = None if zones is None else Path(zones)
+    sifted = sift(pile, Wishes(first, last, regions, zones_file, keep_zones=by_matrix))
+    del pile
+    records, layout = sifted.sample, sifted.regions
 
     ride_seconds, travel_from = _travel(records, layout, travel)
     values, values_from = estimate_values(records, ride_seconds)
-    demand = estimate_demand(records, ride_seconds)
+    demand = estimate_demand(sifted.tally, ride_seconds)
     provenance = Provenance(
-        rows_used=len(records),
-        dropped=records.dropped,
-        days=tuple(map(to_date, records.table["day"].unique().sort())),
+        rows_used=sifted.used,
+        dropped=sifted.account.dropped,
+        mended=sifted.account.mended,
+        days=tuple(map(to_date, sifted.tally.days.tolist())),
         columns=records.columns,
         date_order=date_order,
         travel_from=travel_from,
         values_from=values_from,
-        booked_share=int(records.table["booked"].sum()) / len(records),
-        accuracy=held_out_accuracy(records, layout, None if travel is None else ride_seconds),
+        booked_share=sifted.booked / sifted.used,
+        accuracy=held_out_accuracy(
+            records, sifted.tally, layout, None if travel is None else ride_seconds
+        ),
     )
-    history = _history(records, ride_seconds, values, values_from == "fares")
+    history = _history(sifted.latest, ride_seconds, values, values_from == "fares")
+    if dropped is not None:
+        write_rejects(Path(dropped), sifted.account, sources_in(paths))
     driving = estimate_driving(records, layout, ride_seconds, given=travel is not None)
     demand = Demand(_as_stored(demand.pickups), _as_stored(demand.destinations))
     return City(
@@ -99,38 +96,6 @@ def fit(
         provenance,
         history,
     )
-
-
-def warn_of_losses(trips: Trips) -> None:
-    """Say so if a large share of the rows in the chosen dates was dropped."""
-    faults = {reason: count for reason, count in trips.dropped.items() if reason != OUTSIDE_DATES}
-    share = sum(faults.values()) / (sum(faults.values()) + len(trips))
-    if share > _ALARMING_SHARE:
-        log.warning(
-            "%.0f%% OF THE ROWS WERE DROPPED, most as %r. Check the columns that were taken.",
-            100 * share,
-            max(faults, key=faults.__getitem__),
-        )
-
-
-def _regions(trips: Trips, count: int | None, zones_file: Path | None) -> Regions:
-    if not trips.by_zone and zones_file is None:
-        return zoning.cluster_trips(trips, count)
-    used = zoning.zones_of(trips) if trips.by_zone else []
-    centroids = None if zones_file is None else read_zones(zones_file, used)
-    zones = zoning.own_zones(used or list(centroids or ()), centroids)
-    if len(zones) > (_MOST_ZONES_TO_MERGE if count else zoning.MOST_REGIONS):
-        raise InputError(
-            f"{trips.name}: there are {len(zones):,} zones. A city has at most "
-            f"{zoning.MOST_REGIONS} regions, and --regions N merges up to "
-            f"{_MOST_ZONES_TO_MERGE:,} zones. Add it, or use coarser zones."
-        )
-    if count is None or count >= len(zones):
-        return zones
-    placed = zoning.place_trips(trips, zones)
-    positions = zones.positions(lambda: estimate_travel(placed, zones)[0])
-    pickups = np.bincount(placed.ints("from_region"), minlength=len(zones))
-    return zoning.merge_zones(zones, positions, pickups, count)
 
 
 def _travel(trips: Trips, regions: Regions, source: PathLike | None) -> tuple[Ints, str]:
@@ -147,11 +112,10 @@ def _travel(trips: Trips, regions: Regions, source: PathLike | None) -> tuple[In
 
 
 def _history(trips: Trips, ride_seconds: Ints, values: Floats, fares: bool) -> History | None:
-    """The latest rides of known vehicles. The vehicles' ids are not kept."""
-    known = trips.table.drop_nulls("vehicle").top_k(_HISTORY_RIDES, by=["time", "source", "line"])
-    if known.is_empty():
+    """From the rides of known vehicles. The vehicles' ids are not kept."""
+    if not len(trips):
         return None
-    rides = trips.with_table(known.sort("time", "source", "line"))
+    rides = trips.with_table(trips.table.sort("time", "source", "line"))
     origin, destination = rides.ints("from_region"), rides.ints("to_region")
     start = rides.ints("day") * 86_400 + rides.ints("clock")
     seconds, fare = rides.floats("seconds"), rides.floats("fare")

@@ -2,6 +2,7 @@
 
 import io
 import json
+import tokenize
 import zipfile
 import zlib
 from dataclasses import replace
@@ -15,13 +16,13 @@ from pydantic import BaseModel, Field
 from forehail._errors import InputError
 from forehail._files import PathLike, read_bytes, write_file
 from forehail._formats import CITY_FORMAT, check_format
+from forehail._limits import MOST_REGIONS
 from forehail.city.city import City, Provenance
 from forehail.city.demand import BUCKETS, KINDS, PARTS, Demand
 from forehail.city.driving import SPOTS, Driving
 from forehail.city.estimates import HOURS
 from forehail.city.history import History
 from forehail.city.regions import Regions
-from forehail.city.zoning import MOST_REGIONS
 from forehail.trips.times import check_timezone
 
 _DOCUMENT = "city.json"
@@ -35,6 +36,7 @@ class _Document(BaseModel):
     regions: tuple[str, ...]
     centres: list[tuple[float, float]] | None
     zones: dict[str, int]
+    shapes: list[str] = []
     provenance: Provenance
     spells: int
     residuals: int
@@ -52,6 +54,7 @@ def save_city(city: City, path: PathLike) -> None:
         regions=regions.names,
         centres=None if regions.centres is None else regions.centres.tolist(),
         zones=dict(regions.zones),
+        shapes=[shape.hex() for shape in regions.shapes],
         provenance=city.provenance,
         residuals=len(driving.residuals),
         base=None if driving.km is None else driving.base,
@@ -110,7 +113,10 @@ def unpack_city(content: bytes, path: PathLike) -> City:
         KeyError,
         OSError,
         RuntimeError,
+        SyntaxError,
+        TypeError,
         ValueError,
+        tokenize.TokenError,
     ) as error:
         cause = str(error).strip().partition("\n")[0]
         raise InputError(
@@ -120,6 +126,17 @@ def unpack_city(content: bytes, path: PathLike) -> City:
 
 def _add(archive: zipfile.ZipFile, name: str, content: bytes) -> None:
     archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED, compresslevel=1)
+
+
+def _shapes(document: _Document) -> tuple[bytes, ...]:
+    shapes = tuple(map(bytes.fromhex, document.shapes))
+    if shapes:
+        import shapely
+
+        sound = shapely.is_geometry(shapely.from_wkb(shapes, on_invalid="ignore")).all()
+        if not (sound and document.centres and len(shapes) == len(document.regions)):
+            raise ValueError("its shapes do not add up")
+    return shapes
 
 
 def _unpack(document: _Document, archive: zipfile.ZipFile) -> City:
@@ -163,7 +180,7 @@ def _unpack(document: _Document, archive: zipfile.ZipFile) -> City:
         history = History(86_400, start, seconds, origin, destination, spells[4], spells[5] > 0)
     return City(
         timezone=check_timezone(document.timezone),
-        regions=Regions(document.regions, centres, document.zones),
+        regions=Regions(document.regions, centres, document.zones, _shapes(document)),
         ride_seconds=np.maximum(array("ride_seconds", size, size), 1).astype(np.int64),
         values=array("values", HOURS, size, size),
         demand=Demand(

@@ -1,8 +1,9 @@
 """Dividing a city into regions, and placing trips in them."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -11,28 +12,57 @@ from forehail._arrays import Floats, Ints
 from forehail._errors import InputError
 from forehail.city.regions import Regions, to_degrees, to_km
 from forehail.trips.clean import FAR_OFF
-from forehail.trips.side_tables import zone_key
+from forehail.trips.columns import COORDINATES, ZONES
+from forehail.trips.side_tables import Zones, zone_key
+from forehail.trips.table import by_category
 from forehail.trips.trips import Trips
 
 log = logging.getLogger(__name__)
 
 DEFAULT_REGIONS = 20
-MOST_REGIONS = 500
+FEW_ZONES = 12
 TRIPS_A_REGION = 10
 
 _KMEANS_POINTS = 100_000
 _LEAST_REACH_KM = 50.0
 
-Centroids = Mapping[str, tuple[float, float]]
+
+class Reach(NamedTuple):
+    """The city lies within so many `km` of its `middle`."""
+
+    middle: Floats
+    km: float
+
+    @classmethod
+    def of(cls, trips: Trips) -> "Reach":
+        """Many times as far from the middle as nine trips in ten go."""
+        middle = np.median(trips.points("pickup"), axis=0)
+        usual = np.quantile(_farthest_end(trips, middle), 0.9, method="lower")
+        return cls(middle, max(_LEAST_REACH_KM, 4 * float(usual)))
+
+    def without_far_trips(self, trips: Trips) -> Trips:
+        return trips.without(
+            {FAR_OFF: pl.lit(pl.Series(_farthest_end(trips, self.middle) > self.km))}
+        )
 
 
-def without_far_trips(trips: Trips) -> Trips:
-    """Drop trips with an end many times as far from the middle as nine in ten are."""
-    ends = [trips.points("pickup"), trips.points("dropoff")]
-    middle = np.median(ends[0], axis=0)
-    km = np.maximum(*(np.hypot(*to_km(points, middle).T) for points in ends))
-    reach = max(_LEAST_REACH_KM, 4 * np.quantile(km, 0.9, method="lower"))
-    return trips.without({FAR_OFF: pl.lit(pl.Series(km > reach))})
+def _farthest_end(trips: Trips, middle: Floats) -> Floats:
+    ends = (to_km(trips.points(end), middle) for end in ("pickup", "dropoff"))
+    return np.asarray(np.sqrt(np.maximum(*(km[:, 0] ** 2 + km[:, 1] ** 2 for km in ends))))
+
+
+def supported_regions(trips: Trips, wanted: int, places: int) -> int:
+    """As many of the wanted regions as there are trips and different places for."""
+    supported = min(wanted, places, max(2, len(trips) // TRIPS_A_REGION))
+    if supported < wanted:
+        log.warning(
+            "%s trips between %s places are too few for %d regions, so there are %d.",
+            f"{len(trips):,}",
+            f"{places:,}",
+            wanted,
+            supported,
+        )
+    return supported
 
 
 def cluster_trips(trips: Trips, count: int | None) -> Regions:
@@ -41,16 +71,7 @@ def cluster_trips(trips: Trips, count: int | None) -> Regions:
     if len(points) > _KMEANS_POINTS:
         points = points[np.random.default_rng(0).choice(len(points), _KMEANS_POINTS, replace=False)]
     points, weights = np.unique(points, axis=0, return_counts=True)
-    wanted = count or DEFAULT_REGIONS
-    supported = min(wanted, len(points), max(2, len(trips) // TRIPS_A_REGION))
-    if supported < wanted:
-        log.warning(
-            "%s trips between %s places are too few for %d regions, so there are %d.",
-            f"{len(trips):,}",
-            f"{len(points):,}",
-            wanted,
-            supported,
-        )
+    supported = supported_regions(trips, count or DEFAULT_REGIONS, len(points))
     middle = np.median(points, axis=0)
     centres, _ = _kmeans(to_km(points, middle), weights, supported)
     return Regions.numbered(supported, to_degrees(centres, middle).round(6))
@@ -59,19 +80,23 @@ def cluster_trips(trips: Trips, count: int | None) -> Regions:
 def zones_of(trips: Trips) -> list[str]:
     """The zones that the trips name, numbers in their order and then names."""
     found = pl.concat([trips.table[end].unique() for end in ("origin", "destination")])
-    labels = found.cast(pl.String).unique().to_list()
+    labels = found.cast(pl.String).drop_nulls().unique().to_list()
     return sorted(labels, key=lambda zone: (len(zone_key(zone)) if zone.isdecimal() else 99, zone))
 
 
-def own_zones(zones: Sequence[str], centroids: Centroids | None) -> Regions:
-    """Each zone as a region. With centroids, only the zones that have one."""
-    known = {zone_key(zone): point for zone, point in (centroids or {}).items()}
+def own_zones(zones: Sequence[str], located: Zones | None) -> Regions:
+    """Each zone as a region. If they are `located`, only the zones that are."""
+    known = {zone_key(zone): zone for zone in located.centroids} if located else {}
     names: dict[str, str] = {}
     for zone in zones:
-        if centroids is None or zone_key(zone) in known:
+        if located is None or zone_key(zone) in known:
             names.setdefault(zone_key(zone), zone)
-    centres = None if centroids is None else np.array([known[key] for key in names])
-    return Regions(tuple(names.values()), centres, {key: i for i, key in enumerate(names)})
+    regions = Regions(tuple(names.values()), None, {key: i for i, key in enumerate(names)})
+    if located is None:
+        return regions
+    centres = np.array([located.centroids[known[key]] for key in names])
+    areas = [[located.shapes.get(known[key])] for key in names] if located.shapes else []
+    return replace(regions, centres=centres, shapes=_joined(areas))
 
 
 def merge_zones(zones: Regions, positions: Floats, trips: Ints, count: int) -> Regions:
@@ -81,7 +106,29 @@ def merge_zones(zones: Regions, positions: Floats, trips: Ints, count: int) -> R
     merged = Regions.numbered(count)
     if zones.centres is not None:
         merged = replace(merged, centres=to_degrees(centres, zones.centres[0]).round(6))
+    if zones.shapes:
+        areas = [[zones.areas[i] for i in np.flatnonzero(region_of == r)] for r in range(count)]
+        merged = replace(merged, shapes=_joined(areas))
     return replace(merged, zones={key: int(region_of[i]) for key, i in zones.zones.items()})
+
+
+def _joined(groups: Sequence[Sequence[Any]]) -> tuple[bytes, ...]:
+    if not groups:
+        return ()
+    import shapely
+
+    return tuple(shapely.union_all(group).wkb for group in groups)
+
+
+def as_zones(trips: Trips, zones: Regions) -> Trips:
+    """Sound trips with coordinates, as if they had named the zones that those lie in."""
+    if trips.by_zone:
+        return trips
+    placed, names = place_trips(trips, zones), pl.Series(zones.names, dtype=pl.Categorical)
+    origin, destination = (names.gather(placed.table[f"{end}_region"]) for end in ("from", "to"))
+    table = placed.table.with_columns(origin=origin, destination=destination)
+    table = table.drop(*COORDINATES, "from_region", "to_region")
+    return placed.with_table(table.select(sorted(table.columns)))
 
 
 def place_trips(trips: Trips, regions: Regions) -> Trips:
@@ -92,11 +139,7 @@ def place_trips(trips: Trips, regions: Regions) -> Trips:
                 f"{trips.name}: these trips give zones, and the city was fitted on coordinates. "
                 "Fit a city on trips of this kind."
             )
-        known = {zone: regions.zones.get(zone_key(zone)) for zone in zones_of(trips)}
-        start, end = (
-            pl.col(end).replace_strict(known, return_dtype=pl.Int32)
-            for end in ("origin", "destination")
-        )
+        start, end = (_regions_of(trips.table[end], regions) for end in ZONES)
         placed = trips.with_table(trips.table.with_columns(from_region=start, to_region=end))
         return placed.without({"unknown zone": pl.any_horizontal(pl.col("^.*_region$").is_null())})
     if regions.centres is None:
@@ -110,6 +153,15 @@ def place_trips(trips: Trips, regions: Regions) -> Trips:
     table = trips.table.with_columns(from_region=origin, to_region=destination)
     far = np.maximum(from_km, to_km_) > _LEAST_REACH_KM
     return trips.with_table(table).without({FAR_OFF: pl.lit(pl.Series(far))})
+
+
+def _regions_of(zones: pl.Series, regions: Regions) -> pl.Series:
+    def find(names: pl.Series) -> pl.Series:
+        return pl.Series(
+            [name and regions.zones.get(zone_key(name)) for name in names], dtype=pl.Int32
+        )
+
+    return by_category(zones, find)
 
 
 def _kmeans(points: Floats, weights: Ints, count: int) -> tuple[Floats, Ints]:

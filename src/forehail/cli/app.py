@@ -104,10 +104,15 @@ def fit(
     until: Annotated[str | None, Option(metavar="DATE", help="The last day to use.")] = None,
     column: opt.Columns = None,
     date_order: opt.DateOrder = None,
-    zones: Annotated[Path | None, Option(metavar="FILE", help="The zones' centroids.")] = None,
+    zones: Annotated[
+        Path | None, Option(metavar="FILE", help="The zones' centroids, or GeoJSON shapes.")
+    ] = None,
     travel: Annotated[
         str | None,
         Option(metavar="FILE|URL", help="A matrix of seconds by region, or an OSRM server."),
+    ] = None,
+    dropped: Annotated[
+        Path | None, Option(metavar="FILE", help="List the dropped rows here, with their reasons.")
     ] = None,
     json: opt.Json = False,
 ) -> None:
@@ -115,6 +120,8 @@ def fit(
     from forehail.city.storage import check_city_path
 
     check_city_path(out)
+    if dropped and dropped.resolve() == out.resolve():
+        raise InputError("--dropped and --out name the same file. Choose another for one.")
     with terminal.progress("Learning the city"):
         city = forehail.fit(
             trips,
@@ -126,6 +133,7 @@ def fit(
             date_order=date_order,
             zones=zones,
             travel=travel,
+            dropped=dropped,
         )
         forehail.save_city(city, out)
     if json:
@@ -239,6 +247,23 @@ def audit(
         show.audit(violations, label)
     if violations:
         raise typer.Exit(terminal.FAILED)
+
+
+@app.command()
+def export(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The --out folder of a run.")],
+    to: Annotated[str, Option(metavar="parquet|geojson", help="The form to write.")],
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Write here, and not into the run's folder.")
+    ] = None,
+    json: opt.Json = False,
+) -> None:
+    """Write a run's legs and requests as Parquet or GeoJSON."""
+    written = [*map(str, forehail.export(folder, to=to, out=out))]
+    if json:
+        terminal.print_json({"written": written})
+    else:
+        terminal.say(f"Wrote {' and '.join(written)}.")
 
 
 app.command()(studies.bound)

@@ -9,7 +9,9 @@ from forehail._errors import InputError
 
 CityFile = Annotated[Path, Argument(metavar="CITY", help="A city, from `forehail fit`.")]
 InstanceFile = Annotated[Path, Argument(metavar="INSTANCE", help="An instance, as JSON.")]
-TripFiles = Annotated[list[Path], Argument(metavar="TRIPS...", help="Files of trip records.")]
+TripFiles = Annotated[
+    list[Path], Argument(metavar="TRIPS...", help="Files, zips or folders of trip records.")
+]
 
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 Columns = Annotated[
@@ -17,7 +19,7 @@ Columns = Annotated[
     Option("--column", metavar="ROLE=NAME", help="Say which column holds what. Repeatable."),
 ]
 DateOrder = Annotated[
-    str | None, Option(metavar="dmy|mdy|ymd", help="For dates that could be read two ways.")
+    str | None, Option(metavar="dmy|mdy|ymd|1904", help="For dates that could be read two ways.")
 ]
 
 Policy = Annotated[

@@ -23,6 +23,7 @@ def city(summary: dict[str, Any], path: Path) -> None:
             ("Rows read", f"{summary['rows_read']:,}", ""),
             *(("Dropped", f"{count:,}", reason) for reason, count in summary["dropped"].items()),
             ("Rows used", f"{summary['rows_used']:,}", ""),
+            *(("Mended", f"{count:,}", reason) for reason, count in summary["mended"].items()),
             ("Days", f"{summary['days']:,}", days),
         ]
     )

@@ -17,6 +17,9 @@ REQUEST_COLUMNS = (
     *("settled", "at_risk", "alternatives", "worth", "given_up"),
 )
 POINT_COLUMNS = ("origin_lat", "origin_lon", "destination_lat", "destination_lon")
+EXPORTS = tuple(
+    f"{table}.{form}" for form in ("parquet", "geojson") for table in ("legs", "requests")
+)
 _FILES = ("input.json", "legs.csv", "requests.csv", "summary.json", "report.html")
 
 
@@ -38,6 +41,18 @@ def write_run(
         report,
     )
     write_folder(folder, dict(zip(_FILES, texts, strict=True)))
+    for stale in filter(is_export, (folder / name for name in EXPORTS)):
+        stale.unlink()
+
+
+def is_export(path: Path) -> bool:
+    """Whether `export` wrote it. The mark is at the start of GeoJSON, and the end of Parquet."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        head = file.read(200)
+        file.seek(max(0, path.stat().st_size - (1 << 16)))
+        return b"forehail-run/" in head + file.read()
 
 
 def leg_rows(ledger: Ledger, notation: Notation) -> list[Row]:

@@ -109,7 +109,7 @@ def _cells(
     filled = pl.any_horizontal(text.is_not_null() for text in cells.values())
     cells |= {f"{role} number": number(table, name, mark) for role, name in numeric.items()}
     moments = read_times(table, roles, order)["pickup_time"]
-    cells |= {"time": moments.seconds(timezone), "latest": moments.seconds(timezone, "latest")}
+    cells |= {"time": moments.seconds(timezone), "latest": moments.seconds(timezone, latest=True)}
     if "wheelchair" in roles:
         cells["wheelchair"] = yes_or_no(table, roles["wheelchair"])
     rows = table.frame.filter(filled).head(MOST_ROWS + 1).select(cell(LINE), **cells).collect()
@@ -136,7 +136,7 @@ def _body(cells: dict[str, Any], roles: Mapping[str, str]) -> RideBody:
         if cells.get(role) is not None and cells[f"{role} number"] is None:
             raise InputError(f"{cells[role]!r} in column {roles[role]!r} is not a number.")
     if cells["time"] is None or cells["time"] != cells["latest"]:
-        fault = "cannot be read" if cells["time"] is None else "comes twice as the clocks go back"
+        fault = "cannot be read" if cells["time"] is None else "is unclear, as the clocks change"
         raise InputError(
             f"the pickup time {cells['pickup_time'] or ''!r} {fault}. "
             "Write it as 2025-03-19 08:30-05:00."

@@ -4,14 +4,13 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 
 from forehail._errors import InputError, unknown
+from forehail._limits import MOST_DAYS
 from forehail.city.calendar import moment
 from forehail.city.city import City
 from forehail.city.travel import Travel
 from forehail.engine.model import World
 from forehail.engine.terms import USUAL_ON_TIME, check_minutes, check_timed, city_rules
 from forehail.study.drawing import check_share
-
-MOST_DAYS = 366
 
 
 @dataclass(frozen=True, kw_only=True)

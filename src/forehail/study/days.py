@@ -9,9 +9,10 @@ import polars as pl
 
 from forehail._errors import InputError
 from forehail._files import PathLike
+from forehail._limits import MOST_REQUESTS
 from forehail._seeds import stream
 from forehail.city.city import City
-from forehail.city.fit import warn_of_losses
+from forehail.city.sifting import warn_of_losses
 from forehail.city.travel import Place
 from forehail.city.zoning import place_trips
 from forehail.engine.model import Request, World, features
@@ -20,13 +21,13 @@ from forehail.study.drawing import check_share, draw_bookings, draw_points, draw
 from forehail.study.fleet import make_fleet
 from forehail.study.mishaps import draw_mishaps
 from forehail.study.scenario import Scenario
-from forehail.trips.clean import clean, spread_rounded_times
+from forehail.trips.clean import clean, rounding_of, spread_rounded_times
+from forehail.trips.pile import Pile
 from forehail.trips.read import Reading, TripFiles, read_trips
+from forehail.trips.swaps import unswapped
 from forehail.trips.trips import Trips, day_number, parse_day, to_date
 
 log = logging.getLogger(__name__)
-
-MOST_REQUESTS = 5_000_000
 
 
 def recorded_day(
@@ -51,7 +52,7 @@ def recorded_day(
 
 def read_records(
     city: City, trips: TripFiles, columns: Mapping[str, str] | None, date_order: str | None
-) -> Trips:
+) -> Pile:
     """Trips, read the way that the city's own were."""
     source = city.provenance
     reading = Reading(
@@ -66,7 +67,7 @@ def read_records(
 
 def day_of_records(
     city: City,
-    trips: Trips,
+    trips: Pile,
     day: date | str,
     fleet: int | PathLike,
     sample: float,
@@ -174,19 +175,28 @@ def _next_working_day(city: City) -> date:
     return day if day.weekday() < 4 else day + timedelta(days=7 - day.weekday())
 
 
-def _on_days(trips: Trips, day: date, count: int, city: City, seed: int) -> Trips:
-    days = trips.table["day"].drop_nulls()
-    if len(days) and day_number(day) not in days:
-        first, last = (to_date(int(days.quantile(share) or 0)) for share in (0.001, 0.999))
-        raise InputError(
-            f"{trips.name}: there are no trips on {day}. Choose a --day that has some, from "
-            f"{first} to {last}."
+def _on_days(pile: Pile, day: date, count: int, city: City, seed: int) -> Trips:
+    first = day_number(day)
+    trips = pile.on_days(first, first + count - 1)
+    if first not in trips.table["day"]:
+        rows = pile.rows_by_day()
+        busy = [to_date(each) for each, own in rows.items() if own > max(rows.values()) / 50]
+        cure = (
+            f"Choose a --day that has some, from {busy[0]} to {busy[-1]}."
+            if busy
+            else "No time can be read."
         )
-    placed = place_trips(clean(trips, day, day + timedelta(days=count - 1)), city.regions)
-    warn_of_losses(placed)
+        raise InputError(f"{trips.name}: there are no trips on {day}. {cure}")
+    middle = None if city.regions.centres is None else tuple(city.regions.centres[0].tolist())
+    placed = place_trips(clean(unswapped(trips, middle)), city.regions).some()
+    warn_of_losses(placed.account, len(placed))
+    if len(placed) > MOST_REQUESTS:
+        raise InputError(
+            f"{trips.name}: these days have over {MOST_REQUESTS:,} trips. Run fewer --days."
+        )
     if missing := count - placed.table["day"].n_unique():
         log.warning("%s has no trips on %d of the %d days.", trips.name, missing, count)
-    placed = spread_rounded_times(placed, stream(seed, "rounded times"))
+    placed = spread_rounded_times(placed, rounding_of(placed), stream(seed, "rounded times"))
     return placed.with_table(placed.table.sort("time", maintain_order=True))
 
 

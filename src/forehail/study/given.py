@@ -12,10 +12,12 @@ def input_document(scenario: Scenario, *, unchecked_bookings: bool) -> str:
     """A place is [region number, latitude, longitude]."""
     travel, mishaps = scenario.world.travel, scenario.mishaps
     traffic, streets, noise = travel.traffic, travel.streets, mishaps.noise
+    centres = scenario.regions.centres
     document = {
         "format": RUN_FORMAT,
         "timezone": scenario.timezone,
         "regions": scenario.regions.names,
+        "centres": None if centres is None else centres.tolist(),
         **asdict(scenario.world.rules),
         "unchecked_bookings": unchecked_bookings,
         "ride_seconds": travel.ride_matrix().tolist(),

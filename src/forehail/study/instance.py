@@ -11,8 +11,15 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from forehail._arrays import Floats
 from forehail._errors import InputError, closest, unknown
-from forehail._files import PathLike
-from forehail._formats import INSTANCE_FORMAT, read_document
+from forehail._files import PathLike, read_text
+from forehail._formats import INSTANCE_FORMAT, check_format, parse_json
+from forehail._limits import (
+    MOST_REGIONS,
+    MOST_REQUESTS,
+    MOST_STEPS,
+    MOST_STEPS_BY_REGIONS,
+    MOST_VEHICLES,
+)
 from forehail.city.forecast import Forecast
 from forehail.city.regions import Regions
 from forehail.city.travel import Place, Travel
@@ -23,7 +30,6 @@ from forehail.study.scenario import Cancellation, Mishaps, Scenario
 log = logging.getLogger(__name__)
 
 STEP = 60
-MOST_STEPS = 1_000_000
 LONGEST_RIDE = 100_000
 
 
@@ -93,7 +99,11 @@ class _Instance(_Part):
 def load_instance(path: PathLike) -> Scenario:
     """Read an instance file."""
     path = Path(path)
-    document = read_document(path, INSTANCE_FORMAT)
+    text = read_text(path)
+    if text.count("{") > MOST_REQUESTS + MOST_VEHICLES + 2:
+        raise InputError(f"{path}: it has over {MOST_REQUESTS:,} requests, the limit. Split it.")
+    document = parse_json(text, str(path), f"Give a {INSTANCE_FORMAT} file.")
+    check_format(document, INSTANCE_FORMAT, path)
     try:
         return parse_instance(document, title=path.name)
     except InputError as error:
@@ -102,12 +112,17 @@ def load_instance(path: PathLike) -> Scenario:
 
 def parse_instance(document: Mapping[str, Any], title: str = "instance") -> Scenario:
     """The scenario that an instance's JSON describes."""
+    _check_sizes(document)
     try:
         instance = _Instance.model_validate(document)
     except ValidationError as error:
         raise InputError(_first_problem(error)) from error
     _check_keys(instance)
     size = len(instance.travel)
+    if instance.steps * size > MOST_STEPS_BY_REGIONS:
+        raise InputError(
+            f"steps times regions is over {MOST_STEPS_BY_REGIONS:,}, the limit. Use fewer steps."
+        )
     steps = _square(instance.travel, size, "travel")
     if len(instant := np.argwhere((steps == 0) & ~np.eye(size, dtype=bool))):
         raise InputError("travel[{}][{}] is 0. A drive takes at least 1 step.".format(*instant[0]))
@@ -142,6 +157,18 @@ def parse_instance(document: Mapping[str, Any], title: str = "instance") -> Scen
             for i, request in enumerate(instance.requests)
         ),
     )
+
+
+def _check_sizes(document: Mapping[str, Any]) -> None:
+    for key, most in (
+        ("travel", MOST_REGIONS),
+        ("vehicles", MOST_VEHICLES),
+        ("requests", MOST_REQUESTS),
+    ):
+        if isinstance(entries := document.get(key), list) and len(entries) > most:
+            raise InputError(
+                f"{key} has {len(entries):,} entries, and the limit is {most:,}. Use fewer."
+            )
 
 
 def _first_problem(error: ValidationError) -> str:

@@ -6,14 +6,14 @@ import numpy as np
 import polars as pl
 
 from forehail.trips.columns import COORDINATES
-from forehail.trips.trips import Trips, day_number
+from forehail.trips.trips import OUTSIDE_DATES, Trips, day_number
 
 SHORTEST_SECONDS = 30
 LONGEST_SECONDS = 4 * 3600
-OUTSIDE_DATES = "outside the chosen dates"
 FAR_OFF = "far from the city"
 
 _ROUNDINGS = (3600, 1800, 900, 600, 300)
+_HAIL = ~pl.col("booked").fill_null(False)
 
 
 def clean(trips: Trips, since: date | None = None, until: date | None = None) -> Trips:
@@ -22,6 +22,7 @@ def clean(trips: Trips, since: date | None = None, until: date | None = None) ->
     if since or until:
         first, last = day_number(since or date.min), day_number(until or date.max)
         faults[OUTSIDE_DATES] = ~pl.col("day").is_between(first, last)
+    faults["a time that the clocks skipped"] = pl.col("skipped")
     if trips.by_zone:
         faults["unknown zone"] = pl.col("origin").is_null() | pl.col("destination").is_null()
     else:
@@ -32,25 +33,39 @@ def clean(trips: Trips, since: date | None = None, until: date | None = None) ->
     faults[f"shorter than {SHORTEST_SECONDS} seconds"] = pl.col("seconds") < SHORTEST_SECONDS
     faults[f"longer than {LONGEST_SECONDS // 3600} hours"] = pl.col("seconds") > LONGEST_SECONDS
     faults["negative fare"] = pl.col("fare") < 0
+    faults["repeated row"] = pl.col("repeated")
     return trips.without(faults)
 
 
-def without_stray_days(trips: Trips) -> Trips:
-    """Drop days with next to no trips, such as the wrong years that meters record."""
+def usual_days(trips: Trips) -> list[int]:
+    """All days but those with next to no trips, such as the wrong years that meters record."""
     days, counts = trips.table["day"].value_counts().sort("count").to_numpy().T
     # The day that the middle trip falls on, which any number of stray days cannot shift.
     typical = counts[np.searchsorted(np.cumsum(counts), len(trips) / 2)]
     middle = trips.table["day"].median()
     stray = (counts < typical / 50) | ((counts < typical / 2) & (abs(days - middle) > 5 * 365))
-    return trips.without({"stray date": pl.col("day").is_in(days[stray].tolist())})
+    return sorted(days[~stray].tolist())
 
 
-def spread_rounded_times(trips: Trips, rng: np.random.Generator) -> Trips:
-    """Where a publisher rounded the times of hails, spread them over the interval."""
-    hail = ~pl.col("booked").fill_null(False)
-    clock = trips.table.filter(hail)["clock"].head(100_000).to_numpy()
-    rounding = next((size for size in _ROUNDINGS if not (clock % size).any()), 0)
-    if len(clock) < 200 or not rounding:
+def without_stray_days(trips: Trips, usual: list[int]) -> Trips:
+    day, in_a_row = pl.col("day"), usual[-1] - usual[0] == len(usual) - 1
+    return trips.without(
+        {"stray date": ~(day.is_between(usual[0], usual[-1]) if in_a_row else day.is_in(usual))}
+    )
+
+
+def rounding_of(trips: Trips) -> int:
+    """The seconds that a publisher rounded the times of hails to, or 0."""
+    clock = trips.table.filter(_HAIL)["clock"].head(100_000).to_numpy()
+    return next((size for size in _ROUNDINGS if len(clock) >= 200 and not (clock % size).any()), 0)
+
+
+def spread_rounded_times(trips: Trips, rounding: int, rng: np.random.Generator) -> Trips:
+    """Each hail at some moment of its interval."""
+    if not rounding:
         return trips
-    shift = pl.lit(pl.Series(rng.integers(rounding, size=len(trips), dtype=np.int32))) * hail
-    return trips.with_table(trips.table.with_columns(pl.col("time", "clock") + shift))
+    shift = pl.lit(pl.Series(rng.integers(rounding, size=len(trips), dtype=np.int32))) * _HAIL
+    spread = trips.table.with_columns(
+        pl.col("time") + shift, (pl.col("clock") + shift).clip(0, 86_399)
+    )
+    return trips.mended(spread, "rounded time, spread over its interval", len(spread.filter(_HAIL)))

@@ -2,7 +2,8 @@
 
 import logging
 import os
-from collections.abc import Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -10,19 +11,19 @@ import polars as pl
 
 from forehail._errors import InputError, listing, unknown
 from forehail._files import PathLike
-from forehail.trips.columns import COORDINATES, ZONES, is_clock_only, read_times, yes_or_no
-from forehail.trips.files.opening import open_table
-from forehail.trips.numbers import decimal_mark, number
-from forehail.trips.roles import TRIP_ROLES, find_roles, squash, trip_role
-from forehail.trips.table import LINE, Table, cell
-from forehail.trips.times import DATE_ORDERS, Moments, check_timezone
-from forehail.trips.trips import Trips
+from forehail._logs import silenced
+from forehail.trips.columns import COORDINATES, ZONES, is_clock_only, read_times
+from forehail.trips.files.opening import damage_named, tables_in
+from forehail.trips.parse import Parser
+from forehail.trips.pile import Pile
+from forehail.trips.repeats import mark_repeats
+from forehail.trips.roles import TRIP_ROLES, find_roles, has_column, times_by_content, trip_role
+from forehail.trips.table import Table
+from forehail.trips.times import DATE_ORDERS, Moments, UnclearDatesError, check_timezone
 
 log = logging.getLogger(__name__)
 
 TripFiles = PathLike | Iterable[PathLike]
-
-_TLC_UNKNOWN_ZONES = ["0", "264", "265"]
 
 
 @dataclass(frozen=True)
@@ -40,51 +41,120 @@ class Reading:
     remembered: Mapping[str, str] = field(default_factory=dict)
 
 
-def read_trips(files: TripFiles, reading: Reading) -> Trips:
-    """Every row of the files that is not empty. Cells that cannot be read are null."""
+class _NoTripsError(InputError):
+    """A table has no time of pickup. In a folder, a zip or a workbook, it is passed over."""
+
+
+def read_trips(files: TripFiles, reading: Reading) -> Pile:
+    """Every row of the files that is not empty."""
+    paths = trip_paths(files)
+    if reading.date_order not in (None, *DATE_ORDERS):
+        raise InputError("--date-order: " + unknown("order", str(reading.date_order), DATE_ORDERS))
+    reader = _Reader(reading, paths)
+    if unclear := reader.read():
+        reader.read(only=unclear)
+    pile = reader.pile
+    if not len(pile):
+        empty = InputError(f"{paths[0]}: there are no trips under the header. Export it again.")
+        raise next(iter(reader.passed_over), empty)
+    for error in reader.passed_over:
+        log.warning("%s, so it was passed over.", str(error).partition(". The columns")[0])
+    if unmet := [role for role in map(trip_role, reading.columns) if role not in reader.met]:
+        raise InputError(f"--column {unmet[0]}: no file has that column. Check its name.")
+    pile.batches.sort(key=lambda batch: batch.source)
+    mark_repeats(pile, lambda: sources_in(paths))
+    return pile
+
+
+def sources_in(paths: list[Path]) -> Iterator[tuple[int, Table]]:
+    """Each table again, with the number that its rows have as their `source`, and no warnings."""
+    with silenced():
+        yield from enumerate(table for path in paths for table in tables_in(path))
+
+
+def trip_paths(files: TripFiles) -> list[Path]:
     paths = [Path(file) for file in ([files] if isinstance(files, str | os.PathLike) else files)]
     if not paths:
         raise InputError("no trip file was given. Name at least one.")
-    if reading.date_order not in (None, *DATE_ORDERS):
-        raise InputError("--date-order: " + unknown("order", str(reading.date_order), DATE_ORDERS))
-    timezone = check_timezone(reading.timezone) if reading.timezone else None
-    parts: list[pl.DataFrame] = []
-    columns: dict[str, str] = {}
-    for source, path in enumerate(paths):
-        with open_table(path) as table:
-            roles = _roles(table, reading)
-            times = read_times(table, roles, reading.date_order)
-            timezone = timezone or _assume_timezone(table, times["pickup_time"])
-            part = _select(table, roles, times, timezone).with_columns(
-                source=pl.lit(source, pl.UInt32)
-            )
-            parts.append(part.collect(engine="streaming"))
-        if parts[-1].columns != parts[0].columns:
-            raise InputError(
-                f"{path} and {paths[0]} differ: one gives zones and the other coordinates. "
-                "Use files of one kind."
-            )
-        if len(garbled := parts[-1].filter("garbled")["line"]):
-            log.warning(
-                "%s: a duration, drop-off time or fare cannot be read, so it is taken as unknown "
-                "(rows like this: %d).",
-                table.where(garbled[0]),
-                len(garbled),
-            )
-        columns = roles | columns
-    trips = Trips(
-        pl.concat(parts).drop("garbled"), timezone or "UTC", tuple(map(str, paths)), columns
-    )
-    if not len(trips):
-        raise InputError(f"{trips.name}: there are no trips under the header. Export it again.")
-    return trips
+    return paths
 
 
-def _roles(table: Table, reading: Reading) -> dict[str, str]:
+class _Reader:
+    def __init__(self, reading: Reading, paths: list[Path]) -> None:
+        self._reading, self._paths = reading, paths
+        self._timezone = check_timezone(reading.timezone) if reading.timezone else None
+        self._orders: dict[tuple[str, ...], set[str]] = defaultdict(set)
+        self.pile = Pile()
+        self.passed_over: list[InputError] = []
+        self.met: set[str] = set()
+
+    def read(self, only: Collection[int] = ()) -> list[int]:
+        """Read all tables, or `only` some, and return those whose dates are as yet unclear.
+
+        A file of one day cannot show its order of day and month, but others with its columns can.
+        """
+        unclear, number = [], -1
+        for path in self._paths:
+            for table in tables_in(path):
+                number += 1
+                if only and number not in only:
+                    continue
+                if not only:
+                    self.pile.sources.append(table.name)
+                try:
+                    with damage_named(table.name):
+                        self._add(
+                            number,
+                            table,
+                            is_alone=self._paths == [Path(table.name)],
+                            borrows=bool(only),
+                        )
+                except _NoTripsError as error:
+                    if table.name == str(path):
+                        raise
+                    self.passed_over.append(error)
+                except UnclearDatesError:
+                    if only or self._paths == [Path(table.name)]:
+                        raise
+                    unclear.append(number)
+        return unclear
+
+    def _add(self, source: int, table: Table, *, is_alone: bool, borrows: bool) -> None:
+        reading = self._reading
+        given = {role: name for role, name in reading.remembered.items() if name in table.columns}
+        named = {
+            trip_role(r): name
+            for r, name in reading.columns.items()
+            if is_alone or has_column(table, name)
+        }
+        roles = _roles(table, given | named, reading.prefer_zones)
+        proven = self._orders[tuple(table.columns)]
+        borrowed = next(iter(proven)) if borrows and len(proven) == 1 else None
+        times = read_times(table, roles, reading.date_order or borrowed)
+        proven |= {moments.order for moments in times.values() if moments.order}
+        self._timezone = self._timezone or _assume_timezone(table, times["pickup_time"])
+        self.pile.timezone, self.met = self._timezone, self.met | set(named)
+        if self.pile.columns and any(
+            self.pile.columns.get(role) != name for role, name in roles.items()
+        ):
+            log.info(
+                "%s has other columns: %s.",
+                table.name,
+                ", ".join(f"{r}={n}" for r, n in roles.items()),
+            )
+        self.pile.columns = roles | self.pile.columns
+        for batch in Parser(table, roles, times, self._timezone).batches():
+            self.pile.add(source, batch)
+
+
+def _roles(table: Table, given: Mapping[str, str], prefer_zones: bool) -> dict[str, str]:
     """The columns that will be used, by role."""
-    given = {role: name for role, name in reading.remembered.items() if name in table.columns}
-    given |= {trip_role(role): name for role, name in reading.columns.items()}
-    roles = find_roles(table, TRIP_ROLES, given, cure="Choose with --column {role}=NAME.")
+    timed = {
+        role: name for role, name in times_by_content(table).items() if name not in given.values()
+    }
+    roles = find_roles(
+        table, TRIP_ROLES, timed | dict(given), cure="Choose with --column {role}=NAME."
+    )
     roles = {
         role: name
         for role, name in roles.items()
@@ -96,7 +166,7 @@ def _roles(table: Table, reading: Reading) -> dict[str, str]:
         elif f"{end}_time" in roles and not is_clock_only(table, roles[f"{end}_time"]):
             roles.pop(f"{end}_date", None)
 
-    zones = reading.prefer_zones or any(role in given for role in ZONES)
+    zones = prefer_zones or any(role in given for role in ZONES)
     kinds = (ZONES, COORDINATES) if zones else (COORDINATES, ZONES)
     places = max(kinds, key=lambda kind: sum(role in roles for role in kind) / len(kind))
     if missing := [role for role in ("pickup_time", *places) if role not in roles]:
@@ -106,9 +176,9 @@ def _roles(table: Table, reading: Reading) -> dict[str, str]:
             if any(role in roles for role in places)
             else " (or origin and destination, for zones)"
         )
-        raise InputError(
+        raise (_NoTripsError if "pickup_time" in missing else InputError)(
             f"{table.name}: no column with values was found for {listing(missing)}. The columns "
-            f"are: {listing(table.columns, most=60)}. Add {options}{other}."
+            f"are: {listing(_described(table), most=60)}. Add {options}{other}."
         )
     unused = set(ZONES if places is COORDINATES else COORDINATES)
     lengths = [role for role in ("seconds", "minutes", "dropoff_time", "duration") if role in roles]
@@ -116,6 +186,13 @@ def _roles(table: Table, reading: Reading) -> dict[str, str]:
     if "dropoff_time" in unused:
         unused.add("dropoff_date")
     return {role: roles[role] for role in TRIP_ROLES if role in roles and role not in unused}
+
+
+def _described(table: Table) -> Iterator[str]:
+    """A column with no name of its own is shown with its first value."""
+    for position, name in enumerate(table.columns, start=1):
+        values = table.examples(name) if name == f"column {position}" else pl.Series()
+        yield f"{position} (as in {values[0][:30]!r})" if len(values) else name
 
 
 def _assume_timezone(table: Table, pickups: Moments) -> str:
@@ -136,114 +213,3 @@ def _assume_timezone(table: Table, pickups: Moments) -> str:
             pickups.zone,
         )
     return pickups.zone or "UTC"
-
-
-def _select(
-    table: Table, roles: Mapping[str, str], times: Mapping[str, Moments], timezone: str
-) -> pl.LazyFrame:
-    numeric = [
-        role for role in (*COORDINATES, "seconds", "minutes", "fare", "party") if role in roles
-    ]
-    mark = decimal_mark(table, [roles[role] for role in numeric])
-    cells = {role: number(table, roles[role], mark) for role in numeric}
-    cells |= {role: _zone(table, roles[role]) for role in ZONES if role in roles}
-    cells |= {role: moments.seconds(timezone) for role, moments in times.items()}
-    cells |= _other_cells(table, roles, times, timezone)
-    filled = pl.any_horizontal(
-        (table.text(name) if table.dtype(name) == pl.String else cell(name)).is_not_null()
-        for name in dict.fromkeys([table.columns[0], *roles.values()])
-    )
-    written = {
-        f"{role} written": table.text(roles[role]).is_not_null()
-        for role in ("seconds", "minutes", "duration", "dropoff_time", "fare")
-        if role in roles and table.dtype(roles[role]) == pl.String
-    }
-    garbled = (pl.col(name) & pl.col(name.split()[0]).is_null() for name in written)
-
-    def known(role: str) -> pl.Expr:
-        return (
-            pl.col(role) if role in cells else pl.lit(None, pl.Int64 if role == "party" else None)
-        )
-
-    time = pl.col("pickup_time")
-    local = (time * 1000).cast(pl.Datetime("ms", "UTC")).dt.convert_time_zone(timezone)
-    clock = local.dt.replace_time_zone(None).dt.epoch("s")
-    booked = known("booked")
-    if "booked_at" in cells and "booked" not in cells:
-        booked = (pl.col("booked_at") < time).fill_null(False)
-    return (
-        table.frame.filter(filled)
-        .select(cell(LINE).alias("line"), **cells, **written)
-        .select(
-            "line",
-            *(role for role in (*COORDINATES, *ZONES) if role in cells),
-            time=time,
-            day=(clock // 86_400).cast(pl.Int32),
-            clock=(clock % 86_400).cast(pl.Int32),
-            seconds=_seconds(cells).cast(pl.Float32),
-            fare=known("fare").cast(pl.Float64),
-            vehicle=known("vehicle").cast(pl.Categorical),
-            party=known("party").clip(1, 1000).fill_null(1).cast(pl.Int16),
-            needs=known("needs").cast(pl.Categorical),
-            booked=booked.cast(pl.Boolean),
-            booked_at=known("booked_at").cast(pl.Int64),
-            garbled=pl.any_horizontal(False, *garbled),
-        )
-    )
-
-
-def _other_cells(
-    table: Table, roles: Mapping[str, str], times: Mapping[str, Moments], timezone: str
-) -> dict[str, pl.Expr]:
-    cells = {}
-    if "vehicle" in roles:
-        cells["vehicle"] = table.label(roles["vehicle"])
-    if "booked" in roles:
-        cells["booked"] = yes_or_no(table, roles["booked"])
-    needs = [table.text(roles["needs"])] if "needs" in roles else []
-    if "wheelchair" in roles:
-        needs.append(pl.when(yes_or_no(table, roles["wheelchair"])).then(pl.lit("wheelchair")))
-    if needs:
-        cells["needs"] = pl.concat_str(needs, separator=";", ignore_nulls=True)
-    if "duration" in roles:
-        cells["duration"] = _duration(table, roles["duration"])
-    if "dropoff_time" in roles:
-        # A ride can end before it began, by the clock: past midnight, or in the hour that repeats.
-        if is_clock_only(table, roles["dropoff_time"]) and "dropoff_date" not in roles:
-            cells["later dropoff"] = times["dropoff_time"].seconds(timezone) + 86_400
-        else:
-            cells["later dropoff"] = times["dropoff_time"].seconds(timezone, "latest")
-    return cells
-
-
-def _zone(table: Table, column: str) -> pl.Expr:
-    zone = table.label(column)
-    if squash(column) in ("pulocationid", "dolocationid"):
-        zone = pl.when(~zone.is_in(_TLC_UNKNOWN_ZONES)).then(zone)
-    return zone.cast(pl.Categorical)
-
-
-def _seconds(cells: Mapping[str, pl.Expr]) -> pl.Expr:
-    """How long each ride took."""
-    if "dropoff_time" in cells:
-        pickup, dropoff = pl.col("pickup_time"), pl.col("dropoff_time")
-        return pl.when(dropoff < pickup).then("later dropoff").otherwise(dropoff) - pickup
-    for role, unit in (("seconds", 1), ("minutes", 60), ("duration", 1)):
-        if role in cells:
-            return pl.col(role) * unit
-    return pl.lit(None)
-
-
-def _duration(table: Table, column: str) -> pl.Expr:
-    if table.dtype(column) == pl.Duration:
-        return cell(column).dt.total_seconds()
-    pattern = r"^(?:0 days )?(\d+):(\d\d):(\d\d)"
-    if not table.examples(column).str.contains(pattern).any():
-        raise InputError(
-            f"{table.name}: the unit of column {column!r} is not known. "
-            f'Add --column seconds="{column}" or --column minutes="{column}".'
-        )
-    hours, minutes, whole = (
-        table.text(column).str.extract(pattern, i).cast(pl.Float64) for i in (1, 2, 3)
-    )
-    return hours * 3600 + minutes * 60 + whole

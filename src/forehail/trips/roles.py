@@ -20,19 +20,19 @@ _END = _LEAD + "(drop(ped)?off|do|drop|end(ed)?|finish(ed)?|to|dest(ination)?|ar
 _WHEN = "(dateandtime|datetime|timestamp|time|at|ts|dt)(local|utc|gmt)?"
 
 
-def _end_roles(end: str, words: str, zone_role: str, bare: str) -> Patterns:
+def _end_roles(end: str, words: str, zone_role: str, *bare: str) -> Patterns:
     return {
         f"{end}_time": [words + _WHEN, f"time(of)?{words}"],
         f"{end}_date": [f"{words}(date|day)"],
         f"{end}_lat": [f"{words}(centroid|location)?{LAT}", LAT + words],
         f"{end}_lon": [f"{words}(centroid|location)?{LON}", LON + words],
-        zone_role: [f"{words}{ZONE}(?<!name)", words + ZONE, bare],
+        zone_role: [f"{words}{ZONE}(?<!name)", words + ZONE, *bare],
     }
 
 
 TRIP_ROLES: Patterns = {
-    **_end_roles("pickup", _START, "origin", "origin|from|pickup|source"),
-    **_end_roles("dropoff", _END, "destination", "dest(ination)?|to|drop(off)?"),
+    **_end_roles("pickup", _START, "origin", "origin", "from", "pickup", "source|start"),
+    **_end_roles("dropoff", _END, "destination", "dest(ination)?", "to", "drop(off)?", "end"),
     "seconds": ["(trip|ride|travel)?(duration|time)?(in)?(seconds|secs?)", "(trip|ride)?durations"],
     "minutes": ["(trip|ride|travel)?(duration|time)?(in)?(minutes|mins?)"],
     "duration": ["(trip|ride)?duration", "(ride|travel)time"],
@@ -88,6 +88,17 @@ def count_roles(table: Table, patterns: Patterns) -> int:
     )
 
 
+def times_by_content(table: Table) -> dict[str, str]:
+    """A column called just `pickup` or `end` may hold a place or a time. Its cells tell."""
+    found = {}
+    for role, words in (("pickup_time", _START), ("dropoff_time", _END)):
+        for name in (name for name in table.columns if _fits(words, name)):
+            examples = table.examples(name)
+            if examples.str.contains(r"\d\d?:\d\d|^1\d{9}").sum() > len(examples) / 2:
+                found[role] = name
+    return found
+
+
 def trip_role(word: str) -> str:
     """The role that `--column` means by this word, which may be any usual name for it."""
     if word in TRIP_ROLES:
@@ -102,8 +113,15 @@ def _fits(pattern: str, name: str) -> bool:
     return re.fullmatch(pattern, squash(name)) is not None
 
 
+def has_column(table: Table, name: str) -> bool:
+    """Whether `--column` could mean one of its columns by this."""
+    return name.isdecimal() or squash(name) in map(squash, table.columns)
+
+
 def _named(table: Table, name: str, role: str) -> str:
     alike = [column for column in table.columns if squash(column) == squash(name)]
     if name in table.columns or len(alike) == 1:
         return name if name in table.columns else alike[0]
+    if name.isdecimal() and 1 <= int(name) <= len(table.columns):
+        return table.columns[int(name) - 1]
     raise InputError(f"{table.name}: --column {role}: " + unknown("column", name, table.columns))

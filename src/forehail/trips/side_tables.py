@@ -1,8 +1,10 @@
 """The small tables that go with trips: zone centroids, and a matrix of travel times."""
 
-import logging
+import re
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -12,12 +14,12 @@ from forehail._errors import InputError, listing
 from forehail.trips.files.delimited import check_rectangular
 from forehail.trips.files.opening import open_table
 from forehail.trips.numbers import decimal_mark, number
-from forehail.trips.roles import LAT, LON, ZONE, find_roles
+from forehail.trips.roles import LAT, LON, ZONE, find_roles, squash
+from forehail.trips.shapes import is_geojson, read_features
 from forehail.trips.table import LINE, Table, cell
 
-log = logging.getLogger(__name__)
-
 _LONGEST_DRIVE = 86_400
+_ID_NAMES = (f"({ZONE}|areanum(be|ber)?)(?<!zone)", f"id|name|{ZONE}")
 _ZONE_ROLES = {
     "lat": [f"(centroid|cent(er|re))?{LAT}", "y"],
     "lon": [f"(centroid|cent(er|re))?{LON}", "x"],
@@ -29,46 +31,91 @@ def zone_key(label: str) -> str:
     return (label.lstrip("0") or "0") if label.isdecimal() else label.casefold()
 
 
-def read_zones(path: Path, used: Sequence[str]) -> dict[str, tuple[float, float]]:
-    """(latitude, longitude) by zone. The ids are in the column that knows most of `used`."""
+@dataclass(frozen=True)
+class Zones:
+    """Each zone's (latitude, longitude), and its Shapely shape if the file has areas."""
+
+    centroids: dict[str, tuple[float, float]]
+    shapes: dict[str, Any] = field(default_factory=dict)
+
+
+def read_zones(path: Path, used: Sequence[str]) -> Zones:
+    """From a table or from GeoJSON. The ids are in the column that knows most of `used`."""
+    zones = _shaped_zones(path, used) if is_geojson(path) else _listed_zones(path, used)
+    if not zones.centroids or (
+        used and set(map(zone_key, used)).isdisjoint(map(zone_key, zones.centroids))
+    ):
+        raise InputError(
+            f"{path}: none of its zones is in the trips, which have {listing(used, most=5)}. "
+            "Use the same ids in both."
+        )
+    return zones
+
+
+def _listed_zones(path: Path, used: Sequence[str]) -> Zones:
     with open_table(path, _ZONE_ROLES) as table:
         roles = find_roles(table, _ZONE_ROLES)
         others = [name for name in table.columns if name not in roles.values()]
         if len(roles) < 2 or not others:
             raise InputError(
                 f"{table.name}: a zones file needs the columns zone, lat and lon. Its columns "
-                f"are: {listing(table.columns)}. Add them, or leave out --zones."
+                f"are: {listing(table.columns)}. Add them, give GeoJSON, or leave out --zones."
             )
-        wanted = set(map(zone_key, used))
-        named = find_roles(table, {"id": [f"(id|{ZONE})(?<!zone)", ZONE]}) if not used else {}
-        ids = named.get("id") or max(
-            others,
-            key=lambda name: len(wanted & set(map(zone_key, _labels(table, name)))),
-        )
         mark = decimal_mark(table, roles.values())
         rows = table.frame.select(
             line=cell(LINE),
-            zone=table.label(ids),
+            zone=table.label(_id_column(table, others, used)),
             lat=number(table, roles["lat"], mark),
             lon=number(table, roles["lon"], mark),
         ).collect()
-        centres: dict[str, list[tuple[float, float]]] = {}
-        for line, zone, lat, lon in rows.drop_nulls("zone").iter_rows():
-            if lat is None and lon is None:
-                continue
-            if lat is None or lon is None or abs(lat) > 90 or abs(lon) > 180:
-                raise InputError(
-                    f"{table.where(line)}: zone {zone!r} has no sound position. Give latitude "
-                    "and longitude in degrees."
-                )
-            centres.setdefault(zone, []).append((lat, lon))
-    if not centres or (used and not wanted & set(map(zone_key, centres))):
-        raise InputError(
-            f"{path}: none of its zones is in the trips, which have {listing(used, most=5)}. "
-            "Use the same ids in both."
-        )
+    centres: dict[str, list[tuple[float, float]]] = {}
+    for line, zone, lat, lon in rows.drop_nulls("zone").iter_rows():
+        if lat is None and lon is None:
+            continue
+        if lat is None or lon is None or abs(lat) > 90 or abs(lon) > 180:
+            raise InputError(
+                f"{table.where(line)}: zone {zone!r} has no sound position. Give latitude "
+                "and longitude in degrees."
+            )
+        centres.setdefault(zone, []).append((lat, lon))
     # A zone made of several islands has a row for each.
-    return {zone: tuple(np.mean(points, axis=0).tolist()) for zone, points in centres.items()}
+    return Zones({zone: tuple(np.mean(own, axis=0).tolist()) for zone, own in centres.items()})
+
+
+def _shaped_zones(path: Path, used: Sequence[str]) -> Zones:
+    import shapely
+
+    features = read_features(path)
+    table = features.properties
+    ids = (
+        table.label(_id_column(table, table.columns, used))
+        if table.columns
+        else cell(LINE).cast(str)
+    )
+    parts: dict[str, list[Any]] = {}
+    for zone, shape in zip(
+        table.frame.select(ids).collect().to_series(), features.shapes, strict=True
+    ):
+        if zone is not None:
+            parts.setdefault(zone, []).append(shape)
+    whole = {zone: shapely.union_all(own) for zone, own in parts.items()}
+    centroids = {
+        zone: (round(s.centroid.y, 6), round(s.centroid.x, 6)) for zone, s in whole.items()
+    }
+    return Zones(centroids, {zone: shape for zone, shape in whole.items() if shape.area})
+
+
+def _id_column(table: Table, columns: Sequence[str], used: Sequence[str]) -> str:
+    """By the zones that the trips name; failing that, by its name, or by how much it varies."""
+    wanted = set(map(zone_key, used))
+
+    def fitness(name: str) -> tuple[int, bool, bool, int]:
+        labels = set(map(zone_key, _labels(table, name)))
+        # A row number often has the same values as the ids, and not always in the same rows.
+        named = (re.fullmatch(pattern, squash(name)) is not None for pattern in _ID_NAMES)
+        return len(wanted & labels), next(named), next(named), len(labels)
+
+    return max(columns, key=fitness)
 
 
 def read_matrix(path: Path, regions: Sequence[str]) -> Floats:

@@ -1,9 +1,12 @@
 """Any table that a user gives, opened lazily with its cells as they were written."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import cast
 
+import numpy as np
 import polars as pl
 
 from forehail._errors import InputError
@@ -11,6 +14,7 @@ from forehail._errors import InputError
 LINE = "__line__"
 SAMPLE_ROWS = 10_000
 
+_FEW = 4096
 _BLANK_WORDS = ("", "NULL", "N/A", "#N/A", "NA", "NaN", "NaT", "None", "\\N", "-", "(null)", "<NA>")
 _BLANKS = sorted(
     {case(word) for word in _BLANK_WORDS for case in (str, str.lower, str.upper, str.title)}
@@ -31,22 +35,27 @@ class Table:
     text_file: Path | None = None
     unit: str = "row"
     epoch: int | None = None
+    _examples: dict[str, pl.Series] = field(default_factory=dict, init=False)
 
     @cached_property
     def sample(self) -> pl.DataFrame:
         """The first rows, from which the file's habits are learned."""
         return self.frame.head(SAMPLE_ROWS).collect()
 
+    @cached_property
+    def _schema(self) -> pl.Schema:
+        return self.frame.collect_schema()
+
     @property
     def columns(self) -> list[str]:
-        return [name for name in self.sample.columns if name != LINE]
+        return [name for name in self._schema if name != LINE]
 
     def dtype(self, column: str) -> pl.DataType:
-        return self.sample.schema[column]
+        return self._schema[column]
 
     def raw(self, column: str) -> pl.Expr:
         """The column as text, just as it was written."""
-        if self.dtype(column).is_nested() or self.dtype(column) == pl.Binary:
+        if self.dtype(column).is_nested():
             raise InputError(
                 f"{self.name}: column {column!r} holds {self.dtype(column)}, not text."
             )
@@ -59,13 +68,36 @@ class Table:
         """The column as names."""
         return as_label(self.raw(column))
 
+    def by_value(
+        self, column: str, read: Callable[[pl.Expr], pl.Expr], dtype: pl.DataType
+    ) -> pl.Expr:
+        """`read` of the column as text, worked out once for each of its few different values."""
+
+        def of(values: pl.Series) -> pl.Series:
+            return pl.select(read(pl.lit(values.cast(pl.String))).cast(dtype)).to_series()
+
+        def convert(cells: pl.Series) -> pl.Series:
+            if (
+                cells.dtype.is_integer()
+                and 0 <= cast(int, cells.min() or 0) <= (most := cast(int, cells.max() or 0)) < _FEW
+            ):
+                return of(pl.int_range(most + 1, eager=True)).gather(cells)
+            return by_category(cells.cast(pl.String).cast(pl.Categorical), of)
+
+        plain = cell(column) if self.dtype(column).is_integer() else self.raw(column)
+        return plain.map_batches(convert, dtype, is_elementwise=True)
+
     def examples(self, column: str) -> pl.Series:
         """The first values of the column that are not blank, as text."""
-        found = self.sample.select(self.text(column).drop_nulls()).to_series()
-        if found.is_empty() and len(self.sample) == SAMPLE_ROWS:
-            filled = self.frame.select(self.text(column)).drop_nulls().head(SAMPLE_ROWS)
-            return filled.collect().to_series()
-        return found
+        if column not in self._examples:
+            # From a Parquet file, one column can be had without the others.
+            head = self.sample.lazy() if self.delimiter else self.frame.head(SAMPLE_ROWS)
+            found = head.select(self.text(column)).collect().to_series()
+            if not found.count() and len(found) == SAMPLE_ROWS:
+                filled = self.frame.select(self.text(column)).drop_nulls().head(SAMPLE_ROWS)
+                found = filled.collect().to_series()
+            self._examples[column] = found.drop_nulls()
+        return self._examples[column]
 
     def where(self, line: int) -> str:
         """The place of a row, for a message."""
@@ -86,3 +118,16 @@ def tidy(text: pl.Expr) -> pl.Expr:
 def as_label(text: pl.Expr) -> pl.Expr:
     """As it was before a spreadsheet saw it: 7.0 is 7, and an apostrophe that guards it is off."""
     return tidy(text).str.replace(r"^(\d+)[.,]0+$|^'([-+=@'].*)$", "$1$2")
+
+
+def by_category(cells: pl.Series, convert: Callable[[pl.Series], pl.Series]) -> pl.Series:
+    """`convert` of categorical cells, which it is given only one of each of."""
+    codes = cells.to_physical()
+    counts = np.bincount(codes.drop_nulls().to_numpy(), minlength=1)
+    present = pl.Series(np.flatnonzero(counts), dtype=codes.dtype)
+    position = pl.Series(np.maximum(np.cumsum(counts > 0) - 1, 0))
+    return (
+        convert(present.cat.to(cells.dtype)).gather(position).gather(codes)
+        if len(present)
+        else convert(cells)
+    )

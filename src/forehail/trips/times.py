@@ -1,17 +1,23 @@
 """Dates and times as people write them, to seconds on the absolute clock."""
 
+import logging
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from typing import cast
 from zoneinfo import ZoneInfo, available_timezones
 
 import polars as pl
 
 from forehail._errors import InputError, closest
+from forehail.trips.clocks import to_absolute
 from forehail.trips.numbers import number
 from forehail.trips.table import Table, cell, tidy
 
-DATE_ORDERS = ("dmy", "mdy", "ymd")
+log = logging.getLogger(__name__)
+
+DATE_ORDERS = ("dmy", "mdy", "ymd", "1904")
 
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
 _PART = r"\d{1,4}|[a-z]{3,9}"
@@ -28,9 +34,12 @@ _SPELLING = (
 _COMPACT = r"^(\d{4})(\d{2})(\d{2})[t\s_]?(\d{2})(\d{2})(\d{2})?(z|[-+]\d{4})?$"
 _QUICK_FORMATS = {
     "ymd": [f"%Y-%m-%d{gap}%H:%M:%S{fraction}" for gap in " T" for fraction in ("", "%.f")],
-    "mdy": ["%m/%d/%Y %I:%M:%S %p"],
+    "mdy": [f"%m/%d/%Y {clock}" for clock in ("%I:%M:%S %p", "%H:%M:%S", "%H:%M")],
+    "dmy": [f"%d{gap}%m{gap}%Y %H:%M{seconds}" for gap in "/." for seconds in (":%S", "")],
 }
-_EXCEL_DAYS_BEFORE_1970 = 25_569
+_QUICK_FORMATS["ymd"] += ["%Y-%m-%d %H:%M", "%Y %b %d %I:%M:%S %p"]
+_SERIAL_OF_1970 = {1900: 25_569, 1904: 24_107}
+_MOST_SECONDS = 2**33
 
 
 @dataclass(frozen=True)
@@ -38,25 +47,37 @@ class Moments:
     """A column of times.
 
     `read` turns the `cells` into the clock as written, in seconds, and any offset from UTC that
-    they state. `zone` is the time zone that the column itself suggests.
+    they state. `zone` is the time zone that the column itself suggests, and `order` the order of
+    day and month that its dates prove.
     """
 
     cells: pl.Expr
     read: Callable[[pl.Series], tuple[pl.Series, pl.Series | None]]
     zone: str | None = None
+    order: str | None = None
 
-    def seconds(self, timezone: str, repeated: str = "earliest") -> pl.Expr:
-        """Seconds since 1970. A time that the clocks skipped is null."""
+    def seconds(self, timezone: str, *, latest: bool = False) -> pl.Expr:
+        """Seconds since 1970. `to_absolute` says what `latest` means when the clocks change."""
 
         def convert(cells: pl.Series) -> pl.Series:
             written, offset = self.read(cells)
-            written = written.set((written.abs() > 2**33).fill_null(False), None)
+            if (
+                not -_MOST_SECONDS
+                < cast(int, written.min() or 0)
+                <= cast(int, written.max() or 0)
+                < _MOST_SECONDS
+            ):
+                written = written.set((written.abs() >= _MOST_SECONDS).fill_null(False), None)
             if offset is None and self.zone == "UTC":
                 return written
-            local = _localised(written, timezone, repeated)
+            local = to_absolute(written, timezone, latest=latest)
             return local if offset is None else (written - offset).fill_null(local)
 
         return self.cells.map_batches(convert, pl.Int64, is_elementwise=True)
+
+
+class UnclearDatesError(InputError):
+    """Day and month could be either way round. Another column or file may yet settle it."""
 
 
 def check_timezone(name: str) -> str:
@@ -81,13 +102,14 @@ def read_moments(
         if dtype.time_zone:
             return Moments(seconds, lambda cells: (cells, cells * 0), dtype.time_zone)
         moments = Moments(seconds, _as_written)
-    elif date_column is None and (numeric := _from_numbers(table, column)):
+    elif date_column is None and (numeric := _from_numbers(table, column, order)):
         moments = numeric
     else:
         text = table.raw(column)
         if date_column is not None:
-            date = table.text(date_column).str.replace(r"[T ]0?0:00(:00(\.0+)?)?$", "")
-            text = pl.concat_str(date, table.text(column), separator=" ")
+            text = pl.concat_str(
+                _dates(table, date_column, order), table.text(column), separator=" "
+            )
         moments = _from_text(table, column, text, order)
     if moments.zone is None and re.search(r"(\b|_)(utc|gmt)\W*$", column.lower()):
         return replace(moments, zone="UTC")
@@ -99,24 +121,32 @@ def clock_seconds(text: pl.Expr) -> pl.Expr:
     return _time_of_day(text.str.to_lowercase().str.extract_groups(f"^{_CLOCK}$"))
 
 
+def _dates(table: Table, column: str, order: str | None) -> pl.Expr:
+    """A column of dates alone, as text that a time can be put after."""
+    examples = table.examples(column)
+    if len(examples) and examples.str.contains(r"^[2-7][0-9]{4}(\.0+)?$").all():
+        zero = _SERIAL_OF_1970[_epoch(table, column, float(examples[0]), order)]
+        return (
+            (number(table, column, ".") - zero)
+            .cast(pl.Int32, strict=False)
+            .cast(pl.Date)
+            .cast(pl.String)
+        )
+    text = table.text(column).str.replace(r"[T ]0?0:00(:00(\.0+)?)?$", "")
+    return text.str.replace(r"^((?:19|20)\d\d)(\d\d)(\d\d)$", "$1-$2-$3")
+
+
 def _as_written(cells: pl.Series) -> tuple[pl.Series, None]:
     return cells, None
 
 
-def _localised(written: pl.Series, timezone: str, repeated: str) -> pl.Series:
-    if timezone == "UTC":
-        return written
-    naive = (written * 1000).cast(pl.Datetime("ms"))
-    aware = naive.dt.replace_time_zone(
-        timezone, ambiguous=pl.Series([repeated]), non_existent="null"
-    )
-    return aware.dt.epoch("s")
-
-
-def _from_numbers(table: Table, column: str) -> Moments | None:
+def _from_numbers(table: Table, column: str, order: str | None) -> Moments | None:
     """Epoch numbers and spreadsheet serials, told apart by their size."""
     examples = table.examples(column)
-    if not examples.str.contains(r"^\d+([.,]\d+)?(e\+?\d+)?$").sum() > len(examples) / 2:
+    if (
+        not examples.str.contains(r"^[0-9]+([.,][0-9]+)?([eE]\+?[0-9]+)?$").sum()
+        > len(examples) / 2
+    ):
         return None
     if examples.str.contains(r"^(19|20)\d\d[01]\d[0-3]\d([0-2]\d[0-5]\d([0-5]\d)?)$").all():
         return None
@@ -124,7 +154,7 @@ def _from_numbers(table: Table, column: str) -> Moments | None:
     typical = examples.str.replace(",", ".").cast(pl.Float64, strict=False).sort().drop_nulls()
     size = typical[len(typical) // 2]
     if 20_000 < size < 80_000 and typical.max() - typical.min() < 10_000:  # type: ignore[operator]
-        days = value - _EXCEL_DAYS_BEFORE_1970
+        days = value - _SERIAL_OF_1970[_epoch(table, column, size, order)]
         return Moments((days * 86_400).round().cast(pl.Int64, strict=False), _as_written)
     for ticks in (1, 10**3, 10**6, 10**9):
         if 3e8 < size / ticks < 5e9:
@@ -135,7 +165,23 @@ def _from_numbers(table: Table, column: str) -> Moments | None:
     )
 
 
+def _epoch(table: Table, column: str, serial: float, order: str | None) -> int:
+    """A workbook knows the year that its serials count from. Nothing in a text file tells."""
+    if order == "1904" or table.epoch:
+        return 1904 if order == "1904" else table.epoch or 1900
+    usual, other = (
+        date(1970, 1, 1) + timedelta(int(serial) - zero) for zero in _SERIAL_OF_1970.values()
+    )
+    log.warning(
+        "%s: column %r holds spreadsheet serials, and %d was read as %s. If it is %s, add "
+        "--date-order 1904.",
+        *(table.name, column, serial, usual, other),
+    )
+    return 1900
+
+
 def _from_text(table: Table, column: str, text: pl.Expr, order: str | None) -> Moments:
+    order, proven = None if order == "1904" else order, None
     examples = table.sample.select(tidy(text).drop_nulls()).to_series()
     seen = pl.select(_parts(pl.lit(examples)).struct.unnest())
     if seen["a"].count() and not seen["hour"].count():
@@ -147,7 +193,8 @@ def _from_text(table: Table, column: str, text: pl.Expr, order: str | None) -> M
         order is None
         and (seen["a"].str.contains(r"^\d\d?$") & seen["b"].str.contains(r"^\d")).any()
     ):
-        order = _find_order(table, column, text)
+        proven = _find_order(table, column, text, examples)
+        order = proven or "dmy"
     layouts = _QUICK_FORMATS.get(order or "ymd", [])
     quick = max(layouts, key=lambda layout: _quickly(examples, layout).count(), default=None)
 
@@ -162,7 +209,7 @@ def _from_text(table: Table, column: str, text: pl.Expr, order: str | None) -> M
         return written.scatter(odd, found["a"]), offsets
 
     offsets = seen.select(_offset(pl.struct(pl.all())).drop_nulls().mode().sort()).to_series()
-    return Moments(text, read, _zone_with_offset(offsets[0]) if len(offsets) else None)
+    return Moments(text, read, _zone_with_offset(offsets[0]) if len(offsets) else None, proven)
 
 
 def _quickly(cells: pl.Series, layout: str | None) -> pl.Series:
@@ -196,9 +243,9 @@ def _written(parts: pl.Expr, order: str | None) -> pl.Expr:
     month = pl.when(year_first).then(b).when(month_first).then(a).otherwise(b)
     day = pl.when(year_first).then(c).when(month_first).then(b).otherwise(a)
     year = pl.when(year < 70).then(year + 2000).when(year < 100).then(year + 1900).otherwise(year)
-    date = pl.concat_str(year, pl.coalesce(month_a, month_b, month), day, separator="-")
+    text = pl.concat_str(year, pl.coalesce(month_a, month_b, month), day, separator="-")
     clear = year_first | month_a.is_not_null() | month_b.is_not_null() | (order is not None)
-    midnight = pl.when(clear).then(date.str.to_date("%Y-%m-%d", strict=False).dt.epoch("s"))
+    midnight = pl.when(clear).then(text.str.to_date("%Y-%m-%d", strict=False).dt.epoch("s"))
     clock = _time_of_day(parts)
     return midnight + pl.when(_field(parts, "hour").is_null()).then(0).when(clock <= 86_400).then(
         clock
@@ -219,15 +266,22 @@ def _offset(parts: pl.Expr) -> pl.Expr:
     return signed.fill_null(pl.when(parts.struct.field("utc").is_not_null()).then(0))
 
 
-def _find_order(table: Table, column: str, text: pl.Expr) -> str:
-    """Day first or month first, by the dates anywhere in the file that allow only one."""
-    numbers = text.str.extract_groups(r"(?:^|\s)(?P<a>\d\d?)[-/. ](?P<b>\d\d?)[-/. ](?P<c>\d+)")
-    dates = table.frame.group_by(numbers.struct.unnest()).len().drop_nulls().collect()
+def _find_order(table: Table, column: str, text: pl.Expr, examples: pl.Series) -> str | None:
+    """By the dates anywhere in the file that allow only one order. None if either will do."""
+    # Cut to the date, there are only a few different texts to look into.
+    start = text.str.strip_chars().str.head(10) if examples.str.contains(r"^\d").all() else text
+    texts = table.frame.group_by(start.alias("text")).len().collect(engine="streaming")
+    numbers = pl.col("text").str.extract_groups(
+        r"(?:^|\s)(?P<a>[0-9]{1,2})[-/., ]+(?P<b>[0-9]{1,2})[-/., ]+(?P<c>[0-9]{1,4})"
+    )
+    dates = texts.group_by(numbers.struct.unnest()).agg(pl.col("len").sum()).drop_nulls()
     dates = dates.cast(pl.Int64).sort("a", "b", "c")
     day_first, month_first = (dates.filter(pl.col(name) > 12)["len"].sum() for name in "ab")
-    year_first = dates["c"].max() <= 31 and dates["c"].n_unique() > 2 >= dates["a"].n_unique()  # type: ignore[operator]
-    if not year_first:
-        if day_first > 100 * month_first or (dates["a"] == dates["b"]).all():
+    year_first = (dates["c"] <= 31).all() and dates["c"].n_unique() > 2 >= dates["a"].n_unique()
+    if len(dates) and not year_first:
+        if (dates["a"] == dates["b"]).all():
+            return None
+        if day_first > 100 * month_first:
             return "dmy"
         if month_first > 100 * day_first:
             return "mdy"
@@ -236,7 +290,7 @@ def _find_order(table: Table, column: str, text: pl.Expr) -> str:
             f"{table.name}: column {column!r} mixes day-first and month-first dates. "
             "Write them all one way, best as 2024-05-29."
         )
-    raise InputError(
+    raise UnclearDatesError(
         f"{table.name}: day and month cannot be told apart in column {column!r}, as in "
         f"{table.sample.select(text.drop_nulls().first()).item()!r}. "
         "Add --date-order dmy, mdy or ymd."

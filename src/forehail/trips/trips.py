@@ -1,5 +1,6 @@
 """The clean table of trips, and the account of the rows that did not make it in."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
@@ -11,6 +12,27 @@ from forehail._arrays import Floats, Ints
 from forehail._errors import InputError
 
 EPOCH = date(1970, 1, 1)
+
+OUTSIDE_DATES = "outside the chosen dates"
+
+
+@dataclass(frozen=True, eq=False)
+class Account:
+    """How many rows were dropped or mended for each reason.
+
+    `rejects` has the `source`, `line` and `reason` of those dropped for a fault of their own.
+    """
+
+    dropped: Mapping[str, int] = field(default_factory=dict)
+    mended: Mapping[str, int] = field(default_factory=dict)
+    rejects: tuple[pl.DataFrame, ...] = ()
+
+    def __add__(self, other: "Account") -> "Account":
+        return Account(
+            dict(Counter(self.dropped) + Counter(other.dropped)),
+            dict(Counter(self.mended) + Counter(other.mended)),
+            self.rejects + other.rejects,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +49,7 @@ class Trips:
     timezone: str
     sources: tuple[str, ...]
     columns: Mapping[str, str]
-    dropped: Mapping[str, int] = field(default_factory=dict)
+    account: Account = Account()
 
     def __len__(self) -> int:
         return len(self.table)
@@ -58,23 +80,30 @@ class Trips:
 
     def without(self, faults: Mapping[str, pl.Expr]) -> "Trips":
         """Drop the rows with any of these faults, each counted under the first that it has."""
-        reasons = list(faults)
-        first = pl.coalesce(
-            pl.when(fault).then(pl.lit(number, pl.UInt8))
-            for number, fault in enumerate(faults.values())
-        )
-        found = self.table.with_columns(first.alias("fault"))["fault"]
-        dropped = dict(self.dropped)
-        for number, count in sorted(found.drop_nulls().value_counts().iter_rows()):
-            dropped[reasons[number]] = dropped.get(reasons[number], 0) + count
-        kept = self.table.filter(found.is_null()) if found.count() else self.table
-        if kept.is_empty():
-            account = "; ".join(f"{count:,} {reason}" for reason, count in dropped.items())
+        marks = self.table.with_columns(**faults).select(*faults)
+        sound = marks.select(~pl.any_horizontal(pl.all()).fill_null(False)).to_series()
+        if sound.all():
+            return self
+        first = pl.coalesce(pl.when(why).then(pl.lit(why, pl.Enum([*faults]))) for why in faults)
+        faulty = self.table.select("source", "line").hstack(marks).filter(~sound)
+        rejects = faulty.select("source", "line", reason=first)
+        dropped = dict(rejects["reason"].value_counts().sort("reason").iter_rows())
+        own = rejects.cast({"reason": pl.Categorical}).filter(pl.col("reason") != OUTSIDE_DATES)
+        account = self.account + Account(dropped, rejects=(own,))
+        return replace(self, table=self.table.filter(sound), account=account)
+
+    def mended(self, table: pl.DataFrame, reason: str, count: int) -> "Trips":
+        return replace(self, table=table, account=self.account + Account(mended={reason: count}))
+
+    def some(self) -> "Trips":
+        """These trips, unless there are none left."""
+        if self.table.is_empty():
+            why = "; ".join(f"{count:,} {reason}" for reason, count in self.account.dropped.items())
             raise InputError(
-                f"{self.name}: no usable trip is left ({account}). Check the dates, and the "
+                f"{self.name}: no usable trip is left ({why}). Check the dates, and the "
                 f"columns taken: {', '.join(f'{r}={c}' for r, c in self.columns.items())}."
             )
-        return replace(self, table=kept, dropped=dropped)
+        return self
 
 
 def day_number(day: date) -> int:

@@ -69,6 +69,7 @@ class Given(BaseModel):
 
     timezone: str | None
     regions: list[str]
+    centres: list[tuple[FiniteFloat, FiniteFloat]] | None = None
     step: PositiveInt
     patience: int
     empty_cost: FiniteFloat
@@ -120,7 +121,7 @@ class Evidence:
     """The input and the three outputs. What cannot be read in an output is listed as `damage`."""
 
     def __init__(self, folder: Path) -> None:
-        self.given = _read_given(folder)
+        self.given = read_given(folder)
         self.damage: list[Violation] = []
         self._regions = {name: number for number, name in enumerate(self.given.regions)}
         self.legs = self._read_rows(folder / "legs.csv", self._leg)
@@ -197,7 +198,7 @@ class Evidence:
         return int(moment.timestamp())
 
 
-def _read_given(folder: Path) -> Given:
+def read_given(folder: Path) -> Given:
     path = folder / "input.json"
     if not path.is_file():
         raise InputError(f"{folder}: there is no input.json here. Give the --out folder of a run.")
@@ -212,6 +213,7 @@ def _read_given(folder: Path) -> Given:
         given.ride_seconds,
         *([given.streets.pace] if given.streets else []),
     ]
-    if any({len(matrix), *map(len, matrix)} != {size} for matrix in matrices):
+    lengths = {len(part) for matrix in matrices for part in (matrix, *matrix)}
+    if lengths | {len(given.centres or given.regions)} != {size}:
         raise InputError(f"{path}: its regions do not add up. Run the day again.")
     return given

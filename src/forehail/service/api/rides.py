@@ -111,7 +111,7 @@ async def import_bookings(
     call: Client,
     request: Request,
     column: Annotated[list[str] | None, Query(description="ROLE=NAME, as in `fit`.")] = None,
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None,
+    date_order: Literal["dmy", "mdy", "ymd", "1904"] | None = None,
 ) -> answers.Import:
     """Book each row of a CSV or Excel file. Sending a file again books nothing twice."""
     await call.writer.call(need_clock)

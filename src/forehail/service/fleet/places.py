@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from forehail._errors import InputError, unknown
 from forehail.city.city import City
 from forehail.city.regions import KM_PER_DEGREE
@@ -48,6 +50,8 @@ class Gazetteer:
         if lat is not None and lon is not None and self._regions.centres is not None:
             point = self._km(lat, lon)
             km, nearest = min((math.dist(point, at), nth) for nth, at in enumerate(self.centres_km))
+            if self._regions.shapes:
+                [nearest], [km] = self._regions.nearest(np.array([[lat, lon]]))
             if km > _FARTHEST_KM:
                 raise InputError(
                     f"{lat}, {lon} is {km:,.0f} km from the city. "

@@ -14,7 +14,8 @@ from forehail.study.days import day_of_records, simulated_day
 from forehail.study.drawing import check_share, draw_bookings, draw_requests
 from forehail.study.fleet import check_fleet_size
 from forehail.study.scenario import Scenario
-from forehail.trips.trips import Trips, to_date
+from forehail.trips.pile import Pile
+from forehail.trips.trips import to_date
 
 _Value = TypeVar("_Value")
 
@@ -23,7 +24,7 @@ Fleets = Sequence[int | PathLike]
 
 def recorded_grid(
     city: City,
-    trips: Trips,
+    trips: Pile,
     fleets: Fleets,
     shares: Sequence[float],
     days: Sequence[str],
@@ -82,9 +83,9 @@ def _or_default(values: Sequence[_Value]) -> Sequence[_Value | None]:
     return values if values else (None,)
 
 
-def _unseen_days(city: City, trips: Trips) -> list[str]:
-    counts = trips.table["day"].drop_nulls().value_counts().sort("day")
-    full = counts.filter(counts["count"] * 10 >= counts["count"].max())["day"]
+def _unseen_days(city: City, trips: Pile) -> list[str]:
+    counts = trips.rows_by_day()
+    full = [day for day, count in counts.items() if count * 10 >= max(counts.values())]
     if days := [day.isoformat() for day in map(to_date, full) if day not in city.provenance.days]:
         return days
     raise InputError(

@@ -26,7 +26,7 @@ _COMPRESSED: dict[bytes, Callable[[Path], Any]] = {
     b"\xfd7zXZ\0": lzma.open,
 }
 _NO_TABLE = re.compile(
-    r"(^|/)(\.|~\$|__MACOSX/|_SUCCESS|_(common_)?metadata)"
+    r"(^|/)(\.[^./]|~\$|__MACOSX/|_SUCCESS|_(common_)?metadata)"
     r"|\.(md|pdf|html?|docx?|png|jpe?g|py|ipynb|crc|city|ini|db|shp|shx|dbf|prj|xml)$",
     re.IGNORECASE,
 )
@@ -89,7 +89,7 @@ class Unpacker:
             members = [
                 member
                 for member in sorted(archive.infolist(), key=lambda member: member.filename)
-                if not (member.is_dir() or _NO_TABLE.search(member.filename.removeprefix("./")))
+                if not (member.is_dir() or _NO_TABLE.search(member.filename))
             ]
             if not members:
                 raise InputError(

@@ -1,0 +1,205 @@
+"""From all the rows that were read to the regions, and the trips that a city is learned from.
+
+A sample settles what is usual: the days, the reach of the city, and its regions. Then every row
+is held to that, and counted. Up to `SAMPLE_ROWS` rows, the sample is all of them.
+"""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date
+from functools import partial, reduce
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from forehail._errors import InputError
+from forehail._limits import MOST_REGIONS, MOST_ZONES
+from forehail._seeds import stream
+from forehail.city import zoning
+from forehail.city.demand import Tally
+from forehail.city.estimates import estimate_travel
+from forehail.city.regions import Regions
+from forehail.trips.clean import (
+    clean,
+    rounding_of,
+    spread_rounded_times,
+    usual_days,
+    without_stray_days,
+)
+from forehail.trips.columns import ZONES
+from forehail.trips.pile import SAMPLE_ROWS, Pile
+from forehail.trips.side_tables import Zones, read_zones
+from forehail.trips.swaps import middle_of, unswapped
+from forehail.trips.trips import OUTSIDE_DATES, Account, Trips, day_number
+
+log = logging.getLogger(__name__)
+
+_Step = Callable[[Trips], Trips]
+
+_LATEST_RIDES = 100_000
+_COMMON_IN_SAMPLE = 20
+_ALARMING_SHARE = 0.2
+
+
+@dataclass(frozen=True)
+class Sifted:
+    """`latest` are the last rides of known vehicles. The account and the counts cover all rows."""
+
+    regions: Regions
+    sample: Trips
+    latest: Trips
+    tally: Tally
+    account: Account
+    used: int
+    booked: int
+
+
+@dataclass(frozen=True)
+class Wishes:
+    """The options of `fit` that bear on this. With `keep_zones`, none is merged unasked."""
+
+    since: date | None
+    until: date | None
+    regions: int | None
+    zones: Path | None
+    keep_zones: bool
+
+
+def sift(pile: Pile, wishes: Wishes) -> Sifted:
+    steps, located = _first_steps(pile, wishes)
+    sample, whole = _sample(pile, wishes, steps)
+
+    def then(step: _Step) -> None:
+        nonlocal sample
+        steps.append(step)
+        sample = step(sample).some()
+
+    days = usual_days(sample.some())
+    then(partial(without_stray_days, usual=days))
+    then(partial(_spread, rounding_of(sample)))
+    if not sample.by_zone:
+        then(zoning.Reach.of(sample).without_far_trips)
+    regions = _regions(sample, wishes, located)
+    then(partial(zoning.place_trips, regions=regions))
+
+    tally = Tally(sample.table["day"].unique().sort().to_list() if whole else days, len(regions))
+    account, used, booked, latest = Account(), 0, 0, sample.table.clear()
+    for part in [sample] if whole else pile.map(partial(_through, steps)):
+        tally.add(part)
+        account, used, booked = (
+            account + part.account,
+            used + len(part),
+            booked + int(part.table["booked"].sum()),
+        )
+        if part.table["vehicle"].count():
+            known = pl.concat([latest, part.table.drop_nulls("vehicle")])
+            latest = known.top_k(_LATEST_RIDES, by=["time", "source", "line"])
+    warn_of_losses(account, used)
+    return Sifted(regions, sample, sample.with_table(latest), tally, account, used, booked)
+
+
+def warn_of_losses(account: Account, used: int) -> None:
+    """Say so if a large share of the rows in the chosen dates was dropped."""
+    faults = {reason: count for reason, count in account.dropped.items() if reason != OUTSIDE_DATES}
+    share = sum(faults.values()) / (sum(faults.values()) + used)
+    if share > _ALARMING_SHARE:
+        log.warning(
+            "%.0f%% OF THE ROWS WERE DROPPED, most as %r. Check the columns that were taken. "
+            "`fit --dropped FILE` lists the rows.",
+            100 * share,
+            max(faults, key=faults.__getitem__),
+        )
+
+
+def _spread(rounding: int, trips: Trips) -> Trips:
+    """Each batch draws from a stream of its own, whichever thread gets to it first."""
+    first = trips.table["time"].head(1).to_list()
+    return spread_rounded_times(trips, rounding, stream(0, f"rounded times {first}"))
+
+
+def _through(steps: list[_Step], trips: Trips) -> Trips:
+    return reduce(lambda so_far, step: step(so_far), steps, trips)
+
+
+def _first_steps(pile: Pile, wishes: Wishes) -> tuple[list[_Step], Zones | None]:
+    """Those that judge each row by itself, and the zones file if there is one."""
+    by_points = [batch for batch in pile.batches if not batch.by_zone]
+    middle = next(
+        filter(
+            None, (middle_of(pile.trips_of(b)) for b in sorted(by_points, key=lambda b: -b.size))
+        ),
+        None,
+    )
+    steps: list[_Step] = [
+        partial(unswapped, middle=middle),
+        partial(clean, since=wishes.since, until=wishes.until),
+    ]
+    if wishes.zones is None:
+        return steps, None
+    by_zone = [batch for batch in pile.batches if batch.by_zone]
+    named = [zone for batch in by_zone for zone in zoning.zones_of(pile.trips_of(batch))]
+    located = read_zones(wishes.zones, list(dict.fromkeys(named)))
+    if by_zone and by_points:
+        steps.append(
+            partial(zoning.as_zones, zones=zoning.own_zones(list(located.centroids), located))
+        )
+    return steps, located
+
+
+def _sample(pile: Pile, wishes: Wishes, steps: list[_Step]) -> tuple[Trips, bool]:
+    """Rows spread evenly over the chosen dates and all rows of rare zones; and if that is all."""
+    first, last = day_number(wishes.since or date.min), day_number(wishes.until or date.max)
+    chosen = len(pile)
+    if chosen > SAMPLE_ROWS and (wishes.since or wishes.until):
+        chosen = sum(count for day, count in pile.rows_by_day().items() if first <= day <= last)
+    stride = max(1, -(-chosen // SAMPLE_ROWS))
+    sample = pile.together(
+        pile.map(lambda part: _through(steps, part.with_table(part.table.gather_every(stride))))
+    )
+    if stride == 1 or not sample.by_zone or sample.table.is_empty():
+        return sample, stride == 1
+    counts = pl.concat(sample.table[end].alias("zone") for end in ZONES).value_counts()
+    common = counts.filter(pl.col("count") >= _COMMON_IN_SAMPLE)["zone"].to_physical().to_numpy()
+    if len(counts) > MOST_ZONES:
+        return sample, False
+    is_rare = np.ones(common.max(initial=0) + 2, bool)
+    is_rare[common] = False
+
+    def others(part: Trips) -> Trips:
+        if not part.by_zone:
+            return sample.with_table(sample.table.clear())
+        codes = (part.table[end].to_physical().fill_null(common.max(initial=0)) for end in ZONES)
+        rare = np.logical_or(*(is_rare.take(each.to_numpy(), mode="clip") for each in codes))
+        rare[::stride] = False
+        return _through(steps, part.with_table(part.table[np.flatnonzero(rare)]))
+
+    return pile.together([sample, *pile.map(others)]), False
+
+
+def _regions(trips: Trips, wishes: Wishes, located: Zones | None) -> Regions:
+    if not trips.by_zone and located is None:
+        return zoning.cluster_trips(trips, wishes.regions)
+    used = zoning.zones_of(trips) if trips.by_zone or located is None else list(located.centroids)
+    zones = zoning.own_zones(used, located)
+    count = min(wishes.regions or len(zones), len(zones))
+    # A handful of zones keep their names however few the trips are.
+    if len(zones) <= MOST_ZONES and count > zoning.FEW_ZONES and not wishes.keep_zones:
+        count = zoning.supported_regions(trips, count, len(zones))
+    if len(zones) > MOST_ZONES or count > MOST_REGIONS:
+        raise InputError(
+            f"{trips.name}: there are {len(zones):,} zones. A city has at most {MOST_REGIONS} "
+            f"regions, and --regions N merges up to {MOST_ZONES:,} zones. Add it, or use coarser "
+            "zones."
+        )
+    if not zones:
+        raise InputError(
+            f"{wishes.zones}: none of its zones has a usable trip. Use the trips' own ids."
+        )
+    if count == len(zones):
+        return zones
+    placed = zoning.place_trips(trips, zones).some()
+    positions = zones.positions(lambda: estimate_travel(placed, zones)[0])
+    pickups = np.bincount(placed.ints("from_region"), minlength=len(zones))
+    return zoning.merge_zones(zones, positions, pickups, count)

@@ -1,0 +1,104 @@
+"""A run's tables as Parquet for analysis, or as GeoJSON for maps."""
+
+import io
+import json
+from pathlib import Path
+
+import polars as pl
+
+from forehail._errors import InputError, unknown
+from forehail._files import PathLike, read_text, write_folder
+from forehail._formats import RUN_FORMAT
+from forehail.record.audit.evidence import Given, Spot, read_given
+from forehail.record.folder import POINT_COLUMNS, is_export
+
+_TIMES = ("start", "end", "pickup", "time", "dropoff", "settled", "at_risk")
+_AMOUNTS = ("value", "worth", "given_up", *POINT_COLUMNS)
+
+
+def export(folder: PathLike, *, to: str, out: PathLike | None = None) -> list[Path]:
+    """Write the legs and the requests of a run as "parquet" or "geojson", and return the paths."""
+    if to not in ("parquet", "geojson"):
+        raise InputError("--to: " + unknown("form", to, ("parquet", "geojson")))
+    folder, target = Path(folder), Path(folder if out is None else out)
+    given, files = read_given(folder), {}
+    if to == "geojson" and not (given.streets or given.centres):
+        raise InputError(
+            f"{folder}: the places of this run have no coordinates, so it cannot be put on a map. "
+            "Fit its city on coordinates or with --zones, or export --to parquet."
+        )
+    for name in ("legs", "requests"):
+        if (path := target / f"{name}.{to}").exists() and not is_export(path):
+            raise InputError(f"{path} is no export, and would be replaced. Choose another --out.")
+        try:
+            table = _with_points(_typed(folder / f"{name}.csv", given), given)
+        except pl.exceptions.PolarsError as error:
+            cause = str(error).partition("\n")[0][:200]
+            raise InputError(
+                f"{folder / name}.csv is damaged ({cause}). Run the day again."
+            ) from error
+        files[path.name] = _parquet(table) if to == "parquet" else _geojson(table)
+    write_folder(target, files)
+    return [target / name for name in files]
+
+
+def _typed(path: Path, given: Given) -> pl.DataFrame:
+    """Neither form is a spreadsheet's, so text loses the apostrophe that guarded it."""
+    table = pl.read_csv(read_text(path).encode(), infer_schema=False)
+
+    def typed(name: str) -> pl.Expr:
+        column = pl.col(name)
+        if name in _TIMES and given.timezone:
+            return column.str.to_datetime("%Y-%m-%dT%H:%M:%S%:z").dt.convert_time_zone(
+                given.timezone
+            )
+        if name in _TIMES or (name in ("origin", "destination") and not given.timezone):
+            return column.cast(pl.Int64)
+        if name == "booked":
+            return column.str.to_lowercase().replace_strict(
+                {"true": True, "false": False}, return_dtype=pl.Boolean
+            )
+        return column.cast(pl.Float64) if name in _AMOUNTS else column.str.strip_prefix("'")
+
+    return table.select(map(typed, table.columns))
+
+
+def _with_points(table: pl.DataFrame, given: Given) -> pl.DataFrame:
+    """The coordinates of both ends: the points themselves if the run had them, else the centres."""
+    if POINT_COLUMNS[0] in table.columns or not (given.streets or given.centres):
+        return table
+    for end in ("origin", "destination"):
+        spots: dict[str, Spot] = {request.id: getattr(request, end) for request in given.requests}
+        if not given.streets:
+            spots = {
+                name: (0, *at) for name, at in zip(given.regions, given.centres or (), strict=True)
+            }
+        key = pl.col("id" if given.streets else end)
+        table = table.with_columns(
+            key.replace_strict(
+                {name: spot[nth] for name, spot in spots.items()}, return_dtype=pl.Float64
+            ).alias(f"{end}_{axis}")
+            for nth, axis in ((1, "lat"), (2, "lon"))
+        )
+    return table
+
+
+def _parquet(table: pl.DataFrame) -> bytes:
+    table.write_parquet(content := io.BytesIO(), metadata={"format": RUN_FORMAT})
+    return content.getvalue()
+
+
+def _geojson(table: pl.DataFrame) -> bytes:
+    """Each row is a straight line from its origin to its destination."""
+    features = []
+    for row in table.iter_rows(named=True):
+        line = [[row.pop(f"{end}_lon"), row.pop(f"{end}_lat")] for end in ("origin", "destination")]
+        features.append(
+            {
+                "type": "Feature",
+                "geometry": {"type": "LineString", "coordinates": line},
+                "properties": row,
+            }
+        )
+    document = {"type": "FeatureCollection", "format": RUN_FORMAT, "features": features}
+    return json.dumps(document, default=lambda time: time.isoformat()).encode()
