@@ -2,10 +2,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/installed
 
-.PHONY: demo test lint bench bench-policies paper
+.PHONY: demo live test lint bench bench-service bench-policies paper
 
 demo: $(READY)
 	$(BIN)/forehail demo
+
+live: $(READY)
+	$(BIN)/forehail demo --live
 
 test: lint
 	$(BIN)/pytest -q -n auto --maxprocesses 4
@@ -19,6 +22,11 @@ lint: $(READY)
 bench: $(READY)
 	$(BIN)/python -m benchmarks.kernels
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.fit
+
+bench-service: $(READY)
+	$(BIN)/python -m benchmarks.service
+	$(BIN)/python -m benchmarks.crashes
 
 bench-policies: $(READY)
 	$(BIN)/python -m benchmarks.policies

@@ -68,7 +68,7 @@ def _wide_encoding(head: bytes, name: str) -> str | None:
         return "utf-32"
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
-    if 0 not in head[:400].rstrip(b"\0") and head.strip(b"\0"):
+    if head[:400].rstrip(b"\0").count(0) < 2 and head.strip(b"\0") and b"\1" not in head[:400]:
         return None
     even, odd = head[:400:2].count(0), head[1:400:2].count(0)
     if abs(even - odd) < len(head[:400]) / 4:

@@ -249,6 +249,7 @@ def test_an_import_answers_for_each_row_and_books_nothing_twice(api):
         word in row["detail"]
         for word, row in zip(("soon", "Atlantis", "two"), first["rows"][2:], strict=False)
     )
+    assert "cp1252" in first["warnings"][0]
     assert first["unused_columns"] == ["Driver's mood"]
     assert [row["outcome"] for row in again["rows"][:2]] == ["repeated"] * 2
     assert api.ride("007", "status", "pickup_at", "rider", "party") == (

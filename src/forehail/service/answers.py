@@ -80,9 +80,9 @@ class ImportedRow(BaseModel):
 
 
 class Import(BaseModel):
-    table: str = Field(description="What was read. Of a workbook, that is one sheet.")
     columns: dict[str, str] = Field(description="Which column was taken for what.")
     unused_columns: list[str]
+    warnings: list[str]
     rows: list[ImportedRow]
 
 

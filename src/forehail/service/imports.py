@@ -12,6 +12,7 @@ import polars as pl
 from pydantic import ValidationError
 
 from forehail._errors import InputError, listing, unknown
+from forehail._logs import warnings_heard
 from forehail.engine.model import features
 from forehail.service.bodies import RideBody, explain
 from forehail.trips.columns import COORDINATES, ZONES, read_times, yes_or_no
@@ -49,9 +50,9 @@ class Row:
 
 @dataclass(frozen=True)
 class Bookings:
-    table: str
     columns: dict[str, str]
     unused_columns: list[str]
+    warnings: list[str]
     rows: list[Row]
 
 
@@ -62,8 +63,13 @@ def read_bookings(
     for role in columns:
         if role not in _ROLES:
             raise InputError("`column`: " + unknown("role", role, _ROLES))
-    with tempfile.TemporaryDirectory(prefix="forehail-") as folder:
+    with tempfile.TemporaryDirectory(prefix="forehail-") as folder, warnings_heard() as warnings:
         (path := Path(folder, "upload")).write_bytes(content)
+
+        def for_the_caller(message: str) -> str:
+            message = message.replace(str(path), "the file").replace("--column ", "column=")
+            return message.replace("--date-order ", "date_order=")
+
         try:
             with open_table(
                 path, _ROLES, name="the file", most_bytes=_MOST_UNPACKED_BYTES
@@ -72,13 +78,10 @@ def read_bookings(
                 cells = _cells(table, roles, timezone, date_order)
                 unused = [name for name in table.columns if name not in roles.values()]
         except InputError as error:
-            message = str(error).replace(str(path), "the file")
-            in_query = message.replace("--column ", "column=").replace(
-                "--date-order ", "date_order="
-            )
-            raise InputError(in_query) from error
+            raise InputError(for_the_caller(str(error))) from error
     seen: Counter[str] = Counter()
-    return Bookings(table.name, roles, unused, [_row(each, roles, seen) for each in cells])
+    rows = [_row(each, roles, seen) for each in cells]
+    return Bookings(roles, unused, [*map(for_the_caller, warnings)], rows)
 
 
 def _roles(table: Table, given: Mapping[str, str]) -> dict[str, str]:

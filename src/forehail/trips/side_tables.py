@@ -1,6 +1,7 @@
 """The small tables that go with trips: zone centroids, and a matrix of travel times."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -28,7 +29,10 @@ _ZONE_ROLES = {
 
 def zone_key(label: str) -> str:
     """What stays the same when a zone's label passes through a spreadsheet."""
-    return (label.lstrip("0") or "0") if label.isdecimal() else label.casefold()
+    key = unicodedata.normalize("NFKC", label).casefold()
+    if re.fullmatch(r"[0-9]\.[0-9]+e\+0?[0-9]", key) and float(key).is_integer():
+        return str(int(float(key)))
+    return (key.lstrip("0") or "0") if key.isdecimal() else " ".join(key.split())
 
 
 @dataclass(frozen=True)
