@@ -124,7 +124,7 @@ def throughput(url: str, market: Market, scratch: Path) -> None:
                         book_and_cancel(url, market, 1000, callers),
                         *(rate(route, callers) for route in ("/usual", "/leanest")),
                     )
-                    for _ in range(7)
+                    for _ in range(15)
                 ]
                 ours, *theirs = map(statistics.median, zip(*rounds, strict=True))
                 rows.append(

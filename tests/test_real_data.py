@@ -12,7 +12,7 @@ CITIES = {
     ),
     "New York": (
         "green_tripdata_2020-08.parquet",
-        {"timezone": "America/New_York", "until": "2020-08-24"},
+        {"timezone": "America/New_York", "until": "2020-08-24", "regions": 60},
         {"day": "2020-08-26", "sample": 0.2, "fleet": 2},
     ),
     "Chengdu": (

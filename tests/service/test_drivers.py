@@ -124,7 +124,7 @@ def test_a_declined_ride_never_comes_back(api):
     api.clock(5)
     assert api.ride("b", "vehicle", "at_risk") == (None, "driver_declined")
     api.vehicle("third")
-    api.clock(7)
+    assert api.ask("newcomer", 60, vehicle="third")["status"] == "rejected"
     assert api.ride("b", "vehicle", "at_risk") == ("third", None)
 
 
@@ -166,6 +166,17 @@ def test_positions_move_the_estimate_and_tell_of_the_arrival(serve, city_file):
     assert 0.4 < left / drive < 0.6
     api.position("cab", door)
     assert api.ride("h")["status"] == "arrived"
+
+
+def test_a_vehicle_that_only_sends_positions_is_not_carrying_for_ever(serve):
+    api = serve(silence=600)
+    api.vehicle("cab")
+    api.ask("h")
+    for minutes in range(1, 56, 3):
+        api.clock(minutes)
+        api.position("cab", "Harbour")
+        assert minutes > 40 or api.ride("h")["status"] == "on_board"
+    assert api.ride("h")["status"] == "served"
 
 
 def test_shifts_change_only_if_every_promise_can_still_be_kept(api):

@@ -3,6 +3,7 @@
 This only finds candidates. Whatever is then proposed goes through `checks`.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
@@ -16,7 +17,7 @@ from forehail.city.travel import as_rows
 from forehail.engine.model import ANYWHERE, NEVER, Request, Vehicle, World
 from forehail.engine.schedule import Gap
 
-_NOWHERE = (ANYWHERE, None, None)
+_NOWHERE = (ANYWHERE, math.nan, math.nan)
 _NO_GAP = (NEVER, 0, 0, 0, NEVER, ANYWHERE, 0, 0)
 _START, _PLACE, _DEADLINE, _GOAL = 0, slice(1, 4), 4, slice(5, 8)
 _UNMET_NEED = 62

@@ -19,6 +19,7 @@ from forehail.engine.state import State
 _THERE_KM = 0.06
 _ASTRAY_KM = 0.25
 _NOTABLE_SECONDS = 45
+_LONGEST_OVERRUN = 1800
 
 
 class LiveEngine(Engine):
@@ -67,10 +68,13 @@ class LiveEngine(Engine):
         coming = np.array([time for time in times if time >= self.now], np.int64)
         return self._desk.free_times(self._checked(booking), coming)
 
+    def add_vehicle(self, vehicle: Vehicle) -> list[Event]:
+        return super().add_vehicle(vehicle) + self._promises_first()
+
     def cancel(self, request: str) -> list[Event]:
         """Also while the vehicle waits for the rider to get in."""
         self._stop_boarding(request)
-        return super().cancel(request)
+        return super().cancel(request) + self._promises_first()
 
     def pin(self, request: str, vehicle: str | None) -> tuple[Rule | None, list[Event]]:
         """Give the request to this vehicle alone, or say which rule forbids it.
@@ -180,6 +184,11 @@ class LiveEngine(Engine):
         self._watch.hand_on(self._open(request), Reason.DRIVER_DECLINED)
         return self._core.flush()
 
+    def _promises_first(self) -> list[Event]:
+        """Time has come free, and a promise with no vehicle gets it before a new booking can."""
+        self._watch.place_orphans()
+        return self._core.flush()
+
     def _check_not_boarding_another(self, vehicle: str, rider: Request) -> None:
         """Nobody but the driver knows whether that rider was carried or left standing."""
         schedule = self.schedule(vehicle)
@@ -211,6 +220,8 @@ class LiveEngine(Engine):
 
     def _expect(self, schedule: Schedule, leg: events.LegStarted, here: Place) -> None:
         """What is left of a drive goes at that drive's pace, and not at that of a short one."""
+        if not schedule.awaits_report() and self.now > leg.end + _LONGEST_OVERRUN:
+            return  # It may have ended elsewhere, and no report will say so.
         travel = self._core.world.travel
         drive = travel.empty if leg.request is None else travel.ride
         left, whole = (travel.km(start, leg.destination) for start in (here, leg.origin))

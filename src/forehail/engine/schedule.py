@@ -140,8 +140,10 @@ class Schedule:
 
     def gap_at(self, time: int) -> Gap:
         """The last gap that starts by `time`, or else the first."""
-        gaps = self.gaps()
-        return next((gap for gap in reversed(gaps) if gap.start <= time), gaps[0])
+        for nth in reversed(range(0 if self.withdrawn else len(self.stops))):
+            if (stop := self.stops[nth]).done <= time and not stop.prompt:
+                return Gap(stop.done, stop.exit, *self._deadline(nth + 1))
+        return self.first_gap()
 
     def add(self, request: Request, now: int, *, prompt: bool) -> None:
         self.ready_at = max(self.ready_at, now)

@@ -74,6 +74,8 @@ class Outlook:
     def pooled_network(self) -> Network:
         """The network with rare destinations pooled, so that it has about `_MOST_PAIRS` pairs."""
         keep = max(8, _MOST_PAIRS // len(self._ride_steps))
+        if keep >= len(self._ride_steps):
+            return self.network
         rates, values = self._forecast.rates, self._forecast.values
         return self._network(*pool_destinations(rates, values, self._ride_steps, keep))
 

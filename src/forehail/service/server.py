@@ -53,7 +53,8 @@ class Service:
             # Uvicorn raises the signal again when it is done, and the fleet must still be closed.
             for number in (signal.SIGINT, signal.SIGTERM):
                 signal.signal(number, lambda *_: self.stop())
-            _favour_latency()
+            # A full collection would walk every promise and every module, and hold up all calls.
+            gc.freeze()
         self._server.run([self._listener])
 
     def stop(self) -> None:
@@ -75,7 +76,8 @@ def open_service(
             webhook = Webhook(writer, address, key)
             webhook.start()
             stack.callback(webhook.stop)
-        listener.listen(2048)
+        with _port_named(settings.host, settings.port):
+            listener.listen(2048)
         yield Service(writer, listener)
 
 
@@ -88,20 +90,19 @@ def _bind(host: str, port: int) -> socket.socket:
     except (OSError, UnicodeError) as error:
         raise InputError(f"--host {host}: this is no address of this machine.") from error
     listener = socket.socket(family, kind, protocol)
-    try:
+    with _port_named(host, port):
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, sys.platform != "win32")
         listener.bind(address)
-    except OSError as error:
-        listener.close()
-        raise InputError(
-            f"{host}:{port} cannot be served ({error.strerror}). Choose another --port."
-        ) from error
     if not ipaddress.ip_address(address[0]).is_loopback:
         log.warning("Keys cross the network in the clear. Put a proxy with TLS in front.")
     return listener
 
 
-def _favour_latency() -> None:
-    # A full collection would walk every promise and every module, and hold up all calls.
-    gc.freeze()
-    sys.setswitchinterval(0.001)
+@contextmanager
+def _port_named(host: str, port: int) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"{host}:{port} cannot be served ({error.strerror}). Choose another --host or --port."
+        ) from error

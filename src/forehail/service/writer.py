@@ -240,13 +240,14 @@ class Writer:
             self.committed = None
             return self._fail(STANDING_BY)
         if isinstance(error, SQLAlchemyError | InputError):
-            return self._fail(f"the fleet cannot be stored: {cause(error)}.")
+            return self._fail("the fleet cannot be stored.", cause(error))
         log.error("A call failed, so the fleet is loaded again.", exc_info=error)
         return self._fail("the service is recovering from a fault.")
 
-    def _fail(self, trouble: str) -> str:
+    def _fail(self, trouble: str, why: str | None = None) -> str:
+        """Callers are told the trouble. Only the log says why, which may name hosts and files."""
         if trouble != self.trouble:
-            log.warning("Not ready: %s", trouble)
+            log.warning("Not ready: %s", trouble, extra={"fields": {"cause": why} if why else {}})
         self.trouble = trouble
         self.metrics.ready.set(0)
         return trouble

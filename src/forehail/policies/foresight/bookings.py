@@ -55,4 +55,4 @@ class ForesightBookings:
 
 def _wasted(seconds: Ints) -> Floats:
     """A gap too short for a ride is lost whole, and a longer one loses about as much at its end."""
-    return np.clip(seconds, 0, _SHORTEST_USEFUL_GAP).astype(np.float64)
+    return np.minimum(np.maximum(seconds, 0), _SHORTEST_USEFUL_GAP).astype(np.float64)

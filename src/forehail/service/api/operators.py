@@ -33,11 +33,8 @@ router = APIRouter(tags=["operations"])
 @router.get("/healthz")
 async def health(request: Request) -> answers.Health:
     """200 while this process is the fleet's writer and can commit. It needs no key."""
-    trouble = request.app.state.writer.trouble
-    if trouble == STANDING_BY:
-        raise Problem(503, "standby", trouble)
-    if trouble:
-        raise Problem(503, "unavailable", "the service is not ready. The log has the cause.")
+    if trouble := request.app.state.writer.trouble:
+        raise Problem(503, "standby" if trouble == STANDING_BY else "unavailable", trouble)
     return answers.Health(status="ready")
 
 

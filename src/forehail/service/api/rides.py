@@ -128,7 +128,7 @@ async def import_bookings(
     # A few rows at a time, so that other callers get their turns in between.
     while some := list(islice(rows, _ROWS_IN_A_TURN)):
         results += await call.writer.call(partial(_book_rows, call.caller, some))
-    return answers.Import(**vars(found) | {"rows": results})
+    return answers.Import.model_validate(vars(found) | {"rows": results})
 
 
 def _book_rows(caller: Caller, rows: list[Row], fleet: Fleet) -> list[answers.ImportedRow]:

@@ -97,6 +97,7 @@ def _take_stage(
     """Record it at the time that the driver gives. Having reported once, they are relied on."""
     fleet.books.keep(ride)
     fleet.record(events)
+    vehicle.position_at = max(vehicle.position_at, at)
     if stage == Report.PICKED_UP:
         ride.picked_up_at = max(at, ride.requested_at)
     elif stage == Report.DROPPED_OFF:

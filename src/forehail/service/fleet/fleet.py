@@ -11,7 +11,7 @@ from sqlalchemy import select
 from forehail._errors import InputError
 from forehail.city.city import City
 from forehail.city.storage import unpack_city
-from forehail.engine.events import Event
+from forehail.engine.events import BookingAccepted, Event
 from forehail.engine.model import Request, Rules
 from forehail.engine.snapshot import Snapshot
 from forehail.service.fleet.books import Books
@@ -124,10 +124,14 @@ class Fleet:
             happened += guard.faults
             guard.faults.clear()
         regions = self.city.regions.names
-        touched = [self.books.enter(event, self.zone, regions) for event in (*happened, *events)]
-        for vehicle in dict.fromkeys(touched):
-            if vehicle is not None:
-                self._estimate_pickups(vehicle)
+        touched: dict[str, None] = {}
+        for event in (*happened, *events):
+            vehicle = self.books.enter(event, self.zone, regions)
+            # A new booking is on time, and delays no other.
+            if vehicle is not None and not isinstance(event, BookingAccepted):
+                touched[vehicle] = None
+        for vehicle in touched:
+            self._estimate_pickups(vehicle)
 
     def commit(self, *, probe: bool = False, snapshot: bool = False) -> Changes:
         """Make durable all that has happened. With `probe`, write even if nothing has."""
