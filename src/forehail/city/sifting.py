@@ -88,11 +88,9 @@ def sift(pile: Pile, wishes: Wishes) -> Sifted:
     account, used, booked, latest = Account(), 0, 0, sample.table.clear()
     for part in [sample] if whole else pile.map(partial(_through, steps)):
         tally.add(part)
-        account, used, booked = (
-            account + part.account,
-            used + len(part),
-            booked + int(part.table["booked"].sum()),
-        )
+        account += part.account
+        used += len(part)
+        booked += int(part.table["booked"].sum())
         if part.table["vehicle"].count():
             known = pl.concat([latest, part.table.drop_nulls("vehicle")])
             latest = known.top_k(_LATEST_RIDES, by=["time", "source", "line"])
@@ -126,12 +124,8 @@ def _through(steps: list[_Step], trips: Trips) -> Trips:
 def _first_steps(pile: Pile, wishes: Wishes) -> tuple[list[_Step], Zones | None]:
     """Those that judge each row by itself, and the zones file if there is one."""
     by_points = [batch for batch in pile.batches if not batch.by_zone]
-    middle = next(
-        filter(
-            None, (middle_of(pile.trips_of(b)) for b in sorted(by_points, key=lambda b: -b.size))
-        ),
-        None,
-    )
+    largest_first = sorted(by_points, key=lambda batch: -batch.size)
+    middle = next(filter(None, map(middle_of, map(pile.trips_of, largest_first))), None)
     steps: list[_Step] = [
         partial(unswapped, middle=middle),
         partial(clean, since=wishes.since, until=wishes.until),

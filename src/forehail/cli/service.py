@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from forehail._errors import InputError
+from forehail._files import read_bytes
 from forehail.cli import options as opt
 from forehail.cli import terminal
 from forehail.cli.conditions import Boarding, EmptyCost, Patience
@@ -116,19 +117,21 @@ def backup(
     file: Annotated[Path, Argument(metavar="FILE", help="The SQLite file to write.")],
     db: _DB = _DEFAULT_DB,
     name: Name = None,
+    json: opt.Json = False,
 ) -> None:
     """Copy a fleet, which may be running, to a new file."""
     with _service_extra():
         from forehail.service.store.backup import back_up
         from forehail.service.store.database import Database
 
-    terminal.say(f"Wrote {back_up(Database(db, name), file):,} events and all else to {file}.")
+    _show_copy(back_up(Database(db, name), file), str(file), json)
 
 
 def restore(
     file: Annotated[Path, Argument(metavar="FILE", help="A file from `forehail backup`.")],
     db: _DB = _DEFAULT_DB,
     name: Name = None,
+    json: opt.Json = False,
 ) -> None:
     """Copy a backup into a database that holds no fleet."""
     with _service_extra():
@@ -136,13 +139,17 @@ def restore(
         from forehail.service.store.database import Database
 
     target = Database(db, name)
-    count = copy_fleet(Database(str(file.absolute())), target)
-    terminal.say(f"Restored {count:,} events and all else to {target.label}.")
+    _show_copy(copy_fleet(Database(str(file.absolute())), target), target.label, json)
+
+
+def _show_copy(events: int, target: str, json: bool) -> None:
+    if json:
+        terminal.print_json({"events": events, "to": target})
+    else:
+        terminal.say(f"Copied the fleet, with its {events:,} events, to {target}.")
 
 
 def is_database(address: str) -> bool:
-    from forehail._files import read_bytes
-
     path = Path(address)
     return "://" in address or (
         path.is_file() and read_bytes(path, 64).startswith(b"SQLite format 3")

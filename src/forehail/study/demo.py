@@ -23,7 +23,7 @@ TRIPS_FILE, CITY_FILE, RUN_FOLDER = "made-up-trips.csv", "made-up.city", "run"
 LAST_DAY = FIRST_DAY + timedelta(days=DAYS - 1)
 COMPARISON_FOLDER = "comparison"
 FLEET, BOOKED = 70, 0.1
-LIVE_HAILS, _LIVE_BOOKED, _LIVE_FLEET = 0.5, 0.12, 40
+LIVE_HAILS, _LIVE_BOOKED, _LIVE_FLEET = 0.25, 0.1, 45
 _LIVE_FROM = 7 * 3600
 
 

@@ -1,4 +1,4 @@
-"""Trip files to one table of trips."""
+"""Trip files to one pile of trips."""
 
 import logging
 import os
@@ -7,17 +7,16 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import polars as pl
-
-from forehail._errors import InputError, listing, unknown
+from forehail._errors import InputError, unknown
 from forehail._files import PathLike
 from forehail._logs import silenced
-from forehail.trips.columns import COORDINATES, ZONES, is_clock_only, read_times
+from forehail.trips.columns import read_times
 from forehail.trips.files.opening import damage_named, tables_in
+from forehail.trips.layout import NoTripsError, trip_columns
 from forehail.trips.parse import Parser
 from forehail.trips.pile import Pile
 from forehail.trips.repeats import mark_repeats
-from forehail.trips.roles import TRIP_ROLES, find_roles, has_column, times_by_content, trip_role
+from forehail.trips.roles import has_column, trip_role
 from forehail.trips.table import Table
 from forehail.trips.times import DATE_ORDERS, Moments, UnclearDatesError, check_timezone
 
@@ -30,7 +29,7 @@ TripFiles = PathLike | Iterable[PathLike]
 class Reading:
     """What the user has said about the files.
 
-    `columns` must be there; `remembered` ones are used where they are. A file that has both
+    `columns` must be in some file; `remembered` ones are used where they are. A file that has both
     zones and coordinates is read by the one that `prefer_zones` says.
     """
 
@@ -39,10 +38,6 @@ class Reading:
     date_order: str | None = None
     prefer_zones: bool = False
     remembered: Mapping[str, str] = field(default_factory=dict)
-
-
-class _NoTripsError(InputError):
-    """A table has no time of pickup. In a folder, a zip or a workbook, it is passed over."""
 
 
 def read_trips(files: TripFiles, reading: Reading) -> Pile:
@@ -93,30 +88,25 @@ class _Reader:
 
         A file of one day cannot show its order of day and month, but others with its columns can.
         """
-        unclear, number = [], -1
-        for path in self._paths:
-            for table in tables_in(path):
-                number += 1
-                if only and number not in only:
-                    continue
-                if not only:
-                    self.pile.sources.append(table.name)
-                try:
-                    with damage_named(table.name):
-                        self._add(
-                            number,
-                            table,
-                            is_alone=self._paths == [Path(table.name)],
-                            borrows=bool(only),
-                        )
-                except _NoTripsError as error:
-                    if table.name == str(path):
-                        raise
-                    self.passed_over.append(error)
-                except UnclearDatesError:
-                    if only or self._paths == [Path(table.name)]:
-                        raise
-                    unclear.append(number)
+        unclear = []
+        tables = ((path, table) for path in self._paths for table in tables_in(path))
+        for number, (path, table) in enumerate(tables):
+            if not only:
+                self.pile.sources.append(table.name)
+            elif number not in only:
+                continue
+            is_alone = self._paths == [Path(table.name)]
+            try:
+                with damage_named(table.name):
+                    self._add(number, table, is_alone=is_alone, borrows=bool(only))
+            except NoTripsError as error:
+                if table.name == str(path):
+                    raise
+                self.passed_over.append(error)
+            except UnclearDatesError:
+                if only or is_alone:
+                    raise
+                unclear.append(number)
         return unclear
 
     def _add(self, source: int, table: Table, *, is_alone: bool, borrows: bool) -> None:
@@ -127,72 +117,19 @@ class _Reader:
             for r, name in reading.columns.items()
             if is_alone or has_column(table, name)
         }
-        roles = _roles(table, given | named, reading.prefer_zones)
+        roles = trip_columns(table, given | named, reading.prefer_zones)
         proven = self._orders[tuple(table.columns)]
         borrowed = next(iter(proven)) if borrows and len(proven) == 1 else None
         times = read_times(table, roles, reading.date_order or borrowed)
         proven |= {moments.order for moments in times.values() if moments.order}
         self._timezone = self._timezone or _assume_timezone(table, times["pickup_time"])
         self.pile.timezone, self.met = self._timezone, self.met | set(named)
-        if self.pile.columns and any(
-            self.pile.columns.get(role) != name for role, name in roles.items()
-        ):
-            log.info(
-                "%s has other columns: %s.",
-                table.name,
-                ", ".join(f"{r}={n}" for r, n in roles.items()),
-            )
+        if self.pile.columns and not roles.items() <= self.pile.columns.items():
+            taken = ", ".join(f"{role}={name}" for role, name in roles.items())
+            log.info("%s has other columns: %s.", table.name, taken)
         self.pile.columns = roles | self.pile.columns
         for batch in Parser(table, roles, times, self._timezone).batches():
             self.pile.add(source, batch)
-
-
-def _roles(table: Table, given: Mapping[str, str], prefer_zones: bool) -> dict[str, str]:
-    """The columns that will be used, by role."""
-    timed = {
-        role: name for role, name in times_by_content(table).items() if name not in given.values()
-    }
-    roles = find_roles(
-        table, TRIP_ROLES, timed | dict(given), cure="Choose with --column {role}=NAME."
-    )
-    roles = {
-        role: name
-        for role, name in roles.items()
-        if role in given or len(table.examples(name)) or table.sample.is_empty()
-    }
-    for end in ("pickup", "dropoff"):
-        if f"{end}_time" not in roles and f"{end}_date" in roles:
-            roles[f"{end}_time"] = roles.pop(f"{end}_date")
-        elif f"{end}_time" in roles and not is_clock_only(table, roles[f"{end}_time"]):
-            roles.pop(f"{end}_date", None)
-
-    zones = prefer_zones or any(role in given for role in ZONES)
-    kinds = (ZONES, COORDINATES) if zones else (COORDINATES, ZONES)
-    places = max(kinds, key=lambda kind: sum(role in roles for role in kind) / len(kind))
-    if missing := [role for role in ("pickup_time", *places) if role not in roles]:
-        options = " ".join(f"--column {role}=NAME" for role in missing)
-        other = (
-            ""
-            if any(role in roles for role in places)
-            else " (or origin and destination, for zones)"
-        )
-        raise (_NoTripsError if "pickup_time" in missing else InputError)(
-            f"{table.name}: no column with values was found for {listing(missing)}. The columns "
-            f"are: {listing(_described(table), most=60)}. Add {options}{other}."
-        )
-    unused = set(ZONES if places is COORDINATES else COORDINATES)
-    lengths = [role for role in ("seconds", "minutes", "dropoff_time", "duration") if role in roles]
-    unused.update(sorted(lengths, key=lambda role: role not in given)[1:])
-    if "dropoff_time" in unused:
-        unused.add("dropoff_date")
-    return {role: roles[role] for role in TRIP_ROLES if role in roles and role not in unused}
-
-
-def _described(table: Table) -> Iterator[str]:
-    """A column with no name of its own is shown with its first value."""
-    for position, name in enumerate(table.columns, start=1):
-        values = table.examples(name) if name == f"column {position}" else pl.Series()
-        yield f"{position} (as in {values[0][:30]!r})" if len(values) else name
 
 
 def _assume_timezone(table: Table, pickups: Moments) -> str:

@@ -12,13 +12,16 @@ from forehail.trips.files.opening import damage_named
 from forehail.trips.table import LINE, Table, cell
 from forehail.trips.trips import Account
 
-_OURS = ("file", "line", "reason")
+REJECT_COLUMNS = ("file", "line", "reason")
 
 
 def check_rejects_path(path: Path) -> None:
     if path.exists() and not (
         path.is_file()
-        and (not path.stat().st_size or read_bytes(path, 64).startswith(",".join(_OURS).encode()))
+        and (
+            not path.stat().st_size
+            or read_bytes(path, 64).startswith(",".join(REJECT_COLUMNS).encode())
+        )
     ):
         raise InputError(
             f"{path}: this is no list of dropped rows. Choose another file for --dropped."
@@ -27,7 +30,7 @@ def check_rejects_path(path: Path) -> None:
 
 def write_rejects(path: Path, account: Account, sources: Iterable[tuple[int, Table]]) -> None:
     """A CSV file of each row's file, line and reason, and then its own cells."""
-    parts = [pl.DataFrame(schema=dict.fromkeys(_OURS, pl.String))]
+    parts = [pl.DataFrame(schema=dict.fromkeys(REJECT_COLUMNS, pl.String))]
     rejects = pl.concat(account.rejects) if account.rejects else None
     for source, table in () if rejects is None else sources:
         if rejects is not None and len(own := rejects.filter(source=source)):
@@ -40,7 +43,7 @@ def write_rejects(path: Path, account: Account, sources: Iterable[tuple[int, Tab
                 cell(LINE).cast(pl.String).alias("line"),
                 reason.alias("reason"),
                 *(
-                    table.raw(name).alias(f"{name} (its own)" if name in _OURS else name)
+                    table.raw(name).alias(f"{name} (its own)" if name in REJECT_COLUMNS else name)
                     for name in names
                 ),
             )

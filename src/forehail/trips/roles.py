@@ -92,6 +92,8 @@ def times_by_content(table: Table) -> dict[str, str]:
     """A column called just `pickup` or `end` may hold a place or a time. Its cells tell."""
     found = {}
     for role, words in (("pickup_time", _START), ("dropoff_time", _END)):
+        if any(_fits(words + _WHEN, name) for name in table.columns):
+            continue
         for name in (name for name in table.columns if _fits(words, name)):
             examples = table.examples(name)
             if examples.str.contains(r"\d\d?:\d\d|^1\d{9}").sum() > len(examples) / 2:

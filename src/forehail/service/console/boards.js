@@ -42,7 +42,7 @@ export async function showFigures() {
   const number = (value) => Math.round(value).toLocaleString("en");
   const tiles = [
     ["Served today", number(f.served), `${number(f.under_way)} still to do`],
-    ["Value", number(f.value), "of the rides served"],
+    ["Value", number(f.value), "earned"],
     ["Bookings accepted", number(f.bookings_accepted), `of ${number(f.bookings)}`],
     ["Promises kept", f.on_time_share === null ? "–" : `${(100 * f.on_time_share).toFixed(1)}%`, `${f.promises_broken} broken`],
     ["Mean wait", f.mean_wait_minutes === null ? "–" : `${f.mean_wait_minutes.toFixed(1)} min`, "for a hail"],
