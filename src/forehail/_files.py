@@ -40,6 +40,10 @@ def open_text(path: Path, name: str, newline: str | None = None) -> TextIO:
     return path.open(encoding=detect_encoding(path, name)[0], errors=STRAY_BYTES, newline=newline)
 
 
+def is_sqlite(path: Path) -> bool:
+    return read_bytes(path, 64).startswith(b"SQLite format 3")
+
+
 def write_file(path: Path, content: bytes) -> None:
     """Replace the file in one move, so that a failure leaves the old one whole."""
     with _staging(path, beside=path.parent) as stage:

@@ -50,7 +50,6 @@ def test_a_day_through_the_api_gives_the_simulators_decisions(
         bookings=bookings,
         boarding=None,
         demand=0.7,
-        time_limit=600,
     )
     api.ok("POST", "/v1/clock", {"now": iso(start)})
     for vehicle in vehicles:

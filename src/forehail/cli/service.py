@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from forehail._errors import InputError
-from forehail._files import read_bytes
+from forehail._files import is_sqlite
 from forehail.cli import options as opt
 from forehail.cli import terminal
 from forehail.cli.conditions import Boarding, EmptyCost, Patience
@@ -150,10 +150,7 @@ def _show_copy(events: int, target: str, json: bool) -> None:
 
 
 def is_database(address: str) -> bool:
-    path = Path(address)
-    return "://" in address or (
-        path.is_file() and read_bytes(path, 64).startswith(b"SQLite format 3")
-    )
+    return "://" in address or (Path(address).is_file() and is_sqlite(Path(address)))
 
 
 def audit_database(address: str, name: str | None) -> tuple[list["Violation"], str]:

@@ -35,9 +35,13 @@ class Foresight:
     even: _Dial = 0.0
     _valuer: Valuer = field(init=False, repr=False, compare=False)
 
-    def dispatch(self, view: View) -> list[Proposal]:
+    def prepare(self, world: World) -> None:
+        """What the first step would otherwise have to do. It takes seconds in a large city."""
         if not hasattr(self, "_valuer"):
-            self._valuer = self._new_valuer(view.world)
+            self._valuer = self._new_valuer(world)
+
+    def dispatch(self, view: View) -> list[Proposal]:
+        self.prepare(view.world)
         promises = view.promises(view.now + self._valuer.seconds_ahead)
         self._valuer.update(view, promises)
         moves, movers = self._move_promises(view, promises)

@@ -28,7 +28,7 @@ class Guard:
     A thread cannot be stopped, so until a late policy has returned, it is not asked again.
     """
 
-    def __init__(self, stage: str, seconds: float) -> None:
+    def __init__(self, stage: str, seconds: float | None) -> None:
         self.faults: list[PolicyFailed] = []
         self._stage, self._seconds = stage, seconds
         self._questions: SimpleQueue[_Question | None] = SimpleQueue()
@@ -56,10 +56,14 @@ class Guard:
                     return answer.result()
                 cause = f"raised {error!r}"[:300]
             except TimeoutError:
-                cause = f"took over {self._seconds:g} s"
+                cause = f"took over {self._seconds or 0:g} s"
         log.error("The %s policy %s.", self._stage, cause, exc_info=error)
         self.faults.append(PolicyFailed(now, self._stage, cause))
         return simple()
+
+    def meanwhile(self, work: Callable[[], object]) -> None:
+        """Have the policy's thread do this before its next question."""
+        self._questions.put((work, Future()))
 
     def close(self) -> None:
         self._questions.put(None)

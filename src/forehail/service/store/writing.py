@@ -15,6 +15,7 @@ from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import DBAPIError, SQLAlchemyError
 
 from forehail._errors import InputError
+from forehail._files import is_sqlite
 from forehail.service.store import schema, tables
 from forehail.service.store.database import AnyRow, Database, transaction
 
@@ -61,6 +62,8 @@ class Store:
         with self._in_use:
             self.disconnect()
             self.lock_file()
+            if self.database.file and not self.database.file.exists():
+                self.database.file.touch(0o600)  # It will hold riders' names and movements.
             connection = self._connection = self.database.connect_to_write()
             if not self.database.file:
                 self._lock_session(connection)
@@ -148,6 +151,10 @@ class Store:
             raise InputError(
                 f"{file}: a database cannot be kept here. Name a file in a folder that exists."
             )
+        if file.exists() and file.stat().st_size and not is_sqlite(file):
+            raise InputError(
+                f"{file}: this is not a database, and was left as it is. Choose another."
+            )
         lock = FileLock(f"{file.resolve()}.lock", blocking=False, thread_local=False)
         try:
             lock.acquire()
@@ -161,8 +168,6 @@ class Store:
                 f"{file}: cannot be written ({error.strerror}). Choose another."
             ) from error
         self._file_lock = lock
-        if not file.exists():
-            file.touch(0o600)  # It will hold riders' names and movements.
 
     def _lock_session(self, connection: Connection) -> None:
         key = zlib.crc32(self.database.schema.encode()) >> 1
