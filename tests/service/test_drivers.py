@@ -2,6 +2,8 @@
 
 from datetime import datetime
 
+import pytest
+
 from tests.service.helpers import at, refusal
 
 
@@ -80,7 +82,8 @@ def test_a_late_vehicle_loses_its_next_promise_to_one_that_is_on_time(serve):
     assert api.ride("b", "status", "vehicle", "picked_up_at") == ("served", "van", at(30))
 
 
-def test_a_promise_is_flagged_before_it_breaks_and_a_pickup_still_counts(serve):
+@pytest.mark.parametrize(("picked_up", "broken"), [(31, 0), (39, 1)])
+def test_a_promise_is_flagged_before_it_breaks_and_a_pickup_still_counts(serve, picked_up, broken):
     api = serve()
     api.vehicle("cab", reports=True)
     api.ask("b", 30, "Harbour")
@@ -88,8 +91,9 @@ def test_a_promise_is_flagged_before_it_breaks_and_a_pickup_still_counts(serve):
     assert api.ride("b", "status", "at_risk") == ("accepted", "vehicle_late")
     api.clock(40)
     assert api.ride("b", "status", "reason") == ("broken", "vehicle_late")
-    assert api.report("cab", "picked_up", "b", at=at(31))["applied"]
-    assert api.ride("b", "status", "picked_up_at", "reason") == ("on_board", at(31), None)
+    assert api.report("cab", "picked_up", "b", at=at(picked_up))["applied"]
+    assert api.ride("b", "status", "picked_up_at", "reason") == ("on_board", at(picked_up), None)
+    assert api.ok("GET", "/v1/figures")["promises_broken"] == broken
     assert api.ok("GET", "/v1/vehicles/cab")["status"] == "carrying"
 
 

@@ -5,8 +5,9 @@ from forehail.city.city import City
 from forehail.engine.model import Rules
 
 USUAL_ON_TIME = 0.995
+GRACE = 300
 
-_PATIENCE, _BOARDING, _EMPTY_COST_SHARE, _GRACE = 10.0, 0.5, 0.3, 300
+_PATIENCE, _BOARDING, _EMPTY_COST_SHARE = 10.0, 0.5, 0.3
 
 
 def city_rules(
@@ -31,8 +32,8 @@ def city_rules(
         patience=round(60 * or_usual(patience, _PATIENCE)),
         empty_cost=or_usual(empty_cost, round(_EMPTY_COST_SHARE * city.value_of_a_minute(), 4)),
         boarding=round(60 * or_usual(boarding, _BOARDING)),
-        grace=_GRACE * grace,
-        margin=city.driving.margin(on_time, _GRACE * grace) if on_time else 0.0,
+        grace=GRACE * grace,
+        margin=city.driving.margin(on_time, GRACE * grace) if on_time else 0.0,
         reported=reported,
     )
 

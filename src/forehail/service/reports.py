@@ -5,6 +5,7 @@ from datetime import date, timedelta
 
 from forehail._spreadsheets import to_csv
 from forehail.city.calendar import moment
+from forehail.engine.terms import GRACE
 from forehail.service.answers import Figures, iso
 from forehail.service.fleet.places import Spot
 from forehail.service.fleet.records import UNDER_WAY, RideRecord, Status
@@ -17,24 +18,20 @@ _CARRIED = (Status.ON_BOARD, Status.SERVED)
 
 
 def figures(reader: Reader, day: date, timezone: str) -> Figures:
-    rows = reader.totals(*(moment(day + timedelta(days=n), 0, timezone) for n in (0, 1)))
+    since, until = (moment(day + timedelta(days=n), 0, timezone) for n in (0, 1))
+    rows = reader.totals(since, until, GRACE)
 
     def total(what: str, *statuses: Status, booked: bool | None = None) -> float:
-        return sum(
-            float(getattr(row, what) or 0)
-            for row in rows
-            if booked in (None, row.booked)
-            and row.status in (statuses or Status.__members__.values())
-        )
+        chosen = (row for row in rows if not statuses or row.status in statuses)
+        return sum(float(getattr(row, what) or 0) for row in chosen if booked in (None, row.booked))
 
     def count(*statuses: Status, booked: bool | None = None) -> int:
         return int(total("rides", *statuses, booked=booked))
 
-    kept, broken, hails = (
-        count(*_CARRIED, booked=True),
-        count(Status.BROKEN),
-        count(*_CARRIED, booked=False),
-    )
+    # A rider who was picked up after the promise had run out does not mend it.
+    late = int(total("late", *_CARRIED, booked=True))
+    kept, broken = count(*_CARRIED, booked=True) - late, count(Status.BROKEN) + late
+    hails, waited = count(*_CARRIED, booked=False), total("wait", *_CARRIED, booked=False) / 60
     return Figures(
         day=day.isoformat(),
         requests=count(),
@@ -47,9 +44,7 @@ def figures(reader: Reader, day: date, timezone: str) -> Figures:
         on_time_share=kept / (kept + broken) if kept + broken else None,
         hails=count(booked=False),
         hails_rejected=count(Status.REJECTED, booked=False),
-        mean_wait_minutes=round(total("wait", *_CARRIED, booked=False) / 60 / hails, 2)
-        if hails
-        else None,
+        mean_wait_minutes=round(waited / hails, 2) if hails else None,
         cancelled=count(Status.CANCELLED),
         no_shows=count(Status.NO_SHOW),
     )

@@ -17,7 +17,7 @@ def overview(fleet: Fleet, since: int, until: int) -> dict[str, Any]:
     """Each vehicle has the rides of its plan that fall between the two times."""
     state, books, places = fleet.engine.state, fleet.books, fleet.places
     at_risk = sorted((books.rides[name] for name in state.at_risk), key=lambda ride: ride.time)
-    forecast = fleet.world.forecast
+    forecast, regions = fleet.world.forecast, fleet.city.regions
     hails = forecast.rates[forecast.period(fleet.now + _DEMAND_AHEAD // 2)].sum(axis=1) * 60
     held = (
         books.rides[s.request.id]
@@ -31,18 +31,11 @@ def overview(fleet: Fleet, since: int, until: int) -> dict[str, Any]:
         "cursor": books.cursor,
         "timezone": fleet.city.timezone,
         "manual": fleet.settings.manual,
-        "origin": None
-        if fleet.city.regions.centres is None
-        else fleet.city.regions.centres[0].tolist(),
+        "origin": None if regions.centres is None else regions.centres[0].tolist(),
         "promises": len(state.promises),
         "regions": [
-            {"name": name, "at": at, "hails_an_hour": round(rate, 1)}
-            for name, at, rate in zip(
-                fleet.city.regions.names,
-                map(_rounded, places.centres_km),
-                hails.tolist(),
-                strict=True,
-            )
+            {"name": name, "at": _rounded(at), "hails_an_hour": round(float(rate), 1)}
+            for name, at, rate in zip(regions.names, places.centres_km, hails, strict=True)
         ],
         "vehicles": [
             _vehicle(fleet, books.vehicles[schedule.vehicle.id], schedule, since, until)

@@ -30,6 +30,7 @@ _HANDOVERS = (
     "rider_assigned",
     "leg_started",
 )
+_MOVEMENTS = ("leg_started", "leg_ended", "vehicle_located", "rider_absent", "request_reopened")
 _RELEASES = ("rider_unassigned", "booking_released", "request_reopened")
 
 
@@ -46,6 +47,11 @@ class _Ride:
     begun: int | None = None
     reported: bool = False
     ending: str | None = None
+
+    @property
+    def is_relied_on(self) -> bool:
+        """Whether it is a promise still to be kept, which nobody has been told to doubt."""
+        return self.promised and not (self.ending or self.begun or self.warned or self.unchecked)
 
 
 @dataclass
@@ -66,11 +72,7 @@ class _Story:
             self.on_leg[event["vehicle"]["id"]] = False
         elif isinstance(vehicle, str) and vehicle not in self.on_leg:
             return fault("unknown_vehicle", "names a vehicle that was never added")
-        elif (
-            kind
-            in ("leg_started", "leg_ended", "vehicle_located", "rider_absent", "request_reopened")
-            and vehicle
-        ):
+        elif kind in _MOVEMENTS and vehicle:
             if kind == "leg_started" and self.on_leg[vehicle]:
                 fault("overlap", f"begins while {vehicle!r} is on another leg")
             self.on_leg[vehicle] = kind == "leg_started"
@@ -87,9 +89,8 @@ class _Story:
         return None
 
     def _follow(self, ride: _Ride, kind: str, event: dict[str, Any]) -> Iterator[tuple[str, str]]:
-        if ride.ending and not (
-            kind == "request_reopened" and ride.ending in ("broken", "rejected")
-        ):
+        found_again = kind == "request_reopened" and ride.ending in ("broken", "rejected")
+        if ride.ending and not found_again:
             yield "status", f"goes on after it was {ride.ending}"
         if kind == "leg_started" and ride.begun is not None:
             yield "served_twice", "already had a ride"
@@ -151,11 +152,7 @@ def _audit(connection: Connection, label: str) -> Iterator[Violation]:
         ride = story.rides.pop(row.id, None)
         if fault := _disagreement(ride, row):
             yield Violation(fault[0], f"ride {row.id!r} {fault[1]}")
-        elif (
-            ride
-            and ride.promised
-            and not (ride.ending or ride.begun or ride.warned or ride.unchecked)
-        ):
+        elif ride and ride.is_relied_on:
             plans[row.vehicle].append(json.loads(row.record))
     for name in story.rides:
         yield Violation("one_answer", f"ride {name!r} has events and no row")
@@ -167,16 +164,12 @@ def _disagreement(ride: _Ride | None, row: Any) -> tuple[str, str] | None:
     if ride is None:
         return "one_answer", "has a row and no events"
     ending = row.status if row.status in _ENDINGS.values() else None
-    if (ending, row.time) != (ride.ending, ride.time) or (
-        not ending and row.vehicle != ride.vehicle
-    ):
-        return (
-            "status",
-            f"is stored as {row.status} on {row.vehicle!r}, which its events do not bear out",
-        )
+    same_vehicle = ending or row.vehicle == ride.vehicle
+    if (ending, row.time) != (ride.ending, ride.time) or not same_vehicle:
+        return "status", f"is stored as {row.status} on {row.vehicle!r}, against its events"
     if ride.booked and not (ride.promised or ride.ending):
         return "one_answer", "is a booking that was never answered"
-    if ride.promised and not (ride.ending or ride.vehicle or ride.warned or ride.unchecked):
+    if ride.is_relied_on and not ride.vehicle:
         return "broken_promise", "has no vehicle, and nobody was warned"
     return None
 

@@ -52,11 +52,15 @@ class Reader:
             yield [row.record for row in rows]
             after = (rows[-1].time, rows[-1].number)
 
-    def totals(self, since: int, until: int) -> Sequence[AnyRow]:
-        """For each status of bookings and of hails: how many, their value, and their waits."""
+    def totals(self, since: int, until: int, grace: int) -> Sequence[AnyRow]:
+        """For each status of bookings and of hails: how many, their value, waits and lateness."""
         groups = (rides.c.status, rides.c.booked)
         sums = (func.sum(rides.c.value).label("value"), func.sum(rides.c.wait).label("wait"))
-        query = select(*groups, func.count().label("rides"), *sums).group_by(*groups)
+        counts = (
+            func.count().label("rides"),
+            func.count().filter(rides.c.wait > grace).label("late"),
+        )
+        query = select(*groups, *counts, *sums).group_by(*groups)
         return self._read(query.where(*_matching(RideFilter(since=since, until=until))))
 
     def events(

@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 
 import polars as pl
@@ -87,23 +87,21 @@ def find_header(rows: Rows, name: str) -> tuple[int, list[str]]:
     full = [
         nth for nth, count in enumerate(filled) if count >= needed and not _is_note(rows[nth][1])
     ] or [0]
-    # A line such as "Exported:,2024-05-30,By:,Accounts" can be nearly as full as the header.
     nth = full[0]
-    for below in full[1:4]:
-        if (
-            filled[below] > filled[nth]
-            and _is_all_words(rows[below][1])
-            and not _is_all_words(rows[below + 1][1] if below + 1 < len(rows) else [])
-        ):
+    # A line such as "Exported:,2024-05-30,By:,Accounts" can be nearly as full as the header.
+    for below, next_ in pairwise(full[1:5]):
+        heads_data = _is_all_words(rows[below][1]) and not _is_all_words(rows[next_][1])
+        if heads_data and filled[below] > filled[nth]:
             nth = below
     line, cells = rows[nth]
     if len(cells) > MOST_COLUMNS:
         raise InputError(
             f"{name}: it has {len(cells):,} columns, and the limit is {MOST_COLUMNS:,}."
         )
-    if sum(bool(_DATA_CELL.fullmatch(text)) for text in cells) < (
-        1 if _is_like_next(rows, nth) else 2
-    ):
+    data, *below = (
+        [bool(_DATA_CELL.fullmatch(text)) for text in row] for _, row in rows[nth : nth + 2]
+    )
+    if sum(data) < (1 if below == [data] else 2):
         return line, distinct(cells)
     known = _DIDI_COLUMNS if _DIDI_ROW.fullmatch(",".join(cells)) else []
     return rows[nth - 1][0] if nth else 0, distinct([*known, *[""] * (len(cells) - len(known))])
@@ -157,11 +155,3 @@ def _is_note(cells: list[str]) -> bool:
 
 def _is_all_words(cells: list[str]) -> bool:
     return not any(re.match(r"\W*\d", text) for text in cells)
-
-
-def _is_like_next(rows: Rows, nth: int) -> bool:
-    """Whether the row has data in the same columns as the one below."""
-    shapes = [
-        [bool(_DATA_CELL.fullmatch(text)) for text in cells] for _, cells in rows[nth : nth + 2]
-    ]
-    return shapes[0] == shapes[-1]
