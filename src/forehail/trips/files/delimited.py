@@ -98,10 +98,10 @@ def find_header(rows: Rows, name: str) -> tuple[int, list[str]]:
         raise InputError(
             f"{name}: it has {len(cells):,} columns, and the limit is {MOST_COLUMNS:,}."
         )
-    data, *below = (
+    data, *beneath = (
         [bool(_DATA_CELL.fullmatch(text)) for text in row] for _, row in rows[nth : nth + 2]
     )
-    if sum(data) < (1 if below == [data] else 2):
+    if sum(data) < (1 if beneath == [data] else 2):
         return line, distinct(cells)
     known = _DIDI_COLUMNS if _DIDI_ROW.fullmatch(",".join(cells)) else []
     return rows[nth - 1][0] if nth else 0, distinct([*known, *[""] * (len(cells) - len(known))])
