@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/installed
 
-.PHONY: demo live test lint bench bench-service bench-policies paper
+.PHONY: demo live test pytest lint bench bench-service bench-policies paper
 
 demo: $(READY)
 	$(BIN)/forehail demo
@@ -10,7 +10,9 @@ demo: $(READY)
 live: $(READY)
 	$(BIN)/forehail demo --live
 
-test: lint
+test: lint pytest
+
+pytest: $(READY)
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(READY)

@@ -44,7 +44,9 @@ def test_one_seed_gives_the_same_bytes_in_separate_processes(trips_file, tmp_pat
     assert contents(tmp_path / "1") == contents(tmp_path / "2")
 
 
-def test_the_demo_dispatches_a_day_that_passes_the_audit(tmp_path, capsys):
+def test_the_demo_dispatches_a_day_that_passes_the_audit(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("forehail.study.demo.COMPARED_FLEETS", (20,))
+    monkeypatch.setattr("forehail.study.demo.COMPARED_SHARES", (0,))
     done = cli(capsys, "demo", "--out", tmp_path, "--json")
     assert done.status == 0
     assert done.json["served"] > done.json["bookings_accepted"] > 0

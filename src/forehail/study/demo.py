@@ -23,6 +23,7 @@ TRIPS_FILE, CITY_FILE, RUN_FOLDER = "made-up-trips.csv", "made-up.city", "run"
 LAST_DAY = FIRST_DAY + timedelta(days=DAYS - 1)
 COMPARISON_FOLDER = "comparison"
 FLEET, BOOKED = 70, 0.1
+COMPARED_FLEETS, COMPARED_SHARES = (60, 90), (0, 0.2)
 LIVE_HAILS, _LIVE_BOOKED, _LIVE_FLEET = 0.25, 0.1, 45
 _LIVE_FROM = 7 * 3600
 
@@ -52,7 +53,7 @@ def last_day(folder: Path, city: City) -> Scenario:
 
 def compare_policies(folder: Path, city: City, progress: Progress) -> Comparison:
     """Common practice against ours, on a few simulated days with two fleets."""
-    days = simulated_grid(city, [60, 90], [0, 0.2], [], range(3), None, Conditions())
+    days = simulated_grid(city, COMPARED_FLEETS, COMPARED_SHARES, [], range(3), None, Conditions())
     days = (replace(day, title=f"A made-up city: {day.title}") for day in days)
     policies = ["nearest-rebalance", "foresight"]
     return compare(days, policies, bounds=False, out=folder / COMPARISON_FOLDER, progress=progress)
