@@ -8,7 +8,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 from itertools import count, islice
@@ -203,16 +202,18 @@ def latency(server: Process, market: Market) -> None:
     )
 
 
-def restart(arguments: tuple) -> tuple[float, int]:
-    """The least time from start to ready, after a kill; and the events that there have been."""
+def restart(arguments: tuple) -> tuple[int, float, float]:
+    """The events so far, and the least time from start to ready after a kill and after a stop."""
     times = []
-    for _ in range(5):
+    for nth in range(10):
         start = time.perf_counter()
         with Process(*arguments) as server:
             wait_for(server.is_ready)
             times.append(time.perf_counter() - start)
             events = server.api.get("/overview").json()["cursor"]
-    return min(times), events
+            if nth >= 4:
+                server.stop()
+    return events, min(times[:5]), min(times[5:])
 
 
 def main() -> None:
@@ -223,12 +224,8 @@ def main() -> None:
         arguments = ("serve", city, "--db", scratch / "fleet.db", "--demand", 50)
         with (scratch / "log").open("w") as log, Process(*arguments, log=log) as server:
             send(server.url, market.vehicles())
-            print(
-                Counter(
-                    a["status"] for a in send(server.url, islice(market.bookings(), BOOKINGS))[1]
-                ),
-                "\n",
-            )
+            _, answers = send(server.url, islice(market.bookings(), BOOKINGS))
+            print(f"{sum(each['status'] == 'accepted' for each in answers):,} bookings are open.\n")
         young = restart(arguments)
         with (scratch / "log").open("a") as log, Process(*arguments, log=log) as server:
             throughput(server.url, market, scratch)
@@ -238,10 +235,10 @@ def main() -> None:
                 book_and_cancel(server.url, market, 1000)
         old = restart(arguments)
         print_table(
-            ("events in the store", "seconds to ready", "of the first"),
+            ("events in the store", "seconds to ready after a kill", "after a clean stop"),
             (
-                (f"{events:,}", f"{seconds:.2f}", f"{seconds / young[0]:.2f}")
-                for seconds, events in (young, old)
+                (f"{events:,}", f"{killed:.2f}", f"{stopped:.2f}")
+                for events, killed, stopped in (young, old)
             ),
         )
 

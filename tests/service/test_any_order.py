@@ -5,6 +5,7 @@ from contextlib import closing, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import forehail
@@ -171,6 +172,13 @@ def check_records(fleet):
     )
 
 
+def gaps(fleet):
+    """What policies will be shown, at some times to come."""
+    board, everyone = fleet.engine.state.board, np.arange(len(fleet.engine.state.schedules))
+    rows = (board.rows(everyone, 0 * everyone + fleet.now + ahead) for ahead in (0, 1800, 7200))
+    return [np.nan_to_num(each).tolist() for each in rows]
+
+
 def walk(path, other_cities, db, seed, steps, **options):
     settings, rng, seen = Settings(clock="manual", **options), random.Random(seed), set()
     with closing(Store(Database(db))) as store, closing(Engines(settings)) as engines:
@@ -193,6 +201,7 @@ def walk(path, other_cities, db, seed, steps, **options):
                 assert Snapshot.of(crowd.fleet.engine.state) == Snapshot.of(fleet.engine.state)
                 assert crowd.fleet.books.rides == fleet.books.rides
                 assert crowd.fleet.books.vehicles == fleet.books.vehicles
+                assert gaps(crowd.fleet) == gaps(fleet)
                 assert crowd.fleet.engine.due_at == fleet.engine.due_at
                 assert audit_store(Database(db)) == []
     return seen

@@ -36,8 +36,7 @@ class LiveEngine(Engine):
     def resume(self, snapshot: Snapshot, since: Iterable[Event] = ()) -> None:
         """Take up a stored state and the events that followed it. No policy is asked."""
         state = self._core.state = snapshot.restore(self._core.world)
-        for event in since:
-            state.apply(event)
+        state.replay(since)
         self._core.look_ahead(range(len(state.schedules)))
 
     def skip_to(self, time: int) -> list[Event]:

@@ -1,6 +1,7 @@
 """The fleet's state, changed only by events, so that stored events can rebuild it."""
 
 import bisect
+from collections.abc import Iterable
 from dataclasses import replace
 
 from forehail.engine import events
@@ -30,6 +31,7 @@ class State:
         self.at_risk: dict[str, events.Reason] = {}
         self.last_rider: dict[int, Request] = {}
         self.closed = False
+        self._replaying = False
 
     def promises_until(self, time: int, since: int = -NEVER) -> list[Request]:
         first = bisect.bisect_left(self.promises, since, key=_pickup)
@@ -45,6 +47,14 @@ class State:
         self.earned.append(0.0)
         self.holders |= {stop.request.id: number for stop in schedule.stops if stop.request}
         return self._refresh(number)
+
+    def replay(self, happened: Iterable[events.Event]) -> None:
+        """Apply many events, and bring the board up to date only once."""
+        self._replaying = True
+        changed = {number: None for event in happened for number in self.apply(event)}
+        self._replaying = False
+        for number in changed:
+            self._refresh(number)
 
     def apply(self, event: events.Event) -> list[int]:
         """Take in the event, and return the numbers of the vehicles whose plans it changed."""
@@ -223,6 +233,8 @@ class State:
             self.promises[first:last] = [p for p in self.promises[first:last] if p is not request]
 
     def _refresh(self, number: int, all_gaps: bool = True) -> list[int]:
+        if self._replaying:
+            return [number]
         if all_gaps:
             self.board.set_gaps(number, self.schedules[number].gaps())
         else:
