@@ -14,6 +14,11 @@ def closest(word: str, known: Iterable[str], cutoff: float = 0.7) -> str | None:
     return matches[0] if matches else None
 
 
+def first_line(error: BaseException) -> str:
+    """Another library's message, without the details that follow it."""
+    return str(error).strip().partition("\n")[0]
+
+
 def listing(names: Iterable[object], most: int = 30) -> str:
     """Names joined by commas, cut short where there are too many to read."""
     shown = [str(name) for name in names]

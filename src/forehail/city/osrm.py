@@ -6,7 +6,6 @@ import time
 from http.client import HTTPException
 from itertools import product
 from urllib.error import HTTPError
-from urllib.parse import urlsplit
 from urllib.request import HTTPRedirectHandler, build_opener
 
 import numpy as np
@@ -14,6 +13,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from forehail._arrays import Floats
 from forehail._errors import InputError, listing
+from forehail._urls import http_address
 from forehail.city.regions import Regions
 
 log = logging.getLogger(__name__)
@@ -77,12 +77,8 @@ def fetch_matrix(url: str, regions: Regions) -> Floats:
 
 
 def _table_service(url: str) -> str:
-    try:
-        parts = urlsplit(url)
-        sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-    except ValueError:
-        sound = False
-    if not sound or parts.query or parts.username:
+    parts = http_address(url)
+    if parts is None or parts.query or parts.username:
         raise InputError(
             "--travel: give the server as http://HOST:PORT, with no query or password."
         )

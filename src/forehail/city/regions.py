@@ -12,6 +12,9 @@ from forehail._compiled import kernel
 
 KM_PER_DEGREE = 111.2
 
+FARTHEST_KM = 50.0
+"""A place farther than this from every region is not in the city."""
+
 
 @dataclass(frozen=True, eq=False)
 class Regions:

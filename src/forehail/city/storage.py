@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, Field
 
-from forehail._errors import InputError
+from forehail._errors import InputError, first_line
 from forehail._files import PathLike, read_bytes, write_file
 from forehail._formats import CITY_FORMAT, check_format
 from forehail._limits import MOST_REGIONS
@@ -118,7 +118,7 @@ def unpack_city(content: bytes, path: PathLike) -> City:
         ValueError,
         tokenize.TokenError,
     ) as error:
-        cause = str(error).strip().partition("\n")[0]
+        cause = first_line(error)
         raise InputError(
             f"{path}: this is not a city, or it is damaged ({cause}). Make one with `forehail fit`."
         ) from error

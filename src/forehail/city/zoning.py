@@ -10,7 +10,7 @@ import polars as pl
 
 from forehail._arrays import Floats, Ints
 from forehail._errors import InputError
-from forehail.city.regions import Regions, to_degrees, to_km
+from forehail.city.regions import FARTHEST_KM, Regions, to_degrees, to_km
 from forehail.trips.clean import FAR_OFF
 from forehail.trips.columns import COORDINATES, ZONES
 from forehail.trips.side_tables import Zones, zone_key
@@ -24,7 +24,6 @@ FEW_ZONES = 12
 TRIPS_A_REGION = 10
 
 _KMEANS_POINTS = 100_000
-_LEAST_REACH_KM = 50.0
 
 
 class Reach(NamedTuple):
@@ -38,7 +37,7 @@ class Reach(NamedTuple):
         """Many times as far from the middle as nine trips in ten go."""
         middle = np.median(trips.points("pickup"), axis=0)
         usual = np.quantile(_farthest_end(trips, middle), 0.9, method="lower")
-        return cls(middle, max(_LEAST_REACH_KM, 4 * float(usual)))
+        return cls(middle, max(FARTHEST_KM, 4 * float(usual)))
 
     def without_far_trips(self, trips: Trips) -> Trips:
         return trips.without(
@@ -151,7 +150,7 @@ def place_trips(trips: Trips, regions: Regions) -> Trips:
         regions.nearest(trips.points(end)) for end in ("pickup", "dropoff")
     )
     table = trips.table.with_columns(from_region=origin, to_region=destination)
-    far = np.maximum(from_km, to_km_) > _LEAST_REACH_KM
+    far = np.maximum(from_km, to_km_) > FARTHEST_KM
     return trips.with_table(table).without({FAR_OFF: pl.lit(pl.Series(far))})
 
 

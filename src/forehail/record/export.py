@@ -6,7 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
-from forehail._errors import InputError, unknown
+from forehail._errors import InputError, first_line, unknown
 from forehail._files import PathLike, read_text, write_folder
 from forehail._formats import RUN_FORMAT
 from forehail.record.audit.evidence import Given, Spot, read_given
@@ -33,7 +33,7 @@ def export(folder: PathLike, *, to: str, out: PathLike | None = None) -> list[Pa
         try:
             table = _with_points(_typed(folder / f"{name}.csv", given), given)
         except pl.exceptions.PolarsError as error:
-            cause = str(error).partition("\n")[0][:200]
+            cause = first_line(error)[:200]
             raise InputError(
                 f"{folder / name}.csv is damaged ({cause}). Run the day again."
             ) from error

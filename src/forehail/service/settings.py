@@ -3,9 +3,9 @@
 import math
 import re
 from dataclasses import dataclass, field
-from urllib.parse import urlsplit
 
 from forehail._errors import InputError, unknown
+from forehail._urls import http_address
 from forehail.city.city import City
 from forehail.engine.model import Rules
 from forehail.engine.terms import USUAL_ON_TIME, check_minutes, city_rules
@@ -89,10 +89,5 @@ class Settings:
 
 
 def _check_webhook(address: str) -> None:
-    try:
-        parts = urlsplit(address)
-        sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-    except ValueError:
-        sound = False
-    if not (sound and address.isprintable() and " " not in address):
+    if not (http_address(address) and address.isprintable() and " " not in address):
         raise InputError("--webhook needs an address such as https://example.com/forehail.")

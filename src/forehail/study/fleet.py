@@ -14,6 +14,7 @@ from forehail._errors import InputError, listing, unknown
 from forehail._files import PathLike
 from forehail._limits import MOST_VEHICLES
 from forehail.city.city import City
+from forehail.city.regions import FARTHEST_KM
 from forehail.city.travel import Place
 from forehail.engine.model import Vehicle, World, features
 from forehail.study.shifts import Hours, on_duty
@@ -26,7 +27,6 @@ from forehail.trips.times import clock_seconds, read_moments
 
 log = logging.getLogger(__name__)
 
-_FARTHEST_KM = 50
 _ROLES = {
     "id": ["(vehicle|taxi|cab|car|shift)?id|vehicle|taxi|cab|car", "driver(id|name)?|name"],
     "region": [f"(start)?{ZONE}"],
@@ -196,6 +196,6 @@ def _place(row: dict[str, Any], prefix: str, city: City) -> Place | None:
         raise InputError("the city has no coordinates. Give a region instead.")
     if lat is not None and lon is not None:
         [region], [km] = regions.nearest(np.array([[lat, lon]]))
-        if km <= _FARTHEST_KM:
+        if km <= FARTHEST_KM:
             return Place(int(region), lat, lon)
     raise InputError(f"{prefix}lat and {prefix}lon are not a place in the city. Check both.")

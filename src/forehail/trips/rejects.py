@@ -31,23 +31,27 @@ def check_rejects_path(path: Path) -> None:
 def write_rejects(path: Path, account: Account, sources: Iterable[tuple[int, Table]]) -> None:
     """A CSV file of each row's file, line and reason, and then its own cells."""
     parts = [pl.DataFrame(schema=dict.fromkeys(REJECT_COLUMNS, pl.String))]
-    rejects = pl.concat(account.rejects) if account.rejects else None
-    for source, table in () if rejects is None else sources:
-        if rejects is not None and len(own := rejects.filter(source=source)):
-            names = [name for name in table.columns if not table.dtype(name).is_nested()]
-            reason = cell(LINE).replace_strict(
-                own["line"], own["reason"].cast(pl.String), default=None
-            )
-            rows = table.frame.filter(cell(LINE).is_in(own["line"].implode())).select(
-                pl.lit(table.name).alias("file"),
-                cell(LINE).cast(pl.String).alias("line"),
-                reason.alias("reason"),
-                *(
-                    table.raw(name).alias(f"{name} (its own)" if name in REJECT_COLUMNS else name)
-                    for name in names
-                ),
-            )
-            with damage_named(table.name):
-                parts.append(rows.collect(engine="streaming"))
+    if account.rejects:
+        rejects = pl.concat(account.rejects)
+        for source, table in sources:
+            if len(own := rejects.filter(source=source)):
+                parts.append(_as_written(table, own))
     listed = pl.concat(parts, how="diagonal")
     write_file(path, to_csv(listed.columns, listed.iter_rows(named=True)).encode())
+
+
+def _as_written(table: Table, rejects: pl.DataFrame) -> pl.DataFrame:
+    lines, reasons = rejects["line"], rejects["reason"].cast(pl.String)
+    cells = (
+        table.raw(name).alias(f"{name} (its own)" if name in REJECT_COLUMNS else name)
+        for name in table.columns
+        if not table.dtype(name).is_nested()
+    )
+    rows = table.frame.filter(cell(LINE).is_in(lines.implode())).select(
+        pl.lit(table.name).alias("file"),
+        cell(LINE).cast(pl.String).alias("line"),
+        cell(LINE).replace_strict(lines, reasons, default=None).alias("reason"),
+        *cells,
+    )
+    with damage_named(table.name):
+        return rows.collect(engine="streaming")

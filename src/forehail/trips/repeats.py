@@ -118,7 +118,7 @@ def _with_whole_rows(suspects: pl.DataFrame, reopen: Reopen) -> pl.DataFrame:
     layouts: dict[str, int] = {}
     for source, table in reopen():
         if len(lines := suspects.filter(source=source)["line"]):
-            layout = layouts.setdefault(str(table.sample.schema), len(layouts))
+            layout = layouts.setdefault(str(table.frame.collect_schema()), len(layouts))
             whole = pl.struct(*map(cell, table.columns)).hash()
             rows = table.frame.filter(cell(LINE).is_in(lines.implode()))
             rows = rows.select(

@@ -8,13 +8,11 @@ import numpy as np
 
 from forehail._errors import InputError, unknown
 from forehail.city.city import City
-from forehail.city.regions import KM_PER_DEGREE
+from forehail.city.regions import FARTHEST_KM, KM_PER_DEGREE
 from forehail.city.travel import Place
 from forehail.trips.side_tables import zone_key
 
 Km = tuple[float, float]
-
-_FARTHEST_KM = 50
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,11 +46,8 @@ class Gazetteer:
         """Coordinates decide the region, where both the place and the city have them."""
         names = self._regions.names
         if lat is not None and lon is not None and self._regions.centres is not None:
-            point = self._km(lat, lon)
-            km, nearest = min((math.dist(point, at), nth) for nth, at in enumerate(self.centres_km))
-            if self._regions.shapes:
-                [nearest], [km] = self._regions.nearest(np.array([[lat, lon]]))
-            if km > _FARTHEST_KM:
+            nearest, km = self._nearest(lat, lon)
+            if km > FARTHEST_KM:
                 raise InputError(
                     f"{lat}, {lon} is {km:,.0f} km from the city. "
                     "Check that latitude and longitude are not swapped."
@@ -100,6 +95,15 @@ class Gazetteer:
     @cached_property
     def _has_own_zones(self) -> bool:
         return dict(self._regions.zones) == self._numbers
+
+    def _nearest(self, lat: float, lon: float) -> tuple[int, float]:
+        """`Regions.nearest` for one point. Only shapes need its arrays."""
+        if self._regions.shapes:
+            [region], [km] = self._regions.nearest(np.array([[lat, lon]]))
+        else:
+            point = self._km(lat, lon)
+            km, region = min((math.dist(point, at), nth) for nth, at in enumerate(self.centres_km))
+        return region, km
 
     def _km(self, lat: float, lon: float) -> Km:
         """`to_km` for one point, which is asked too often to go through arrays."""

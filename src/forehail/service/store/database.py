@@ -21,7 +21,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
-from forehail._errors import InputError
+from forehail._errors import InputError, first_line
 
 AnyRow = Row[*tuple[Any, ...]]
 
@@ -117,8 +117,8 @@ def all_rows(connection: Connection, table: Table) -> Iterator[AnyRow]:
 
 def cause(error: Exception) -> str:
     """The database's own words, on one line."""
-    words = str(error.orig if isinstance(error, DBAPIError) else error)
-    return words.strip().partition("\n")[0].rstrip(".")
+    own = error.orig if isinstance(error, DBAPIError) else None
+    return first_line(own or error).rstrip(".")
 
 
 def _parse(address: str) -> URL:

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import polars as pl
 
-from forehail._errors import InputError
+from forehail._errors import InputError, first_line
 from forehail._files import read_bytes
 from forehail._limits import MOST_UNPACKED_BYTES
 from forehail.trips.files.archives import Unpacker, files_in, is_workbook
@@ -88,7 +88,7 @@ def damage_named(name: str) -> Iterator[None]:
             raise InputError(
                 f"{name}: cannot be read ({error.strerror}). Check the path."
             ) from error
-        cause = str(error).strip().partition("\n")[0][:200]
+        cause = first_line(error)[:200]
         raise InputError(
             f"{name}: the file is damaged or cut short ({cause}). Export it again."
         ) from error

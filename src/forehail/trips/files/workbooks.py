@@ -7,7 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
-from forehail._errors import InputError
+from forehail._errors import InputError, first_line
 from forehail._limits import MOST_WORKBOOK_BYTES, MOST_WORKBOOK_CELLS, in_bytes
 from forehail.trips.files.delimited import HEAD_ROWS, find_header
 from forehail.trips.table import LINE, Table
@@ -32,7 +32,7 @@ def sheets(path: Path, name: str, most_bytes: int) -> Iterator[Table]:
                 label = name if len(workbook.sheet_names) == 1 else f"{name}, sheet {title!r}"
                 yield _table(sheet.to_polars(), label, epoch)
     except fastexcel.FastExcelError as error:
-        cause = str(error).strip().partition("\n")[0][:200]
+        cause = first_line(error)[:200]
         raise InputError(
             f"{name}: the workbook is damaged, or has a password ({cause}). Save it again."
         ) from error
