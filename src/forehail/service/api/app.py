@@ -9,7 +9,7 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
 from forehail.service.answers import ProblemDetails
-from forehail.service.api import console, events, operators, rides, vehicles
+from forehail.service.api import console, events, monitoring, operators, rides, vehicles
 from forehail.service.api.gate import Gate, refusal
 from forehail.service.bodies import explain
 from forehail.service.problems import Problem, invalid
@@ -35,7 +35,7 @@ def make_app(writer: Writer, is_stopping: Callable[[], bool]) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.writer, app.state.is_stopping = writer, is_stopping
-    for module in (rides, vehicles, events, operators, console):
+    for module in (rides, vehicles, events, monitoring, operators, console):
         app.include_router(module.router)
     app.add_middleware(Gate, writer)
 

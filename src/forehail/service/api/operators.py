@@ -3,8 +3,7 @@
 from datetime import date, datetime
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Request, Response
-from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from fastapi import APIRouter, Query, Request
 from starlette.concurrency import run_in_threadpool
 from starlette.responses import StreamingResponse
 
@@ -14,7 +13,6 @@ from forehail.service import answers, reports
 from forehail.service.api.callers import (
     Client,
     ClientOrDriver,
-    Monitor,
     Operator,
     PathId,
     upload,
@@ -24,24 +22,9 @@ from forehail.service.bodies import ClockBody, KeyBody, Time
 from forehail.service.fleet import access, cities, clock
 from forehail.service.fleet.fleet import Fleet
 from forehail.service.fleet.places import Spot
-from forehail.service.problems import Problem, invalid
-from forehail.service.writer import STANDING_BY
+from forehail.service.problems import invalid
 
 router = APIRouter(tags=["operations"])
-
-
-@router.get("/healthz")
-async def health(request: Request) -> answers.Health:
-    """200 while this process is the fleet's writer and can commit. It needs no key."""
-    if trouble := request.app.state.writer.trouble:
-        raise Problem(503, "standby" if trouble == STANDING_BY else "unavailable", trouble)
-    return answers.Health(status="ready")
-
-
-@router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
-def metrics(call: Monitor) -> Response:
-    """For Prometheus."""
-    return Response(generate_latest(call.writer.metrics.registry), media_type=CONTENT_TYPE_LATEST)
 
 
 @router.get("/v1/clock")
