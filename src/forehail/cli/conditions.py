@@ -42,6 +42,10 @@ _OPTIONS = {
     "on_time": _option(
         float, "LEVEL", "Leave a margin for this share of drives. With noise, by default 0.995."
     ),
+    "upfront_fares": Annotated[
+        bool | None,
+        Option("--upfront-fares", help="Show policies each recorded fare, not the expected one."),
+    ],
 }
 
 Given = dict[str, Any]

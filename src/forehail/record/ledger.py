@@ -101,6 +101,11 @@ class Ledger:
             case events.ProposalRefused():
                 self.refusals[str(event.rule)] += 1
 
+    def charge(self, request: str, fare: float) -> None:
+        """Record what a ride pays in the end, in place of the value that the engine was told."""
+        outcome = self.outcomes[request]
+        outcome.request = replace(outcome.request, value=fare)
+
     def _settle(self, request: str, status: Status, time: int, reason: str = "") -> Outcome:
         outcome = self.outcomes[request]
         outcome.status, outcome.settled, outcome.reason = status, time, reason

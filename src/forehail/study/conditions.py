@@ -32,6 +32,7 @@ class Conditions:
     breakdowns: float = 0.0
     travel_noise: bool = False
     on_time: float | None = None
+    upfront_fares: bool = False
 
     def __post_init__(self) -> None:
         if self.rules not in ("realistic", "paper"):

@@ -19,7 +19,7 @@ from forehail.engine.model import Request, World, features
 from forehail.study.conditions import Conditions
 from forehail.study.drawing import check_share, draw_bookings, draw_points, draw_requests
 from forehail.study.fleet import make_fleet
-from forehail.study.mishaps import draw_mishaps
+from forehail.study.mishaps import draw_mishaps, travel_noise
 from forehail.study.scenario import Scenario
 from forehail.trips.clean import clean, rounding_of, spread_rounded_times
 from forehail.trips.pile import Pile
@@ -82,7 +82,7 @@ def day_of_records(
     day = parse_day(day, "--day")
     records, world = _on_days(trips, day, conditions.days, city, seed), conditions.world(city, day)
     table = records.table.filter(stream(seed, "sample").random(len(records)) < sample)
-    requests = _recorded_requests(table, city, world)
+    requests, expected = _recorded_requests(table, city, world)
 
     notes = []
     if seen := [each for each in city.provenance.days if 0 <= (each - day).days < conditions.days]:
@@ -103,8 +103,19 @@ def day_of_records(
             notes.append(f"The bookings that the records mark were set aside: {drawn}")
         elif booked:
             notes.append(f"The records mark no bookings: {drawn}")
-    scenario = _scenario(city, world, day, fleet, requests, sample, booked, conditions, seed)
-    return replace(scenario, title=f"Replay of {scenario.title}", notes=(*notes, *scenario.notes))
+    if conditions.upfront_fares:
+        expected = {}
+    elif expected:
+        notes.append("Policies saw each ride's expected fare. It paid the recorded one.")
+    scenario = _scenario(
+        city, world, day, fleet, requests, sample, booked, conditions, seed, records
+    )
+    return replace(
+        scenario,
+        title=f"Replay of {scenario.title}",
+        notes=(*notes, *scenario.notes),
+        expected_values=expected,
+    )
 
 
 def simulated_day(
@@ -150,15 +161,20 @@ def _scenario(
     booked: float,
     conditions: Conditions,
     seed: int,
+    records: Trips | None = None,
 ) -> Scenario:
     vehicles = make_fleet(fleet, city, world, day, conditions.days, stream(seed, "fleet"))
+    mishaps, notes = draw_mishaps(conditions, world, vehicles, requests, seed), []
+    if conditions.travel_noise:
+        noise, source = travel_noise(city, records)
+        mishaps, notes = replace(mishaps, noise=noise), [source]
     return Scenario(
         title=f"{day:%A} {day}" if conditions.days == 1 else f"{conditions.days} days from {day}",
         world=replace(world, forecast=world.forecast.scaled(market_share * (1 - booked))),
         regions=city.regions,
         vehicles=vehicles,
-        mishaps=draw_mishaps(conditions, city, world, vehicles, requests, seed),
-        notes=(conditions.describe(world),),
+        mishaps=mishaps,
+        notes=(*notes, conditions.describe(world)),
         requests=tuple(requests),
         day=day.isoformat(),
         booked_share=booked,
@@ -200,12 +216,17 @@ def _on_days(pile: Pile, day: date, count: int, city: City, seed: int) -> Trips:
     return placed.with_table(placed.table.sort("time", maintain_order=True))
 
 
-def _recorded_requests(table: pl.DataFrame, city: City, world: World) -> list[Request]:
-    """Each is named for its line in the file, and is worth its fare if the city uses fares."""
+def _recorded_requests(
+    table: pl.DataFrame, city: City, world: World
+) -> tuple[list[Request], dict[str, float]]:
+    """Return the requests, and the expected value of each that is worth a recorded fare.
+
+    Each is named for its line in the file.
+    """
     forecast, locate = world.forecast, world.travel.locate
     uses_fares, one_file = city.provenance.values_from == "fares", table["source"].max() == 0
     periods = forecast.period(table["time"].to_numpy()).tolist()
-    requests = []
+    requests, expected = [], {}
     for row, period in zip(table.iter_rows(named=True), periods, strict=True):
         origin = locate(Place(row["from_region"], row.get("pickup_lat"), row.get("pickup_lon")))
         target = locate(Place(row["to_region"], row.get("dropoff_lat"), row.get("dropoff_lon")))
@@ -219,9 +240,12 @@ def _recorded_requests(table: pl.DataFrame, city: City, world: World) -> list[Re
             row["party"],
             features(row["needs"]) if row["needs"] else (),
         )
-        paid = uses_fares and row["fare"]
-        requests.append(replace(request, value=paid) if paid else _at_own_length(request, world))
-    return requests
+        request = _at_own_length(request, world)
+        if uses_fares and row["fare"]:
+            expected[request.id] = request.value
+            request = replace(request, value=row["fare"])
+        requests.append(request)
+    return requests, expected
 
 
 def _at_own_length(request: Request, world: World) -> Request:

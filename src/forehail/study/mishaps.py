@@ -4,18 +4,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from forehail._arrays import Floats
 from forehail._seeds import stream
 from forehail.city.city import City
+from forehail.city.estimates import trip_km
 from forehail.engine.model import Request, Vehicle, World
 from forehail.study.conditions import Conditions
 from forehail.study.scenario import Breakdown, Cancellation, Change, Mishaps
+from forehail.trips.trips import Trips
 
+_FEWEST_DRIVES = 300
 _CHANGES = 60 * np.array([-60, -30, -15, 15, 30, 60])
 
 
 def draw_mishaps(
     conditions: Conditions,
-    city: City,
     world: World,
     vehicles: Sequence[Vehicle],
     requests: Sequence[Request],
@@ -48,5 +51,26 @@ def draw_mishaps(
         start = max(vehicle.start, forecast.start)
         end = min(vehicle.end or forecast.end, forecast.end)
         breakdowns.append(Breakdown(int(rng.integers(start, max(start + 1, end))), vehicle.id))
-    noise = city.driving.residuals if conditions.travel_noise else None
-    return Mishaps(tuple(cancellations), tuple(changes), tuple(no_shows), tuple(breakdowns), noise)
+    return Mishaps(tuple(cancellations), tuple(changes), tuple(no_shows), tuple(breakdowns))
+
+
+def travel_noise(city: City, records: Trips | None) -> tuple[Floats, str]:
+    """Return the residuals that stretch a day's drives, and a note that says whose they are.
+
+    The city's own residuals set the margin, so they would test it on the data that it was made
+    from. A replay uses those of the replayed trips wherever it has enough.
+    """
+    if records is not None:
+        seconds, planned = records.floats("seconds"), city.driving.predict(records, city.regions)
+        timed = ~np.isnan(seconds)
+        if not records.by_zone:
+            timed &= trip_km(records, city.regions) > 0.3
+        if timed.sum() >= _FEWEST_DRIVES:
+            ratio = np.clip(seconds / planned, 1 / 4, 4)[timed]
+            residuals = np.column_stack([planned[timed], ratio])
+            residuals = residuals[np.argsort(planned[timed], kind="stable")]
+            return residuals, "Drives stray from plan as the replayed trips did."
+    return city.driving.residuals, (
+        "Drives stray from plan as the city's own trips did. Those also set the margin, so expect "
+        "more lateness on other days."
+    )

@@ -97,6 +97,9 @@ def run(
     teach(scenario, seed, dispatcher, booker)
     timed = _Timed(dispatcher)
     ledger = Ledger(simulate(scenario, timed, booker, seed, progress))
+    for request in scenario.requests:
+        if request.id in scenario.expected_values:
+            ledger.charge(request.id, request.value)
     if ledger.refusals:
         counts = ", ".join(f"{count:,} {rule}" for rule, count in ledger.refusals.most_common())
         log.warning("The engine refused some of the policies' proposals: %s.", counts)

@@ -1,6 +1,7 @@
 """A day to dispatch, whatever it came from."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from forehail._arrays import Floats
@@ -45,6 +46,9 @@ class Scenario:
     Requests made in the same second arrive in the order given. Without a `timezone`, times are
     written as steps. `notes` say what was drawn or assumed rather than recorded. `day`,
     `booked_share` and `seed` say how it was made, and pair its runs in a comparison.
+
+    A request's value is what it pays in the end. Where a meter decides that, the engine and the
+    policies are told its entry in `expected_values` instead.
     """
 
     title: str
@@ -60,6 +64,7 @@ class Scenario:
     value_unit: str = "value"
     notes: tuple[str, ...] = ()
     history: History | None = None
+    expected_values: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def tick(self) -> int:

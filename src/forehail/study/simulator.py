@@ -35,8 +35,10 @@ def simulate(
     breakdowns, each in the order given.
     """
     world, mishaps, end = scenario.world, scenario.mishaps, scenario.world.forecast.end
+    expected = scenario.expected_values
     script: list[tuple[int, _Happening]] = [
-        (request.made_at, request) for request in scenario.requests
+        (each.made_at, replace(each, value=expected[each.id]) if each.id in expected else each)
+        for each in scenario.requests
     ]
     script += [(each.time, each) for each in mishaps.changes]
     script += [(each.time, each) for each in mishaps.cancellations]
