@@ -1,5 +1,7 @@
 """How well a fit predicts days that it has not seen, beside a naive estimate."""
 
+import logging
+
 import numpy as np
 import polars as pl
 from pydantic.dataclasses import dataclass
@@ -7,13 +9,18 @@ from pydantic.dataclasses import dataclass
 from forehail._arrays import Floats, Ints
 from forehail._logs import silenced
 from forehail.city.demand import BUCKET, IS_WEEKEND, Tally, estimate_pickups, kind_of
-from forehail.city.driving import estimate_driving
-from forehail.city.estimates import estimate_travel, trip_km
 from forehail.city.regions import Regions
+from forehail.city.shrinkage import NaiveTravel, is_smaller, learn_travel
 from forehail.trips.trips import Trips
+
+log = logging.getLogger(__name__)
 
 _FEWEST_DAYS = 3
 _MOST_DAYS_HELD_OUT = 7
+# Rounding times to whole seconds can cost less than this, and is no cause for a warning.
+_LEAST_MINUTES_SHOWN = 0.01
+# Counts of a day or two are noisy, so the naive demand estimate often wins by a little.
+_CLEARLY_WORSE = 1.1
 
 
 @dataclass(frozen=True)
@@ -32,42 +39,82 @@ class Accuracy:
 
 
 def held_out_accuracy(
-    trips: Trips, tally: Tally, regions: Regions, given: Ints | None
+    trips: Trips,
+    tally: Tally,
+    regions: Regions,
+    *,
+    given: Ints | None = None,
+    routed: Floats | None = None,
 ) -> Accuracy | None:
-    """Hold out the last fifth of the days. `given` is a travel matrix that was not learned."""
+    """Learn from all but the last fifth of the days, and measure the errors on those.
+
+    Logs a warning if the naive estimate did better: at all for travel, and clearly for demand.
+
+    Args:
+        trips: Trips that are placed in the regions.
+        tally: The pickups of every day.
+        regions: The city's regions.
+        given: The user's own seconds for each pair of regions.
+        routed: A router's seconds for each pair. They are scaled to the earlier days alone.
+
+    Returns:
+        The errors, or None if there are fewer than three days.
+    """
     days = tally.days
     if len(days) < _FEWEST_DAYS:
         return None
     count = min(max(1, len(days) // 5), _MOST_DAYS_HELD_OUT)
     earlier = pl.col("day") < int(days[-count])
     train, test = (trips.with_table(trips.table.filter(part)) for part in (earlier, ~earlier))
-    timed = all(part.table["seconds"].count() for part in (train, test))
     travel: tuple[float | None, float | None] = (None, None)
-    if timed:
+    if all(part.table["seconds"].count() for part in (train, test)):
         with silenced():
-            ride_seconds = estimate_travel(train, regions)[0] if given is None else given
-        lengths = [
-            np.ones(len(part)) if part.by_zone else trip_km(part, regions) + 0.1
-            for part in (train, test)
-        ]
-        naive = lengths[1] * np.nanmedian(train.floats("seconds") / lengths[0])
-        learned = estimate_driving(train, regions, ride_seconds, given=given is not None).predict(
-            test, regions
+            _, driving = learn_travel(train, regions, given=given, routed=routed)
+        learned, naive = (
+            _mean(abs(model.predict(test, regions) - test.floats("seconds")) / 60)
+            for model in (driving, NaiveTravel.of(train, regions))
         )
-        actual = test.floats("seconds")
-        travel = (_error(learned / 60, actual / 60), _error(naive / 60, actual / 60))
+        travel = (learned, naive)
+        if learned >= naive + _LEAST_MINUTES_SHOWN:
+            _warn_of_travel(learned, naive, given=given is not None)
+    return Accuracy(count, *travel, *_demand_errors(tally, count))
 
+
+def _warn_of_travel(learned: float, naive: float, *, given: bool) -> None:
+    log.warning(
+        "On the days held out, travel times were off by %.2f minutes a trip, which is worse than "
+        "a naive estimate (%.2f). %s",
+        learned,
+        naive,
+        "Check that the matrix is in seconds and fits these trips, or leave --travel out."
+        if given
+        else "Give more trips or fewer --regions, or use --since and --until if the last days "
+        "are unlike the others.",
+    )
+
+
+def _demand_errors(tally: Tally, count: int) -> tuple[float, float]:
+    """Return the learned and the naive error on the last `count` days, and warn if need be."""
+    days, regions = tally.days, tally.pickups.shape[2]
     pickups = estimate_pickups(days[:-count], tally.pickups[:-count]) * (BUCKET / 60)
-    hourly = pickups.reshape(len(pickups), 24, -1, len(regions)).sum(axis=2)
+    hourly = pickups.reshape(len(pickups), 24, -1, regions).sum(axis=2)
     seen, unseen = days[:-count], days[-count:]
     like = [_last_like_day(day, seen) for day in unseen]
     counted, repeated = (
-        tally.pickups[np.searchsorted(days, some)].reshape(count, 24, -1, len(regions)).sum(axis=2)
+        tally.pickups[np.searchsorted(days, some)].reshape(count, 24, -1, regions).sum(axis=2)
         for some in (unseen, np.array(like))
     )
-    return Accuracy(
-        count, *travel, _error(hourly[kind_of(unseen)], counted), _error(repeated, counted)
-    )
+    errors, naive_errors = abs(hourly[kind_of(unseen)] - counted), abs(repeated - counted)
+    learned, naive = _mean(errors), _mean(naive_errors)
+    if learned > _CLEARLY_WORSE * naive and is_smaller(naive_errors, errors):
+        log.warning(
+            "On the days held out, demand was off by %.2f pickups in a region and an hour, which "
+            "is worse than a naive estimate (%.2f). If demand has changed, use --since to learn "
+            "from the recent days alone.",
+            learned,
+            naive,
+        )
+    return learned, naive
 
 
 def _last_like_day(day: Ints, seen: Ints) -> Ints:
@@ -76,5 +123,5 @@ def _last_like_day(day: Ints, seen: Ints) -> Ints:
     return np.asarray(seen[likeness == likeness.max()][-1])
 
 
-def _error(estimate: Floats | Ints, actual: Floats | Ints) -> float:
-    return round(float(np.nanmean(abs(estimate - actual))), 3)
+def _mean(errors: Floats) -> float:
+    return round(float(np.nanmean(errors)), 3)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from forehail._arrays import Floats, Ints
+from forehail._arrays import Bools, Floats, Ints
 from forehail.city.demand import BUCKET, BUCKETS, IS_WEEKEND, KINDS, kind_of
 from forehail.city.estimates import km_between, pair_medians, shrink, trip_km
 from forehail.city.regions import Regions
@@ -59,21 +59,20 @@ class Driving:
 
 
 def estimate_driving(trips: Trips, regions: Regions, ride_seconds: Ints, *, given: bool) -> Driving:
-    """Learn from placed trips. With no durations, traffic is even and there are no residuals.
+    """Learn the traffic, and from trips with coordinates the times from point to point.
 
     `ride_seconds` are the times in usual traffic if they were `given`, and else the trips' medians.
+    With no durations, traffic is even. The result has no spots or residuals: see `with_samples`.
     """
-    seconds, rng, size = trips.floats("seconds"), np.random.default_rng(0), len(regions)
-    timed, when, pair = ~np.isnan(seconds), _when(trips), _pair(trips)
+    seconds, size = trips.floats("seconds"), len(regions)
+    timed, when, pair = _informative(trips, regions), _when(trips), _pair(trips)
     driving = Driving(ride_seconds, np.ones((len(KINDS), BUCKETS)), np.zeros((0, 2)))
     if not trips.by_zone and regions.centres is not None:
         km = trip_km(trips, regions)
-        # A trip that ends where it began went somewhere else, and says nothing about the road.
-        timed &= km > _LOOP_KM
         typical = shrink(
             *pair_medians(trips, np.maximum(km, 0.05), size), km_between(regions.centres)
         )
-        driving = replace(driving, km=typical, spots=_spots(trips, regions.centres, rng))
+        driving = replace(driving, km=typical)
 
         def misfit(base: float) -> float:
             predicted = replace(driving, base=base).predict(trips, regions)
@@ -95,11 +94,28 @@ def estimate_driving(trips: Trips, regions: Regions, ride_seconds: Ints, *, give
             total = np.bincount(cells, np.log(driving.slowness[when])[timed], size**2)
             met = np.exp(total / (np.bincount(cells, minlength=size**2) + 1)).reshape(size, size)
             driving = replace(driving, usual_seconds=np.ceil(ride_seconds / met).astype(np.int64))
-    sample = rng.permutation(np.flatnonzero(timed))[:_RESIDUALS]
+    return driving
+
+
+def with_samples(driving: Driving, trips: Trips, regions: Regions) -> Driving:
+    """Add the spots where trips began and ended, and the residuals of those with a duration."""
+    seconds, rng = trips.floats("seconds"), np.random.default_rng(0)
+    if not trips.by_zone and regions.centres is not None:
+        driving = replace(driving, spots=_spots(trips, regions.centres, rng))
+    sample = rng.permutation(np.flatnonzero(_informative(trips, regions)))[:_RESIDUALS]
     planned = driving.predict(trips, regions)[sample]
     ratio = np.clip(seconds[sample] / planned, 1 / _WILDEST_RATIO, _WILDEST_RATIO)
     residuals = np.column_stack([planned, ratio])[np.argsort(planned, kind="stable")]
     return replace(driving, residuals=residuals)
+
+
+def _informative(trips: Trips, regions: Regions) -> Bools:
+    """Mark the trips whose durations say something about the road."""
+    timed = ~np.isnan(trips.floats("seconds"))
+    if trips.by_zone or regions.centres is None:
+        return timed
+    # A trip that ends where it began went somewhere else in between.
+    return timed & (trip_km(trips, regions) > _LOOP_KM)
 
 
 def _pair(trips: Trips) -> tuple[Ints, Ints]:

@@ -23,28 +23,60 @@ _SHORTEST_RIDE = 30
 _FARE_PRIOR_TRIPS = 5.0
 
 
-def estimate_travel(trips: Trips, regions: Regions) -> tuple[Ints, str]:
-    """Seconds for a ride between each pair of regions, and what they rest on."""
-    size, seconds, source = len(regions), trips.floats("seconds"), "observed durations"
-    if np.isnan(seconds).all():
-        source = "distance"
-        if regions.centres is None:
-            raise InputError(
-                f"{trips.name}: the trips have neither durations nor positions, so travel times "
-                "cannot be learned. Add --column dropoff_time=NAME, --zones FILE or --travel FILE."
-            )
-        log.warning("The trips have no durations, so travel times are guessed from distance.")
-        if trips.by_zone:
-            return _whole(_SECONDS_TO_START + _SECONDS_A_KM * km_between(regions.centres)), source
-        seconds = _SECONDS_TO_START + _SECONDS_A_KM * trip_km(trips, regions)
-    medians, counts = pair_medians(trips, seconds, size)
+def estimate_travel(
+    trips: Trips, regions: Regions, routed: Floats | None = None
+) -> tuple[Ints, str]:
+    """Estimate the seconds of a ride between each pair of regions.
+
+    Each pair's median is drawn toward a power law, fitted to all pairs, in the pair's distance.
+    Where `routed` has a router's seconds for a pair, those stand in for the distance. A router
+    times empty roads, so the trips set the scale, and it only says which pairs take longer.
+
+    Returns:
+        The seconds as [origin, destination], and what the trips gave: durations or distance.
+    """
+    if np.isnan(seconds := trips.floats("seconds")).all():
+        return _guess_travel(trips, regions, routed), "distance"
+    return _from_durations(trips, seconds, regions, routed), "observed durations"
+
+
+def _from_durations(trips: Trips, seconds: Floats, regions: Regions, routed: Floats | None) -> Ints:
+    medians, counts = pair_medians(trips, seconds, len(regions))
     if regions.centres is None:
         # A pair seen once or twice may be a fluke, and must not become everyone's short cut.
         trusted = shortest_path(np.where(counts >= 3, medians, 0), directed=False)
         distance = _through_neighbours(np.where(np.isinf(trusted), medians, trusted))
     else:
         distance = km_between(regions.centres)
-    return _whole(shrink(medians, counts, _power_law(medians, counts, distance))), source
+    prior = _power_law(medians, counts, distance)
+    if routed is not None:
+        has_route = ~np.isnan(routed)
+        if counts[has_route].any():
+            routed = _power_law(medians, counts * has_route, routed)
+        prior = np.where(has_route, routed, prior)
+    return whole_seconds(shrink(medians, counts, prior))
+
+
+def _guess_travel(trips: Trips, regions: Regions, routed: Floats | None) -> Ints:
+    """Estimate the seconds between regions when no trip has a duration."""
+    if regions.centres is None:
+        raise InputError(
+            f"{trips.name}: the trips have neither durations nor positions, so travel times "
+            "cannot be learned. Add --column dropoff_time=NAME, --zones FILE or --travel FILE."
+        )
+    if trips.by_zone:
+        guess = whole_seconds(_SECONDS_TO_START + _SECONDS_A_KM * km_between(regions.centres))
+    else:
+        seconds = _SECONDS_TO_START + _SECONDS_A_KM * trip_km(trips, regions)
+        guess = _from_durations(trips, seconds, regions, None)
+    if routed is None:
+        log.warning("The trips have no durations, so travel times are guessed from distance.")
+        return guess
+    log.warning(
+        "The trips have no durations, so OSRM's times could not be scaled to them. Its times are "
+        "for empty roads, and real trips can take twice as long."
+    )
+    return whole_seconds(np.where(np.isnan(routed), guess, routed))
 
 
 def complete_matrix(seconds: Floats, name: str) -> Ints:
@@ -61,16 +93,6 @@ def complete_matrix(seconds: Floats, name: str) -> Ints:
         log.warning("%s: no drive takes even two minutes. The matrix must be in seconds.", name)
     known = np.where(np.isnan(known), known.T, known)
     return np.rint(np.where(np.isnan(known), _through_neighbours(known), known)).astype(np.int64)
-
-
-def complete_from_trips(seconds: Floats, learned: Ints, name: str) -> Ints:
-    """A router's matrix, with its blanks and its diagonal taken from what the trips show."""
-    blanks = int((np.isnan(seconds) & ~np.eye(len(seconds), dtype=bool)).sum())
-    if blanks and np.isnan(seconds).all():
-        raise InputError(f"{name}: it found no route at all. Load this city's map into it.")
-    if blanks:
-        log.warning("%s: %d pairs have no route, so their times come from the trips.", name, blanks)
-    return _whole(np.where(np.isnan(seconds), learned, seconds))
 
 
 def estimate_values(trips: Trips, ride_seconds: Ints) -> tuple[Floats, str]:
@@ -110,6 +132,12 @@ def pair_medians(trips: Trips, amounts: Floats, size: int) -> tuple[Floats, Floa
     medians, counts = np.full(size**2, np.nan), np.zeros(size**2)
     medians[found["pair"]], counts[found["pair"]] = found["amount"], found["len"]
     return medians.reshape(size, size), counts.reshape(size, size)
+
+
+def pair_counts(trips: Trips, size: int) -> Ints:
+    """Count the trips that have a duration, as [origin, destination] for `size` regions."""
+    timed = ~np.isnan(trips.floats("seconds"))
+    return np.bincount(_pairs(trips, size)[timed], minlength=size**2).reshape(size, size)
 
 
 def _mean_toward(prior: Floats | float, group: Ints, amounts: Floats, groups: int) -> Floats:
@@ -159,5 +187,6 @@ def shrink(medians: Floats, counts: Floats, prior: Floats) -> Floats:
     return np.asarray(prior * np.exp(departure * counts**2 / (counts**2 + 2)))
 
 
-def _whole(seconds: Floats) -> Ints:
+def whole_seconds(seconds: Floats) -> Ints:
+    """Round the times of rides, none to less than the shortest ride that is believed."""
     return np.maximum(np.rint(seconds), _SHORTEST_RIDE).astype(np.int64)

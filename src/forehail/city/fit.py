@@ -10,20 +10,15 @@ from forehail._arrays import Floats, Ints
 from forehail._errors import InputError
 from forehail._files import PathLike
 from forehail._limits import MOST_REGIONS
-from forehail._logs import silenced
 from forehail.city.accuracy import held_out_accuracy
 from forehail.city.city import City, Provenance
 from forehail.city.demand import Demand, estimate_demand
-from forehail.city.driving import estimate_driving
-from forehail.city.estimates import (
-    complete_from_trips,
-    complete_matrix,
-    estimate_travel,
-    estimate_values,
-)
+from forehail.city.driving import with_samples
+from forehail.city.estimates import complete_matrix, estimate_values
 from forehail.city.history import History
 from forehail.city.osrm import fetch_matrix, is_url
 from forehail.city.regions import Regions
+from forehail.city.shrinkage import learn_travel
 from forehail.city.sifting import Wishes, sift
 from forehail.trips.read import Reading, TripFiles, read_trips, sources_in, trip_paths
 from forehail.trips.rejects import check_rejects_path, write_rejects
@@ -64,7 +59,8 @@ def fit(
     del pile
     records, layout = sifted.sample, sifted.regions
 
-    ride_seconds, travel_from = _travel(records, layout, travel)
+    given, routed, travel_from = _travel_source(records, layout, travel)
+    ride_seconds, driving = learn_travel(records, layout, given=given, routed=routed)
     values, values_from = estimate_values(records, ride_seconds)
     demand = estimate_demand(sifted.tally, ride_seconds)
     provenance = Provenance(
@@ -77,14 +73,11 @@ def fit(
         travel_from=travel_from,
         values_from=values_from,
         booked_share=sifted.booked / sifted.used,
-        accuracy=held_out_accuracy(
-            records, sifted.tally, layout, None if travel is None else ride_seconds
-        ),
+        accuracy=held_out_accuracy(records, sifted.tally, layout, given=given, routed=routed),
     )
     history = _history(sifted.latest, ride_seconds, values, values_from == "fares")
     if dropped is not None:
         write_rejects(Path(dropped), sifted.account, sources_in(paths))
-    driving = estimate_driving(records, layout, ride_seconds, given=travel is not None)
     demand = Demand(_as_stored(demand.pickups), _as_stored(demand.destinations))
     return City(
         records.timezone,
@@ -92,23 +85,22 @@ def fit(
         ride_seconds,
         _as_stored(values),
         demand,
-        driving,
+        with_samples(driving, records, layout),
         provenance,
         history,
     )
 
 
-def _travel(trips: Trips, regions: Regions, source: PathLike | None) -> tuple[Ints, str]:
+def _travel_source(
+    trips: Trips, regions: Regions, source: PathLike | None
+) -> tuple[Ints | None, Floats | None, str]:
+    """Return the user's matrix or a router's, if there is one, and where travel times come from."""
     if source is None:
-        return estimate_travel(trips, regions)
-    if not is_url(source):
-        return complete_matrix(
-            read_matrix(Path(source), regions.names), str(source)
-        ), "a given matrix"
-    seconds = fetch_matrix(str(source), regions)
-    with silenced():
-        learned, _ = estimate_travel(trips, regions)
-    return complete_from_trips(seconds, learned, str(source)), "an OSRM server"
+        return None, None, "observed durations" if trips.table["seconds"].count() else "distance"
+    if is_url(source):
+        return None, fetch_matrix(str(source), regions), "an OSRM server"
+    matrix = complete_matrix(read_matrix(Path(source), regions.names), str(source))
+    return matrix, None, "a given matrix"
 
 
 def _history(trips: Trips, ride_seconds: Ints, values: Floats, fares: bool) -> History | None:

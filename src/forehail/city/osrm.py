@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 import time
 from http.client import HTTPException
 from itertools import product
@@ -11,7 +12,7 @@ from urllib.request import HTTPRedirectHandler, build_opener
 import numpy as np
 from pydantic import BaseModel, Field, ValidationError
 
-from forehail._arrays import Floats
+from forehail._arrays import Bools, Floats, Ints
 from forehail._errors import InputError, listing
 from forehail._urls import http_address
 from forehail.city.regions import Regions
@@ -49,31 +50,47 @@ def is_url(text: object) -> bool:
 
 
 def fetch_matrix(url: str, regions: Regions) -> Floats:
-    """Seconds between the regions' centres, with NaN where the server has no sound answer."""
+    """Ask an OSRM server for the drive times between the regions' centres.
+
+    Args:
+        url: The server, as `http://HOST:PORT` or with `/table/v1/PROFILE`.
+        regions: Regions that have centres.
+
+    Returns:
+        Seconds on empty roads as [origin, destination]. They are NaN inside a region, where there
+        is no route, and for regions that have no road near their centre.
+
+    Raises:
+        InputError: If the server does not answer, is not OSRM, or has another map.
+    """
     service = _table_service(url)
     if regions.centres is None:
         raise InputError(
             "--travel: OSRM needs coordinates, and these zones have none. Add --zones."
         )
-    size, tile = len(regions), _TILE
-    while (found := _fetch_tiles(service, regions.centres, tile)) is None:
+    size, tile, astray = len(regions), _TILE, np.zeros(len(regions), bool)
+    while (seconds := _fetch_tiles(service, regions.centres, tile, astray)) is None:
         tile //= 2
         if not tile:
             raise InputError(f"{service}: every table is too big. Raise its --max-table-size.")
-    seconds, snapped = found
-    # A point off the server's map is moved to the nearest road, however far, and still gets "Ok".
-    astray = np.flatnonzero(snapped > _FARTHEST_SNAP_METRES)
-    if len(astray) > size / 2:
+    if astray.sum() > size / 2:
         raise InputError(
-            f"{service}: {len(astray)} of {size} regions lie far from any road that it knows. "
+            f"{service}: {astray.sum()} of {size} regions lie far from any road that it knows. "
             "Load this city's map into the server, and check that latitude and longitude are "
             "not swapped."
         )
-    if len(astray):
-        names = listing(regions.names[region] for region in astray)
+    if astray.any():
+        names = listing(regions.names[region] for region in np.flatnonzero(astray))
         log.warning("OSRM has no road near these regions, so it is not used for them: %s.", names)
-    seconds[astray] = seconds[:, astray] = np.nan
-    return np.where((seconds > 0) & (seconds <= 86_400), seconds, np.nan)
+    asked = np.outer(~astray, ~astray) & ~np.eye(size, dtype=bool)
+    sound = asked & (seconds > 0) & (seconds <= 86_400)
+    if asked.any() and not sound.any():
+        raise InputError(f"{service}: it found no route at all. Load this city's map into it.")
+    if blanks := int((asked & ~sound).sum()):
+        log.warning(
+            "%s: %d pairs have no route, so their times come from the trips.", service, blanks
+        )
+    return np.where(sound, seconds, np.nan)
 
 
 def _table_service(url: str) -> str:
@@ -85,31 +102,65 @@ def _table_service(url: str) -> str:
     return url.rstrip("/") + ("" if "/table/v1/" in parts.path else "/table/v1/driving")
 
 
-def _fetch_tiles(service: str, centres: Floats, tile: int) -> tuple[Floats, Floats] | None:
-    """The matrix and each point's snap distance, or None if tiles of this size are too big."""
+def _fetch_tiles(service: str, centres: Floats, tile: int, astray: Bools) -> Floats | None:
+    """Fetch the matrix, or return None if tiles of this size are too big for the server.
+
+    Regions with no road near their centre are marked in `astray`, and not asked about again.
+    """
     size = len(centres)
-    seconds, snapped = np.full((size, size), np.nan), np.zeros(size)
-    for top, left in product(range(0, size, tile), repeat=2):
-        rows, columns = centres[top : top + tile], centres[left : left + tile]
-        points = ";".join(f"{lon:.6f},{lat:.6f}" for lat, lon in (*rows, *columns))
-        numbers = [str(number) for number in range(len(rows) + len(columns))]
-        sources, destinations = ";".join(numbers[: len(rows)]), ";".join(numbers[len(rows) :])
-        reply = _ask(service, f"/{points}?sources={sources}&destinations={destinations}")
+    seconds = np.full((size, size), np.nan)
+    blocks = np.split(np.arange(size), range(tile, size, tile))
+    waiting = list(product(blocks, repeat=2))
+    while waiting:
+        rows, columns = (block[~astray[block]] for block in waiting.pop())
+        if not len(rows) or not len(columns):
+            continue
+        reply = _ask_table(service, centres[rows], centres[columns])
         if reply.code == "TooBig":
             return None
-        if reply.code == "NoTable":
-            continue
-        if reply.code != "Ok":
-            raise InputError(
-                f"{service}: it says {reply.code}: {reply.message[:200]}. Check its map."
-            )
-        if [*map(len, reply.durations)] != [len(columns)] * len(rows) or len(reply.sources) != len(
-            rows
-        ):
-            raise InputError(f"{service}: its table has the wrong size. Check that it is OSRM.")
-        seconds[top : top + tile, left : left + tile] = np.array(reply.durations, np.float64)
-        snapped[top : top + tile] = [waypoint.distance for waypoint in reply.sources]
-    return seconds, snapped
+        if reply.code == "NoSegment":
+            astray[_without_road(service, centres, np.concatenate([rows, columns]), reply)] = True
+            waiting.append((rows, columns))
+        elif reply.code == "Ok":
+            seconds[np.ix_(rows, columns)] = np.array(reply.durations, np.float64)
+            # Unless the server has a search radius, it moves a point to the nearest road, however
+            # far that is, and still says "Ok".
+            astray[rows] = [point.distance > _FARTHEST_SNAP_METRES for point in reply.sources]
+    return seconds
+
+
+def _without_road(service: str, centres: Floats, asked: Ints, reply: _Reply) -> list[int]:
+    """Find which of the regions that were `asked` about caused a `NoSegment`."""
+
+    def fails_alone(region: int) -> bool:
+        return _ask_table(service, centres[[region]], centres[[region]]).code == "NoSegment"
+
+    # The message names a point by its position in the call, but some versions name the wrong one.
+    named = re.search(r"coordinate (\d{1,3})\b", reply.message)
+    suspects = asked[int(named[1]) :][:1].tolist() if named else []
+    found = [*filter(fails_alone, suspects)] or [*filter(fails_alone, np.unique(asked).tolist())]
+    if not found:
+        raise _refusal(service, reply)
+    return found
+
+
+def _ask_table(service: str, sources: Floats, destinations: Floats) -> _Reply:
+    """Ask for the times between points given as (latitude, longitude)."""
+    points = ";".join(f"{lon:.6f},{lat:.6f}" for lat, lon in (*sources, *destinations))
+    numbers = [str(number) for number in range(len(sources) + len(destinations))]
+    first, second = ";".join(numbers[: len(sources)]), ";".join(numbers[len(sources) :])
+    reply = _ask(service, f"/{points}?sources={first}&destinations={second}")
+    if reply.code not in ("Ok", "TooBig", "NoSegment", "NoTable"):
+        raise _refusal(service, reply)
+    widths = [len(row) for row in reply.durations]
+    whole = widths == [len(destinations)] * len(sources) and len(reply.sources) == len(sources)
+    if reply.code == "Ok" and not whole:
+        raise InputError(f"{service}: its table has the wrong size. Check that it is OSRM.")
+    return reply
+
+
+def _refusal(service: str, reply: _Reply) -> InputError:
+    return InputError(f"{service}: it says {reply.code}: {reply.message[:200]}. Check its map.")
 
 
 def _ask(service: str, query: str) -> _Reply:
