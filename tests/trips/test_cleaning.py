@@ -209,3 +209,17 @@ def test_files_by_zone_and_by_coordinates_fit_together_given_the_zones(tmp_path)
 def test_shapes_in_feet_are_refused_with_the_cure(tmp_path):
     with pytest.raises(InputError, match="EPSG:4326"):
         fit(tmp_path, SOME, zones=write_shapes(tmp_path / "zones.json", [box(933_100, 933_900)]))
+
+
+def test_rounded_times_are_spread_both_ways_within_their_day(tmp_path):
+    quarters = coarse_trips(4000).with_columns(pl.col("time").dt.truncate("15m")).with_row_index()
+    city = fit(tmp_path, quarters)
+    day = forehail.recorded_day(city, tmp_path / "trips.parquet", day="2025-03-03", fleet=1)
+    written = quarters["time"].dt.epoch("s")
+    moved = np.array([ride.time - written[int(ride.id[1:]) - 1] for ride in day.requests])
+    # A time rounded to the nearest quarter hour was up to 450 seconds off, either way.
+    assert len(moved) == 4000
+    assert -450 <= moved.min() < -400 < 400 < moved.max() <= 450
+    assert abs(moved.mean()) < 20
+    assert min(ride.time for ride in day.requests) >= written.min()
+    assert city.summary["days"] == 1

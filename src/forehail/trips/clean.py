@@ -61,11 +61,18 @@ def rounding_of(trips: Trips) -> int:
 
 
 def spread_rounded_times(trips: Trips, rounding: int, rng: np.random.Generator) -> Trips:
-    """Each hail at some moment of its interval."""
+    """Move each hail to a random moment that rounds to its time, earlier or later.
+
+    No trip leaves its day, since a sliver of the day before would count as a day of little demand.
+    One that would is moved as far after midnight, though its `clock`, from which the daily
+    profile is learned, goes round to the late evening.
+    """
     if not rounding:
         return trips
-    shift = pl.lit(pl.Series(rng.integers(rounding, size=len(trips), dtype=np.int32))) * _HAIL
+    draws = rng.integers(-rounding // 2, rounding // 2, size=len(trips), dtype=np.int32)
+    shift = pl.lit(pl.Series(draws)) * _HAIL
+    clock = pl.col("clock") + shift
     spread = trips.table.with_columns(
-        pl.col("time") + shift, (pl.col("clock") + shift).clip(0, 86_399)
+        pl.col("time") + pl.when(clock < 0).then(-shift).otherwise(shift), clock % 86_400
     )
     return trips.mended(spread, "rounded time, spread over its interval", len(spread.filter(_HAIL)))
