@@ -105,7 +105,7 @@ def fit(
     column: opt.Columns = None,
     date_order: opt.DateOrder = None,
     zones: Annotated[
-        Path | None, Option(metavar="FILE", help="The zones' centroids, or GeoJSON shapes.")
+        Path | None, Option(metavar="FILE", help="The zones' centroids, GeoJSON or a shapefile.")
     ] = None,
     travel: Annotated[
         str | None,

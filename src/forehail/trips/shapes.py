@@ -1,18 +1,22 @@
-"""Zones as GeoJSON."""
+"""The shapes of zones, from GeoJSON or a shapefile, in degrees."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import polars as pl
 
-from forehail._errors import InputError
+from forehail._arrays import Floats
+from forehail._errors import InputError, first_line
 from forehail._files import read_bytes, read_text
 from forehail._formats import parse_json
 from forehail._limits import MOST_ZONES
+from forehail.trips.files.shapefiles import is_shapefile, read_shapefile
 from forehail.trips.table import LINE, Table
 
-_CURE = "Give a GeoJSON FeatureCollection of polygons or points."
+_CURE = "Give a GeoJSON FeatureCollection or a shapefile, of polygons or points."
 
 
 @dataclass(frozen=True)
@@ -23,16 +27,20 @@ class Features:
     shapes: list[Any]
 
 
-def is_geojson(path: Path) -> bool:
+def holds_shapes(path: Path) -> bool:
+    """Whether the path is GeoJSON or a shapefile, and not a table."""
+    if is_shapefile(path):
+        return True
     head = b"" if path.is_dir() else read_bytes(path, 1 << 16).replace(b"\0", b"")
     return b'"FeatureCollection"' in head or (b'"features"' in head and b'"coordinates"' in head)
 
 
 def read_features(path: Path) -> Features:
+    """Read the features that have a geometry, as longitude and latitude."""
     import shapely
 
-    document = parse_json(read_text(path), str(path), _CURE)
-    features = document.get("features") if isinstance(document, dict) else None
+    features, projection = read_shapefile(path) if is_shapefile(path) else _read_geojson(path)
+    to_degrees = _unprojection(path, projection) if projection else None
     if not (isinstance(features, list) and 0 < len(features) <= 100 * MOST_ZONES):
         raise InputError(f"{path}: it has no features, or far too many. {_CURE}")
     rows, shapes = [], []
@@ -42,6 +50,8 @@ def read_features(path: Path) -> Features:
             if not feature["geometry"]:
                 continue
             shape = shapely.force_2d(shapely.geometry.shape(feature["geometry"]))
+            if to_degrees:
+                shape = shapely.transform(shape, to_degrees)
             west, south, east, north = shape.bounds
         except (
             AttributeError,
@@ -59,7 +69,8 @@ def read_features(path: Path) -> Features:
         if not (-180 <= west <= east <= 180 and -90 <= south <= north <= 90):
             raise InputError(
                 f"{path}, feature {number}: its coordinates are not longitude and latitude in "
-                "degrees. Export the shapes in WGS 84 (EPSG:4326)."
+                "degrees. Export the shapes in WGS 84 (EPSG:4326), or keep a shapefile's .prj "
+                "file with it."
             )
         shapes.append(shapely.make_valid(shape))
         texts = {
@@ -72,3 +83,27 @@ def read_features(path: Path) -> Features:
         raise InputError(f"{path}: none of its features has a geometry. {_CURE}")
     table = pl.DataFrame(rows, infer_schema_length=None)
     return Features(Table(str(path), table.lazy(), unit="feature"), shapes)
+
+
+def _read_geojson(path: Path) -> tuple[Any, str | None]:
+    """The features, and the projection that GeoJSON from before RFC 7946 may name."""
+    match parse_json(read_text(path), str(path), _CURE):
+        case {"features": features, "crs": {"properties": {"name": str(projection)}}}:
+            return features, projection
+        case {"features": features}:
+            return features, None
+    return None, None
+
+
+def _unprojection(path: Path, projection: str) -> Callable[[Floats], Floats]:
+    """A function from [n, 2] projected points to their longitudes and latitudes."""
+    import pyproj
+
+    try:
+        transformer = pyproj.Transformer.from_crs(projection, "EPSG:4326", always_xy=True)
+    except pyproj.exceptions.ProjError as error:
+        raise InputError(
+            f"{path}: its projection is not understood ({first_line(error)[:200]}). Export the "
+            "shapes in WGS 84 (EPSG:4326)."
+        ) from error
+    return lambda points: np.column_stack(transformer.transform(points[:, 0], points[:, 1]))

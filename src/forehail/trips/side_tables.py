@@ -16,7 +16,7 @@ from forehail.trips.files.delimited import check_rectangular
 from forehail.trips.files.opening import open_table
 from forehail.trips.numbers import decimal_mark, number
 from forehail.trips.roles import LAT, LON, ZONE, find_roles, squash
-from forehail.trips.shapes import is_geojson, read_features
+from forehail.trips.shapes import holds_shapes, read_features
 from forehail.trips.table import LINE, Table, cell
 
 _LONGEST_DRIVE = 86_400
@@ -44,8 +44,8 @@ class Zones:
 
 
 def read_zones(path: Path, used: Sequence[str]) -> Zones:
-    """From a table or from GeoJSON. The ids are in the column that knows most of `used`."""
-    zones = _shaped_zones(path, used) if is_geojson(path) else _listed_zones(path, used)
+    """Read a table, GeoJSON or a shapefile. The ids are the column that has most of `used`."""
+    zones = _shaped_zones(path, used) if holds_shapes(path) else _listed_zones(path, used)
     if not zones.centroids or (
         used and set(map(zone_key, used)).isdisjoint(map(zone_key, zones.centroids))
     ):
@@ -63,7 +63,8 @@ def _listed_zones(path: Path, used: Sequence[str]) -> Zones:
         if len(roles) < 2 or not others:
             raise InputError(
                 f"{table.name}: a zones file needs the columns zone, lat and lon. Its columns "
-                f"are: {listing(table.columns)}. Add them, give GeoJSON, or leave out --zones."
+                f"are: {listing(table.columns)}. Add them, give GeoJSON or a shapefile, or leave "
+                "out --zones."
             )
         mark = decimal_mark(table, roles.values())
         rows = table.frame.select(
