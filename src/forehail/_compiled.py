@@ -13,21 +13,20 @@ log = logging.getLogger(__name__)
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+_kernels: set[object] = set()
+
 
 def kernel(function: _Function) -> _Function:
     """Compile on first use, and keep the machine code on disk for later processes.
 
     Numba checks only a kernel's own file for changes, so kernels that call each other share one.
     """
-    return cast(_Function, numba.njit(cache=True, error_model="numpy")(function))
+    return _compile_lazily(function)
 
 
 def loose_kernel(function: _Function) -> _Function:
     """A kernel whose sums may be reordered, for estimates in which the last digits do not count."""
-    liberties = {"reassoc", "contract", "arcp"}
-    return cast(
-        _Function, numba.njit(cache=True, error_model="numpy", fastmath=liberties)(function)
-    )
+    return _compile_lazily(function, fastmath={"reassoc", "contract", "arcp"})
 
 
 def shared(function: _Function) -> _Function:
@@ -35,15 +34,34 @@ def shared(function: _Function) -> _Function:
     return cast(_Function, register_jitable(function))
 
 
+def _compile_lazily(function: _Function, **options: Any) -> _Function:
+    jit = functools.partial(numba.njit, function, error_model="numpy", **options)
+    try:
+        dispatcher = jit(cache=True)
+    except RuntimeError:
+        # Numba found no folder that it can write. A shared one such as /tmp is no substitute,
+        # since whoever can write to the cache can run code as this user.
+        dispatcher = jit(cache=False)
+    _kernels.add(dispatcher)
+    return cast(_Function, dispatcher)
+
+
 @functools.cache
-def _announce() -> None:
-    log.info("Compiling the kernels. Later runs skip this.")
+def _announce(is_cached: bool) -> None:
+    if is_cached:
+        log.info("Compiling the kernels. Later runs skip this.")
+    else:
+        log.warning(
+            "Compiling the kernels, as every run must while there is no folder to keep them in. "
+            "Set NUMBA_CACHE_DIR to a folder that only this user can write."
+        )
 
 
 class _CompileListener(event.Listener):  # type: ignore[misc]
     def on_start(self, started: Any) -> None:
-        if started.data["dispatcher"].py_func.__module__.startswith(__package__):
-            _announce()
+        dispatcher = started.data["dispatcher"]
+        if dispatcher in _kernels:
+            _announce(is_cached=dispatcher.stats.cache_path is not None)
 
     def on_end(self, ended: Any) -> None:
         pass

@@ -109,4 +109,6 @@ def test_the_live_demo_moves_by_itself_and_stops_cleanly(page, tmp_path):
         demo.process.send_signal(signal.SIGINT)
         assert demo.process.wait(60) == 0
         expect(page.locator("#link")).to_contain_text("No connection")
-    assert (tmp_path / "log").read_text() == ""
+    # Whether it had to compile depends on which tests ran before.
+    said = (tmp_path / "log").read_text().splitlines()
+    assert [line for line in said if not line.startswith("Compiling the kernels.")] == []
