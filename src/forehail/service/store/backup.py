@@ -22,7 +22,11 @@ def back_up(source: Database, file: Path) -> int:
         raise InputError(f"{file} exists, and a backup never replaces a file. Choose another.")
     try:
         with tempfile.TemporaryDirectory(prefix=".forehail-", dir=file.parent) as stage:
-            count = copy_fleet(source, Database(str(draft := Path(stage, "draft").absolute())))
+            draft = Path(stage, "draft").absolute()
+            count = copy_fleet(source, copy := Database(str(draft)))
+            # Out of WAL mode, any SQLite program can read the file from read-only storage.
+            with copy.failing_clearly(), copy.connect_to_write() as connection:
+                connection.exec_driver_sql("PRAGMA journal_mode=DELETE")
             draft.replace(file)
     except OSError as error:
         raise InputError(

@@ -1,61 +1,72 @@
 """Where a fleet is stored: a SQLite file, or one schema of a PostgreSQL database."""
 
-import re
-import sqlite3
-from collections.abc import Iterator
-from contextlib import contextmanager
+import os
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from sqlalchemy import (
     URL,
     Connection,
+    Dialect,
     Engine,
     NullPool,
     Row,
     Table,
     create_engine,
     event,
-    make_url,
     select,
 )
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from forehail._errors import InputError, first_line
+from forehail.service.store.addresses import parse_address
 
 AnyRow = Row[*tuple[Any, ...]]
 
 _PAGE = 10_000
+_SQLITE_OPTIONS = {"timeout": 10, "check_same_thread": False}
+_POSTGRESQL_DEFAULTS = {"connect_timeout": 5, "tcp_user_timeout": 10_000}
 
 
 class Database:
-    """Its connections commit each statement by itself, unless inside a `transaction`."""
+    """Opens connections to one fleet's tables.
+
+    They commit each statement by itself, unless inside a `transaction`.
+
+    Args:
+        address: A SQLite file or a PostgreSQL URL.
+        name: Which fleet, of those that share a PostgreSQL.
+    """
 
     def __init__(self, address: str, name: str | None = None) -> None:
-        self._url = url = _parse(address)
-        self.file = Path(url.database or "") if url.drivername == "sqlite" else None
+        self._url, self.label = parse_address(address)
+        self.file = Path(self.label) if self._url.drivername == "sqlite" else None
         self.schema = f"forehail_{name or 'fleet'}"
-        self.label = str(self.file or url.set(drivername="postgresql", query={}))
         if self.file and name:
             raise InputError(
                 "--name is for fleets that share a PostgreSQL. Give each a file instead."
             )
-        self.readers = self._engine(writes=False, pool_pre_ping=not self.file, pool_size=4)
+        self.readers = self._engine(self._url, pool_pre_ping=not self.file, pool_size=4)
 
     def connect_to_write(self) -> Connection:
-        return self._engine(writes=True, poolclass=NullPool).connect()
+        return self._engine(self._url, writes=True, poolclass=NullPool).connect()
 
     @contextmanager
     def at_one_moment(self) -> Iterator[Connection]:
-        """A connection that sees the database as it was at its first read."""
-        if self.file and not self.file.is_file():
-            raise InputError(f"{self.label}: there is no such database. Check the path.")
-        begin = "BEGIN" if self.file else "BEGIN ISOLATION LEVEL REPEATABLE READ"
-        try:
-            with self.readers.connect() as connection, transaction(connection, begin):
-                yield connection
-        finally:
-            self.readers.dispose()
+        """Open a connection that sees the database as it was at its first read.
+
+        A SQLite file may be on read-only storage.
+        """
+        if self.file:
+            url, begin = _url_for_reading(self.file), "BEGIN"
+        else:
+            url, begin = self._url, "BEGIN ISOLATION LEVEL REPEATABLE READ"
+        engine = self._engine(url, poolclass=NullPool)
+        with engine.connect() as connection, transaction(connection, begin):
+            yield connection
 
     @contextmanager
     def failing_clearly(self) -> Iterator[None]:
@@ -65,31 +76,42 @@ class Database:
         except DBAPIError as error:
             raise InputError(f"{self.label}: {cause(error)}. Check the database.") from error
 
-    def _engine(self, *, writes: bool, **options: Any) -> Engine:
-        waits = {"timeout": 10} if self.file else {"connect_timeout": 5, "tcp_user_timeout": 10_000}
+    def _engine(self, url: URL, *, writes: bool = False, **options: Any) -> Engine:
         try:
             engine = create_engine(
-                self._url,
-                isolation_level="AUTOCOMMIT",
-                hide_parameters=True,
-                connect_args=waits | ({"check_same_thread": False} if self.file else {}),
-                **options,
+                url, isolation_level="AUTOCOMMIT", hide_parameters=True, **options
             )
         except ImportError as error:
             raise InputError(
                 'PostgreSQL needs the extra "postgres". In the checkout: pip install ".[postgres]"'
             ) from error
+        except ArgumentError as error:
+            raise InputError(f"{self.label}: {cause(error)}. Check the address.") from error
 
-        @event.listens_for(engine, "connect", insert=True)
-        def prepare(connection: Any, _: object) -> None:
-            if isinstance(connection, sqlite3.Connection):
-                # FULL, since in WAL mode anything less can lose a commit when the power fails.
-                connection.execute("PRAGMA synchronous=FULL" if writes else "PRAGMA query_only=ON")
-            else:
-                connection.execute(f"SET search_path TO {self.schema}")
-                connection.commit()
+        @event.listens_for(engine, "do_connect")
+        def connect(dialect: Dialect, _: object, args: list[Any], keywords: dict[str, Any]) -> Any:
+            driver = partial(dialect.connect, *args)
+            if self.file:
+                return _prepare_sqlite(driver(**keywords | _SQLITE_OPTIONS), writes)
+            connect = partial(driver, **_POSTGRESQL_DEFAULTS | keywords | {"autocommit": True})
+            return self._connect_to_schema(connect)
 
         return engine
+
+    def _connect_to_schema(self, connect: Callable[[], Any]) -> Any:
+        from forehail.service.store.pooler import shares_sessions  # It needs the extra "postgres".
+
+        with ExitStack() as on_failure:
+            connection = on_failure.enter_context(closing(connect()))
+            if shares_sessions(connection, connect):
+                # The driver's own error, so that a running service treats it as an outage.
+                raise connection.OperationalError(
+                    "it is behind a pooler in transaction or statement mode, where fleets would "
+                    "mix and two writers could run. Connect directly, or pool in session mode"
+                )
+            connection.execute(f"SET search_path TO {self.schema}")
+            on_failure.pop_all()
+        return connection
 
 
 @contextmanager
@@ -121,18 +143,35 @@ def cause(error: Exception) -> str:
     return first_line(own or error).rstrip(".")
 
 
-def _parse(address: str) -> URL:
-    wanted = "Give a file, sqlite:///FILE, or postgresql://USER@HOST/DATABASE."
-    try:
-        is_url = re.match(r"[\w+]+://", address)
-        url = make_url(address) if is_url else URL.create("sqlite", database=address)
-    except (ArgumentError, ValueError):
-        raise InputError(f"the database's address cannot be read. {wanted}") from None
-    kind = url.get_backend_name()
-    if kind in ("postgresql", "postgres"):
-        return url.set(drivername="postgresql+psycopg")
-    if kind != "sqlite":
-        raise InputError(f"Forehail cannot be stored in {kind}. {wanted}")
-    if url.database in (None, "", ":memory:"):
-        raise InputError(f"a database in memory would forget its promises. {wanted}")
-    return URL.create("sqlite", database=str(Path(url.database or "").expanduser()))
+def _prepare_sqlite(connection: Any, writes: bool) -> Any:
+    if writes:
+        # In WAL mode anything less than FULL can lose a commit when the power fails. On macOS a
+        # sync reaches the disk itself only with fullfsync, which other systems ignore.
+        connection.execute("PRAGMA synchronous=FULL")
+        connection.execute("PRAGMA fullfsync=ON")
+    else:
+        connection.execute("PRAGMA query_only=ON")
+    return connection
+
+
+def _url_for_reading(file: Path) -> URL:
+    """Choose how to open a SQLite file, which may be where nothing can be written.
+
+    To read a file in WAL mode, SQLite creates a log and its index beside it, unless it is told
+    that the file is immutable. It then ignores any log, so that is safe only where there is none.
+    """
+    if not file.is_file():
+        raise InputError(f"{file}: there is no such database. Check the path.")
+    real = file.resolve()
+    log, index = Path(f"{real}-wal"), Path(f"{real}-shm")
+    can_create = os.access(real.parent, os.W_OK)
+    if (can_create and os.access(real, os.W_OK)) or (log.exists() and index.exists()):
+        return URL.create("sqlite", database=str(real))
+    if not (log.exists() and log.stat().st_size):
+        return URL.create("sqlite", database=real.as_uri(), query={"uri": "1", "immutable": "1"})
+    if not can_create:
+        raise InputError(
+            f"{file}: its latest commits are in {log.name}, which cannot be read from read-only "
+            "storage. Copy both files to a folder that can be written."
+        )
+    return URL.create("sqlite", database=str(real))
