@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
+from prometheus_client.parser import text_string_to_metric_families
+
 from benchmarks.servers import KEY, client
 from forehail.service.server import open_service
 from forehail.service.settings import Settings
@@ -32,6 +34,18 @@ def refusal(answer):
     assert answer.headers["content-type"] == "application/problem+json"
     assert answer.json()["status"] == answer.status_code
     return answer.status_code, answer.json()["code"]
+
+
+def metric_values(api, name, **labels):
+    """The values of the series with this name and these labels, by Prometheus's own parser."""
+    answer = api.get("/metrics")
+    assert answer.status_code == 200, answer.text
+    return [
+        sample.value
+        for family in text_string_to_metric_families(answer.text)
+        for sample in family.samples
+        if sample.name == name and labels.items() <= sample.labels.items()
+    ]
 
 
 class Api:

@@ -73,6 +73,10 @@ def serve(
             metavar="URL", help="Post events here, signed with FOREHAIL_WEBHOOK_SECRET. Repeatable."
         ),
     ] = None,
+    cors_origin: Annotated[
+        list[str] | None,
+        Option(metavar="ORIGIN", help="Let pages from this site call the API. Repeatable."),
+    ] = None,
 ) -> None:
     """Run a live fleet, with an HTTP API and a console. FOREHAIL_API_KEY is the operator's key."""
     with _service_extra():
@@ -101,6 +105,7 @@ def serve(
         rate_limit=rate_limit,
         lease=lease,
         webhooks=tuple(webhook or ()),
+        cors_origins=tuple(cors_origin or ()),
         api_key=os.environ.get("FOREHAIL_API_KEY", "").strip() or None,
         webhook_secret=os.environ.get("FOREHAIL_WEBHOOK_SECRET", "").strip() or None,
     )

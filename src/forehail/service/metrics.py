@@ -1,12 +1,21 @@
 """What Prometheus is told."""
 
+from collections.abc import Iterable
+
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
 _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
 
 
 class Metrics:
-    def __init__(self) -> None:
+    """The series of one process.
+
+    Args:
+        event_types: Every type of event. Each is counted from zero, since Prometheus sees no
+            increase in a series that first appears at 1.
+    """
+
+    def __init__(self, event_types: Iterable[str]) -> None:
         registry = self.registry = CollectorRegistry()
         ProcessCollector(registry=registry)
 
@@ -28,6 +37,8 @@ class Metrics:
         self.waiting = gauge("riders_waiting", "Riders who have no vehicle yet.")
         self.webhook_lag = gauge("webhook_lag_events", "Events not yet delivered.", "webhook")
         self.events = counter("events", "Events committed.", "type")
+        for event_type in event_types:
+            self.events.labels(event_type)
         self.recoveries = counter(
             "recoveries", "Times that memory was loaded anew after a failure."
         )
@@ -35,3 +46,8 @@ class Metrics:
         self.call_seconds = histogram("call_seconds", "The time to answer a call.", "route")
         self.commit_seconds = histogram("commit_seconds", "The time of a commit.")
         self.step_seconds = histogram("step_seconds", "The time of a step on the real clock.")
+
+    def clear_fleet(self) -> None:
+        """Zero the fleet's gauges when another process takes over, and so reports them."""
+        for gauge in (self.vehicles, self.promises, self.at_risk, self.waiting):
+            gauge.set(0)

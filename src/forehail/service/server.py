@@ -18,7 +18,9 @@ from forehail._files import read_bytes
 from forehail.city.storage import load_city
 from forehail.service.api.app import make_app
 from forehail.service.settings import Settings
-from forehail.service.webhooks import Webhook, signing_key
+from forehail.service.webhooks.delivery import Webhook
+from forehail.service.webhooks.receiver import Receiver
+from forehail.service.webhooks.signing import signing_keys
 from forehail.service.writer import Writer
 
 log = logging.getLogger(__name__)
@@ -66,14 +68,16 @@ def open_service(
     city: Path, settings: Settings, show_key: Callable[[str], None]
 ) -> Iterator[Service]:
     """`show_key` is given the operator's key, if this start has to make one."""
-    learned, key = load_city(city), signing_key(settings.webhook_secret or "")
+    learned = load_city(city)
+    keys = signing_keys(settings.webhook_secret or "") if settings.webhooks else []
+    receivers = [Receiver(address, keys) for address in dict.fromkeys(settings.webhooks)]
     with ExitStack() as stack:
         writer = Writer(settings, read_bytes(city), learned, show_key)
         stack.callback(writer.stop)
         listener = stack.enter_context(_bind(settings.host, settings.port))
         writer.start()
-        for address in dict.fromkeys(settings.webhooks):
-            webhook = Webhook(writer, address, key)
+        for receiver in receivers:
+            webhook = Webhook(writer, receiver)
             webhook.start()
             stack.callback(webhook.stop)
         with _port_named(settings.host, settings.port):

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass, field
 
 from forehail._errors import InputError, unknown
-from forehail._urls import http_address
+from forehail._urls import http_address, web_origin
 from forehail.city.city import City
 from forehail.engine.model import Rules
 from forehail.engine.terms import USUAL_ON_TIME, check_minutes, city_rules
@@ -37,6 +37,7 @@ class Settings:
     rate_limit: float = 20.0
     lease: float = 10.0
     webhooks: tuple[str, ...] = ()
+    cors_origins: tuple[str, ...] = ()
     api_key: str | None = field(default=None, repr=False)
     webhook_secret: str | None = field(default=None, repr=False)
 
@@ -64,6 +65,12 @@ class Settings:
             raise InputError("FOREHAIL_API_KEY must be ASCII with no spaces. Choose another key.")
         for address in self.webhooks:
             _check_webhook(address)
+        for origin in self.cors_origins:
+            if not web_origin(origin):
+                raise InputError(
+                    f"--cors-origin {origin!r}: name one site by its scheme, host and any port, "
+                    "such as https://book.example.com, with no path or wildcard."
+                )
         if self.webhooks and not self.webhook_secret:
             raise InputError("--webhook needs a secret to sign with. Set FOREHAIL_WEBHOOK_SECRET.")
 

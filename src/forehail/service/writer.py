@@ -19,10 +19,12 @@ from sqlalchemy.exc import SQLAlchemyError
 from forehail._errors import InputError
 from forehail.city.city import City
 from forehail.service.fleet.access import first_key
+from forehail.service.fleet.books import stored_keys
 from forehail.service.fleet.cities import take_up_settings
 from forehail.service.fleet.clock import catch_up
 from forehail.service.fleet.engines import Engines
 from forehail.service.fleet.fleet import UNSET, Fleet
+from forehail.service.fleet.happenings import KINDS
 from forehail.service.fleet.places import Gazetteer
 from forehail.service.keys import Caller
 from forehail.service.metrics import Metrics
@@ -55,15 +57,25 @@ class Committed:
 
 
 class Writer:
-    """`committed` is None while it has no fleet, and `trouble` says why it cannot commit."""
+    """Runs every call that changes the fleet, or stands by while another process does.
+
+    Attributes:
+        committed: The fleet as of the last commit, or None while this process has no fleet.
+        trouble: Why it cannot commit, or None if it can.
+        last_keys: The keys as last seen in the database, or None before any were. Unlike
+            `committed`, they outlast an outage and are kept up on a standby, for monitoring.
+        last_cursor: The last event that this process knows to be committed.
+    """
 
     def __init__(
         self, settings: Settings, content: bytes, city: City, show_key: Callable[[str], None]
     ) -> None:
-        self.settings, self.metrics = settings, Metrics()
+        self.settings, self.metrics = settings, Metrics(KINDS)
         self.database = Database(settings.db, settings.name)
         self.committed: Committed | None = None
         self.trouble: str | None = "the service is starting."
+        self.last_keys: Mapping[str, Caller] | None = None
+        self.last_cursor = 0
         self.on_events: list[Callable[[], object]] = []
         self._given: tuple[bytes, City] | None = (content, city)
         self._show_key = show_key
@@ -83,8 +95,8 @@ class Writer:
             self._engines.warm_up(self._given[1])
             try:
                 self._open()
-            except NotTheWriterError:
-                self._fail(STANDING_BY)
+            except NotTheWriterError as error:
+                self._give_up(error)
         self._thread.start()
 
     def stop(self) -> None:
@@ -192,6 +204,7 @@ class Writer:
 
     def _publish(self, fleet: Fleet) -> None:
         books = fleet.books
+        self.last_keys, self.last_cursor = books.keys, books.cursor
         self.committed = Committed(
             fleet.now, books.cursor, books.keys, fleet.city, fleet.places, fleet.zone
         )
@@ -204,7 +217,12 @@ class Writer:
         metrics.waiting.set(len(state.waiting))
 
     def _open(self) -> None:
-        self._store.claim()
+        try:
+            self._store.claim()
+        except NotTheWriterError:
+            with suppress(SQLAlchemyError):  # The writer may not have made its tables yet.
+                self.last_keys = stored_keys(self._store)
+            raise
         now = UNSET if self.settings.manual else int(time.time())
         if self._given and not self._store.read(select(tables.fleet)):
             Fleet.found(self._store, self.settings, *self._given, now)
@@ -238,6 +256,7 @@ class Writer:
         self._store.disconnect()
         if isinstance(error, NotTheWriterError):
             self.committed = None
+            self.metrics.clear_fleet()
             return self._fail(STANDING_BY)
         if isinstance(error, SQLAlchemyError | InputError):
             return self._fail("the fleet cannot be stored.", cause(error))

@@ -7,10 +7,13 @@ from typing import Any
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
+from starlette.middleware.cors import CORSMiddleware
 
+from forehail._urls import web_origin
 from forehail.service.answers import ProblemDetails
 from forehail.service.api import console, events, monitoring, operators, rides, vehicles
 from forehail.service.api.gate import Gate, refusal
+from forehail.service.api.head import HeadAsGet
 from forehail.service.bodies import explain
 from forehail.service.problems import Problem, invalid
 from forehail.service.writer import Writer
@@ -37,7 +40,17 @@ def make_app(writer: Writer, is_stopping: Callable[[], bool]) -> FastAPI:
     app.state.writer, app.state.is_stopping = writer, is_stopping
     for module in (rides, vehicles, events, monitoring, operators, console):
         app.include_router(module.router)
+    # The last one added is the outermost. A browser's preflight has no key, so CORS comes first.
+    app.add_middleware(HeadAsGet)
     app.add_middleware(Gate, writer)
+    if origins := writer.settings.cors_origins:
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=[web_origin(origin) or origin for origin in origins],
+            allow_methods=["*"],
+            allow_headers=["*"],
+            expose_headers=["Content-Disposition", "Retry-After", "WWW-Authenticate"],
+        )
 
     @app.exception_handler(RequestValidationError)
     async def _invalid(_: Request, error: RequestValidationError) -> Response:

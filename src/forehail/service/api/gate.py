@@ -4,6 +4,7 @@ import json
 import logging
 import math
 import time
+from collections.abc import Mapping
 from typing import Any
 
 from sqlalchemy.exc import SQLAlchemyError
@@ -67,7 +68,7 @@ class Gate:
         path, headers = scope["path"], dict(scope["headers"])
         if not (path.startswith("/v1") or path in ("/metrics", "/overview")):
             return receive
-        scope["key"], scope["caller"] = self._identify(headers.get(b"authorization", b""))
+        scope["key"], scope["caller"] = self._identify(headers.get(b"authorization", b""), path)
         if not scope["caller"].is_operator:
             self._throttle(scope["caller"].id)
         if path not in UPLOADS:
@@ -76,16 +77,22 @@ class Gate:
         may_upload = path in UPLOADS and (scope["caller"].is_operator or path == "/v1/imports")
         return _limited(receive, headers, UPLOADS[path] if may_upload else MOST_BODY_BYTES)
 
-    def _identify(self, authorization: bytes) -> tuple[str, Caller]:
+    def _identify(self, authorization: bytes, path: str) -> tuple[str, Caller]:
         """Keys are looked up by their hashes, so the time that this takes gives nothing away."""
         scheme, _, key = authorization.strip().partition(b" ")
         if scheme.lower() == b"bearer" and key:
             hashed = digest(key.strip())
             if hashed == self._operator:
                 return hashed, FROM_ENVIRONMENT
-            if caller := self._writer.current().keys.get(hashed):
+            if caller := self._keys(path).get(hashed):
                 return hashed, caller
         raise Problem(401, "unauthorized", "send a valid key as `Authorization: Bearer KEY`.")
+
+    def _keys(self, path: str) -> Mapping[str, Caller]:
+        """Metrics are needed most when there is no fleet, so they go by the keys last seen."""
+        if path == "/metrics" and self._writer.last_keys is not None:
+            return self._writer.last_keys
+        return self._writer.current().keys
 
     def _throttle(self, key: str) -> None:
         now, burst = time.monotonic(), max(1.0, _BURST_SECONDS * self._rate)
@@ -106,7 +113,7 @@ class Gate:
         name = getattr(route, "name", "other")
         self._writer.metrics.calls.labels(name, status).inc()
         self._writer.metrics.call_seconds.labels(name).observe(seconds)
-        routine = scope["method"] == "GET" or name == "report_position"
+        routine = scope["method"] in ("GET", "HEAD") or name == "report_position"
         if status >= 400 or not routine:
             fields = {"method": scope["method"], "path": scope["path"][:200], "status": status}
             fields |= {

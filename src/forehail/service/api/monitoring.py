@@ -20,6 +20,7 @@ async def health(request: Request) -> answers.Health:
 
 
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
-def metrics(call: Monitor) -> Response:
-    """For Prometheus."""
+async def metrics(call: Monitor) -> Response:
+    """For Prometheus. It also answers in an outage, and on a standby."""
+    # Not in the thread pool, which an outage can fill with reads that wait for the database.
     return Response(generate_latest(call.writer.metrics.registry), media_type=CONTENT_TYPE_LATEST)

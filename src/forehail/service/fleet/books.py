@@ -16,6 +16,12 @@ from forehail.service.store import tables
 from forehail.service.store.writing import Changes, Store
 
 
+def stored_keys(store: Store) -> dict[str, Caller]:
+    """Read the holder of each key, by the key's digest."""
+    rows = store.read(select(tables.keys))
+    return {row.digest: Caller(row.id, Role(row.role), row.vehicle) for row in rows}
+
+
 class Books:
     """Holds the rides that are under way and the active vehicles. The rest stay in the store."""
 
@@ -30,10 +36,7 @@ class Books:
         vehicles = (VehicleRecord.model_validate_json(row.record) for row in store.read(active))
         self.rides = {ride.id: ride for ride in rides}
         self.vehicles = {vehicle.id: vehicle for vehicle in vehicles}
-        self.keys = {
-            row.digest: Caller(row.id, Role(row.role), row.vehicle)
-            for row in store.read(select(tables.keys))
-        }
+        self.keys = stored_keys(store)
         self.webhooks: dict[str, int] = {
             row.id: row.cursor for row in store.read(select(tables.webhooks))
         }

@@ -107,7 +107,9 @@ keys = Table(
     Column("vehicle", Text),
 )
 
-# An address can hold a secret, so its digest stands for it.
+# An address can hold a secret, so its digest stands for it. The row FLEET_ID_ROW is no address:
+# in place of a cursor it has the random number that sets this fleet's webhook ids apart.
+FLEET_ID_ROW = "fleet"
 webhooks = Table(
     "webhooks",
     metadata,

@@ -58,7 +58,11 @@ class Store:
         self._epoch = 0
 
     def claim(self, version: int = schema.VERSION) -> None:
-        """Become the writer, and bring the tables up to date."""
+        """Become the writer, and bring the tables up to date.
+
+        Raises:
+            NotTheWriterError: Another process is the writer. The store can still `read`.
+        """
         with self._in_use:
             self.disconnect()
             self.lock_file()
@@ -172,7 +176,6 @@ class Store:
     def _lock_session(self, connection: Connection) -> None:
         key = zlib.crc32(self.database.schema.encode()) >> 1
         if not connection.execute(select(func.pg_try_advisory_lock(_LOCK_CLASS, key))).scalar():
-            self.disconnect()
             raise NotTheWriterError
         for timeout in ("idle_session_timeout", "idle_in_transaction_session_timeout"):
             connection.exec_driver_sql(f"SET {timeout} = {round(1000 * self._lease)}")

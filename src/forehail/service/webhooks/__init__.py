@@ -1,0 +1,1 @@
+"""Pushing the feed to the addresses given with --webhook."""
