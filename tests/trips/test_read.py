@@ -78,6 +78,20 @@ def test_the_form_of_a_file_does_not_change_its_trips(read, form):
         "29-May-2024 14:30",
         "Wed, 29 May 2024 12:30:00 GMT",
         "May 29th, 2024 at 2:30 PM",
+        "2024-05-29 12:30:00 +0000 UTC",
+        "2024-05-29 15:30:00 +0300 +03",
+        "2024-05-29 05:30:00.000 -0700 PDT",
+        "2024-05-29T14:30:00+02:00[Europe/Paris]",
+        "2024-05-29 08:30:00 America/New_York",
+        "2024-05-29 14:30 CEST",
+        "2024-05-29 8:30 AM EDT",
+        "2024-05-29 12:30:00 (UTC)",
+        "2024-05-29 18:00:00 UTC +05:30",
+        "Wed May 29 2024 05:30:00 GMT-0700 (Pacific Daylight Time)",
+        "Wed May 29 05:30:00 PDT 2024",
+        "29/05/2024 2:30 p. m.",
+        "2024/5/29 下午2:30",
+        "29.05.2024 14:30 Uhr",
         "20240529143000",
         "20240529T1430",
         str(PICKUP),
@@ -178,11 +192,11 @@ def test_a_file_with_no_header_is_read_by_position(read):
 
 
 def test_columns_can_be_named_by_the_user(read):
-    text = CLEAN.replace(HEADER, "Abfahrt,Ankunft,Von,Nach,Preis")
-    with pytest.raises(InputError, match=r"Abfahrt, Ankunft.*--column pickup_time=NAME"):
+    text = CLEAN.replace(HEADER, "Lähtö,Perillä,Mistä,Mihin,Hinta")
+    with pytest.raises(InputError, match=r"Lähtö, Perillä.*--column pickup_time=NAME"):
         read(text)
     roles = ("pickup_time", "dropoff_time", "pickup_zone", "destination", "fare")
-    names = ("abfahrt", "Ankunft", "Von", "Nach", "Preis")
+    names = ("lähtö", "Perillä", "Mistä", "Mihin", "Hinta")
     assert rows(read(text, columns=dict(zip(roles, names, strict=True)))) == EXPECTED
 
 
@@ -195,6 +209,11 @@ def test_columns_can_be_named_by_the_user(read):
         ("time,from,to\n2024-05-29,a,b\n", "no time of day"),
         ("time,from,to\n14:30,a,b\n", "no date"),
         ("time,from,to\n12,a,b\n", "neither epoch times nor"),
+        ("day,time,from,to\n0,14:30,a,b\n1,14:30,a,b\n", "'day' holds day numbers"),
+        ("time,from,to\nDay 1 14:30,a,b\n", "day numbers in place of dates"),
+        ("time,from,to\nsoon,a,b\n", "line 2: 'soon' in column 'time' cannot be read"),
+        # India, Ireland and Israel all have an IST, and Paris is in none of them.
+        (f"time,from,to\n{FIRST} IST,a,b\n", f"'{FIRST} IST' in column 'time' cannot be read"),
         ("time,from,to\n13/05/2024 1:00,a,b\n05/13/2024 1:00,a,b\n", "mixes"),
         (f"time;from;to;fare\n{FIRST};a;b;1,234\n", "decimals or thousands"),
         (f'time,from,to\n{FIRST},"a,b\n{FIRST},a,b\n{FIRST},a,b\n', "line 2: a quote is opened"),

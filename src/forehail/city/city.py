@@ -22,7 +22,11 @@ _TRAFFIC_AROUND = 86_400
 
 @dataclass(frozen=True)
 class Provenance:
-    """What a city was learned from, and how its files were read."""
+    """What a city was learned from, and how its files were read.
+
+    `ignored_columns` and `statuses` are the user's `--column ignore=` and `--status`, which a
+    replay follows too.
+    """
 
     rows_used: int
     dropped: Mapping[str, int]
@@ -34,6 +38,9 @@ class Provenance:
     booked_share: float
     accuracy: Accuracy | None
     mended: Mapping[str, int] = field(default_factory=dict)
+    unused_columns: tuple[str, ...] = ()
+    ignored_columns: str = ""
+    statuses: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +77,7 @@ class City:
             "travel_from": source.travel_from,
             "values_from": source.values_from,
             "columns": dict(source.columns),
+            "unused_columns": list(source.unused_columns),
             "held_out": source.accuracy and asdict(source.accuracy),
         }
 

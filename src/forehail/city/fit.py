@@ -20,8 +20,10 @@ from forehail.city.osrm import fetch_matrix, is_url
 from forehail.city.regions import Regions
 from forehail.city.shrinkage import learn_travel
 from forehail.city.sifting import Wishes, sift
+from forehail.trips.areas import parse_point
 from forehail.trips.read import Reading, TripFiles, read_trips, sources_in, trip_paths
 from forehail.trips.rejects import check_rejects_path, write_rejects
+from forehail.trips.roles import IGNORE
 from forehail.trips.side_tables import read_matrix
 from forehail.trips.trips import Trips, parse_day, to_date
 
@@ -40,8 +42,33 @@ def fit(
     zones: PathLike | None = None,
     travel: PathLike | None = None,
     dropped: PathLike | None = None,
+    near: str | tuple[float, float] | None = None,
+    statuses: Mapping[str, str] | None = None,
 ) -> City:
-    """Learn a city from one trip file or several. The arguments are those of `forehail fit`."""
+    """Learn a city's regions, travel times, values and demand from trip records.
+
+    Args:
+        trips: A file, a zip or a folder of trips, or several.
+        regions: How many regions. By default 20, or else the trips' own zones.
+        timezone: The city's IANA zone, such as "America/Chicago".
+        since: The first local day to use, as a date or as "2024-05-29".
+        until: The last local day to use.
+        columns: The column for a role, as in {"pickup_time": "Start"}. Under "ignore", the
+            columns to leave unused, with commas between them.
+        date_order: "dmy", "mdy", "ymd" or "1904", for dates that could be read two ways.
+        zones: The zones' centroids as a table, or their shapes as GeoJSON or a shapefile.
+        travel: A matrix of seconds by region, or the URL of an OSRM server.
+        dropped: A CSV file to write the dropped rows to, with their reasons.
+        near: Latitude and longitude in degrees. Of trips in several areas far apart, only those
+            of the area at this point are used.
+        statuses: "served", "unserved" or "cancelled" for each status whose word is not known.
+
+    Returns:
+        The city. Its `summary` says which rows and columns were used.
+
+    Raises:
+        InputError: A file or an argument cannot be used. The message says why.
+    """
     if regions is not None and not 1 <= regions <= MOST_REGIONS:
         raise InputError(f"--regions must be from 1 to {MOST_REGIONS}, not {regions}.")
     first = None if since is None else parse_day(since, "--since")
@@ -49,13 +76,21 @@ def fit(
     if first and last and first > last:
         raise InputError(f"--since {first} is after --until {last}. Swap them.")
     by_matrix = bool(travel and not is_url(travel))
-    reading = Reading(timezone, columns or {}, date_order, prefer_zones=bool(zones) or by_matrix)
+    point = None if near is None else parse_point(near)
+    reading = Reading(
+        timezone,
+        columns or {},
+        date_order,
+        prefer_zones=bool(zones) or by_matrix,
+        statuses=statuses or {},
+    )
     paths = trip_paths(trips)
     if dropped is not None:
         check_rejects_path(Path(dropped))
     pile = read_trips(paths, reading)
     zones_file = None if zones is None else Path(zones)
-    sifted = sift(pile, Wishes(first, last, regions, zones_file, keep_zones=by_matrix))
+    sifted = sift(pile, Wishes(first, last, regions, zones_file, keep_zones=by_matrix, near=point))
+    unused = tuple(name for name in pile.unused_columns if name not in pile.columns.values())
     del pile
     records, layout = sifted.sample, sifted.regions
 
@@ -69,6 +104,9 @@ def fit(
         mended=sifted.account.mended,
         days=tuple(map(to_date, sifted.tally.days.tolist())),
         columns=records.columns,
+        unused_columns=unused,
+        ignored_columns=reading.columns.get(IGNORE, ""),
+        statuses=dict(reading.statuses),
         date_order=date_order,
         travel_from=travel_from,
         values_from=values_from,

@@ -14,13 +14,15 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from forehail._errors import InputError
+from forehail._arrays import Floats
+from forehail._errors import InputError, listing
 from forehail._limits import MOST_REGIONS, MOST_ZONES
 from forehail._seeds import stream
 from forehail.city import zoning
 from forehail.city.demand import Tally
 from forehail.city.estimates import estimate_travel
 from forehail.city.regions import Regions
+from forehail.trips.areas import Area, find_areas, in_other_areas
 from forehail.trips.clean import (
     clean,
     rounding_of,
@@ -29,10 +31,12 @@ from forehail.trips.clean import (
     without_stray_days,
 )
 from forehail.trips.columns import ZONES
+from forehail.trips.geometry import km_apart
 from forehail.trips.pile import SAMPLE_ROWS, Pile
+from forehail.trips.plausibility import warn_of_nights, warn_of_speeds
 from forehail.trips.side_tables import Zones, read_zones
 from forehail.trips.swaps import middle_of, unswapped
-from forehail.trips.trips import OUTSIDE_DATES, Account, Trips, day_number
+from forehail.trips.trips import BY_STATUS, OTHER_AREA, OUTSIDE_DATES, Account, Trips, day_number
 
 log = logging.getLogger(__name__)
 
@@ -41,6 +45,7 @@ _Step = Callable[[Trips], Trips]
 _LATEST_RIDES = 100_000
 _COMMON_IN_SAMPLE = 20
 _ALARMING_SHARE = 0.2
+_TWO_CITIES_KM = 100.0
 
 
 @dataclass(frozen=True)
@@ -58,13 +63,17 @@ class Sifted:
 
 @dataclass(frozen=True)
 class Wishes:
-    """The options of `fit` that bear on this. With `keep_zones`, none is merged unasked."""
+    """The options of `fit` that bear on this. With `keep_zones`, none is merged unasked.
+
+    `near` is the (latitude, longitude) of a place in the one area that is wanted.
+    """
 
     since: date | None
     until: date | None
     regions: int | None
     zones: Path | None
     keep_zones: bool
+    near: Floats | None = None
 
 
 def sift(pile: Pile, wishes: Wishes) -> Sifted:
@@ -76,11 +85,15 @@ def sift(pile: Pile, wishes: Wishes) -> Sifted:
         steps.append(step)
         sample = step(sample).some()
 
-    days = usual_days(sample.some())
+    if choice := _choose_area(sample.some(), wishes.near, located):
+        then(choice)
+    days = usual_days(sample)
     then(partial(without_stray_days, usual=days))
     then(partial(_spread, rounding_of(sample)))
     if not sample.by_zone:
         then(zoning.Reach.of(sample).without_far_trips)
+    warn_of_nights(sample)
+    warn_of_speeds(sample)
     regions = _regions(sample, wishes, located)
     then(partial(zoning.place_trips, regions=regions))
 
@@ -99,8 +112,12 @@ def sift(pile: Pile, wishes: Wishes) -> Sifted:
 
 
 def warn_of_losses(account: Account, used: int) -> None:
-    """Say so if a large share of the rows in the chosen dates was dropped."""
-    faults = {reason: count for reason, count in account.dropped.items() if reason != OUTSIDE_DATES}
+    """Say so if a large share of the rides that were wanted was dropped for faults."""
+    faults = {
+        reason: count
+        for reason, count in account.dropped.items()
+        if not reason.startswith((OUTSIDE_DATES, OTHER_AREA, BY_STATUS))
+    }
     share = sum(faults.values()) / (sum(faults.values()) + used)
     if share > _ALARMING_SHARE:
         log.warning(
@@ -109,6 +126,51 @@ def warn_of_losses(account: Account, used: int) -> None:
             100 * share,
             max(faults, key=faults.__getitem__),
         )
+
+
+def _choose_area(sample: Trips, near: Floats | None, located: Zones | None) -> _Step | None:
+    """The step that keeps only the area `near` a point. With no point, there must be one area."""
+    if sample.by_zone and located is None:
+        if near is not None:
+            raise InputError("--near: these trips give zones with no positions. Add --zones FILE.")
+        return None
+    if near is None and located is not None and not sample.by_zone:
+        return None  # The zones say where the city is.
+    ends = partial(zoning.end_points, located=located)
+    some = sample.with_table(sample.table.gather_every(1 + len(sample) // 20_000))
+    areas = find_areas(ends(some, "pickup"), ends(some, "dropoff"))
+    if near is None:
+        _check_one_area(sample, areas)
+        return None
+
+    def keep(trips: Trips) -> Trips:
+        elsewhere = in_other_areas(ends(trips, "pickup"), near, areas)
+        return trips.without({OTHER_AREA: pl.lit(pl.Series(elsewhere))})
+
+    if not len(keep(sample)):
+        raise InputError(
+            f"--near: no trip starts near {near[0]:g},{near[1]:g}. Give the latitude first. The "
+            f"trips lie around {' and '.join(area.point for area in areas) or 'no one place'}."
+        )
+    return keep
+
+
+def _check_one_area(sample: Trips, areas: list[Area]) -> None:
+    """Refuse distant areas that would become one city, and warn of any others."""
+    if len(areas) < 2:
+        return
+    apart = [float(km_apart(areas[0].middle, area.middle)) for area in areas]
+    shares = listing((f"{area.share:.0%} around {area.point}" for area in areas), most=8)
+    message = (
+        f"{sample.name}: the trips lie in {'two' if len(areas) == 2 else len(areas)} areas far "
+        f"apart ({max(apart):,.0f} km), with few trips between them: {shares}. Choose one with "
+        f"--near LAT,LON, as in --near={areas[0].point}."
+    )
+    # An area beyond the city's reach is dropped as far from it, and counted.
+    reach = np.inf if sample.by_zone else zoning.Reach.of(sample).km
+    if any(_TWO_CITIES_KM < km < 2 * reach for km in apart):
+        raise InputError(message)
+    log.warning("%s", message)
 
 
 def _spread(rounding: int, trips: Trips) -> Trips:

@@ -50,6 +50,16 @@ def _farthest_end(trips: Trips, middle: Floats) -> Floats:
     return np.asarray(np.sqrt(np.maximum(*(km[:, 0] ** 2 + km[:, 1] ** 2 for km in ends))))
 
 
+def end_points(trips: Trips, end: str, located: Zones | None) -> Floats:
+    """Return the degrees of each `pickup` or `dropoff`, or of its zone. NaN if unknown."""
+    if not trips.by_zone or located is None:
+        return trips.points(end)
+    zones = own_zones(list(located.centroids), located)
+    assert zones.centres is not None
+    found = _regions_of(trips.table["origin" if end == "pickup" else "destination"], zones)
+    return np.asarray(np.vstack([zones.centres, [np.nan, np.nan]])[found.fill_null(-1).to_numpy()])
+
+
 def supported_regions(trips: Trips, wanted: int, places: int) -> int:
     """As many of the wanted regions as there are trips and different places for."""
     supported = min(wanted, places, max(2, len(trips) // TRIPS_A_REGION))

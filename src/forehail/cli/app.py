@@ -114,6 +114,17 @@ def fit(
     dropped: Annotated[
         Path | None, Option(metavar="FILE", help="List the dropped rows here, with their reasons.")
     ] = None,
+    near: Annotated[
+        str | None,
+        Option(metavar="LAT,LON", help="Of several areas far apart, use the one at this point."),
+    ] = None,
+    status: Annotated[
+        list[str] | None,
+        Option(
+            metavar="WORD=OUTCOME",
+            help="Say that a status means served, unserved or cancelled. Repeatable.",
+        ),
+    ] = None,
     json: opt.Json = False,
 ) -> None:
     """Learn a city from trip records: its regions, travel times, values and demand."""
@@ -134,6 +145,8 @@ def fit(
             zones=zones,
             travel=travel,
             dropped=dropped,
+            near=near,
+            statuses=opt.parse_statuses(status),
         )
         forehail.save_city(city, out)
     if json:

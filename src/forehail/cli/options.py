@@ -16,7 +16,11 @@ TripFiles = Annotated[
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 Columns = Annotated[
     list[str] | None,
-    Option("--column", metavar="ROLE=NAME", help="Say which column holds what. Repeatable."),
+    Option(
+        "--column",
+        metavar="ROLE=NAME",
+        help="Say which column holds what, or ignore=NAME. Repeatable.",
+    ),
 ]
 DateOrder = Annotated[
     str | None, Option(metavar="dmy|mdy|ymd|1904", help="For dates that could be read two ways.")
@@ -56,13 +60,24 @@ Requests = Annotated[
 
 
 def parse_columns(pairs: list[str] | None) -> dict[str, str]:
-    columns = {}
+    columns: dict[str, str] = {}
     for pair in pairs or ():
         role, _, name = pair.partition("=")
         if not name:
             raise InputError(f"--column {pair}: write it as ROLE=NAME, such as pickup_time=Start.")
-        columns[role.strip()] = name
+        role = role.strip()
+        columns[role] = f"{columns[role]},{name}" if role == "ignore" and role in columns else name
     return columns
+
+
+def parse_statuses(pairs: list[str] | None) -> dict[str, str]:
+    statuses = {}
+    for pair in pairs or ():
+        status, _, outcome = pair.rpartition("=")
+        if not status:
+            raise InputError(f"--status {pair}: write it as WORD=OUTCOME, such as 7=cancelled.")
+        statuses[status] = outcome.strip().lower()
+    return statuses
 
 
 def parse_fleet(fleet: str) -> int | Path:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from forehail._errors import listing
 from forehail.cli.terminal import complain, print_rows, print_table, say
 
 if TYPE_CHECKING:
@@ -28,6 +29,8 @@ def city(summary: dict[str, Any], path: Path) -> None:
         ]
     )
     say("Columns: " + ", ".join(f"{role}={name}" for role, name in summary["columns"].items()))
+    if summary["unused_columns"]:
+        say("Unused columns: " + listing(summary["unused_columns"], most=60))
     say("Travel times come from {travel_from}, and values from {values_from}.".format(**summary))
     if errors := summary["held_out"]:
         say(f"Mean error on the last {errors['days']} day(s), when learned without them:")
@@ -39,7 +42,7 @@ def city(summary: dict[str, Any], path: Path) -> None:
             )
             if errors[key] is not None
         )
-    say("Records hold only the trips that were served, so the demand learned is a floor.")
+    say("Records miss riders who gave up or never asked, so the demand learned is a floor.")
 
 
 def run(title: str, summary: dict[str, Any], folder: Path | None) -> None:

@@ -1,9 +1,10 @@
 """A file of bookings, read as trip files are, to one call for each row."""
 
+import logging
 import tempfile
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -11,41 +12,43 @@ from typing import Any
 import polars as pl
 from pydantic import ValidationError
 
-from forehail._errors import InputError, listing, unknown
+from forehail._errors import InputError
 from forehail._logs import warnings_heard
 from forehail.engine.model import features
 from forehail.service.bodies import RideBody, explain
-from forehail.trips.columns import COORDINATES, ZONES, read_times, yes_or_no
+from forehail.trips.columns import COORDINATES, coordinate_cells, needs_cell, read_times
+from forehail.trips.contents import NO, YES
 from forehail.trips.files.opening import open_table
+from forehail.trips.geometry import GEOMETRY_ROLES, geometry_text
+from forehail.trips.manifests import BOOKING_ROLES, booking_columns
+from forehail.trips.needs import WHEELCHAIR, names_a_wheelchair
 from forehail.trips.numbers import decimal_mark, number
-from forehail.trips.roles import TRIP_ROLES, find_roles
-from forehail.trips.table import LINE, Table, cell
+from forehail.trips.roles import columns_of
+from forehail.trips.statuses import SERVED, is_marked, outcome_in
+from forehail.trips.table import LINE, Table, cell, tidy
+from forehail.trips.vocabulary import fold, meanings
+
+log = logging.getLogger(__name__)
 
 MOST_ROWS = 10_000
 
 _MOST_UNPACKED_BYTES = 100 << 20
 _NUMBERS = (*COORDINATES, "fare", "party")
 _TEXTS = ("rider", "phone", "note")
-_ROLES = {
-    "id": ["(booking|ride|trip|reservation|order|job)?(id|ref|reference|no|number)", "booking"],
-    **{role: TRIP_ROLES[role] for role in ("pickup_time", "pickup_date", *_NUMBERS, *ZONES)},
-    **{role: TRIP_ROLES[role] for role in ("needs", "wheelchair")},
-    "rider": ["(rider|passenger|customer|guest|client)?name", "rider|passenger|customer|guest"],
-    "phone": ["(rider|passenger|customer|contact)?(phone|mobile|tel|telephone)(no|number)?"],
-    "note": ["notes?|comments?|remarks?|instructions"],
-    "pickup_label": ["(pickup|from)address"],
-    "dropoff_label": ["(dropoff|to|destination)address"],
-}
 
 
 @dataclass(frozen=True)
 class Row:
-    """It has a `body`, or else the `fault` that stops it having one."""
+    """A row of the file. It has a `body` to book, or else a `fault` that says why not.
+
+    A row that is `cancelled` has no body, and withdraws the ride with its `id`.
+    """
 
     line: int
     id: str | None
     body: RideBody | None
     fault: str | None = None
+    cancelled: bool = False
 
 
 @dataclass(frozen=True)
@@ -59,10 +62,7 @@ class Bookings:
 def read_bookings(
     content: bytes, timezone: str, columns: Mapping[str, str], date_order: str | None
 ) -> Bookings:
-    """Times with no offset are on the city's clock."""
-    for role in columns:
-        if role not in _ROLES:
-            raise InputError("`column`: " + unknown("role", role, _ROLES))
+    """Read an uploaded file. Times with no offset are on the clock of the city's `timezone`."""
     with tempfile.TemporaryDirectory(prefix="forehail-") as folder, warnings_heard() as warnings:
         (path := Path(folder, "upload")).write_bytes(content)
 
@@ -72,32 +72,17 @@ def read_bookings(
 
         try:
             with open_table(
-                path, _ROLES, name="the file", most_bytes=_MOST_UNPACKED_BYTES
+                path, BOOKING_ROLES, name="the file", most_bytes=_MOST_UNPACKED_BYTES
             ) as table:
-                roles = _roles(table, columns)
+                roles = booking_columns(table, columns)
                 cells = _cells(table, roles, timezone, date_order)
                 unused = [name for name in table.columns if name not in roles.values()]
         except InputError as error:
             raise InputError(for_the_caller(str(error))) from error
-    seen: Counter[str] = Counter()
-    rows = [_row(each, roles, seen) for each in cells]
+        seen: Counter[str] = Counter()
+        rows = [_with_status(_row(each, roles, seen), each, roles) for each in cells]
+        _warn_of_notes(rows)
     return Bookings(roles, unused, [*map(for_the_caller, warnings)], rows)
-
-
-def _roles(table: Table, given: Mapping[str, str]) -> dict[str, str]:
-    roles = find_roles(table, _ROLES, given, cure="Choose with --column {role}=NAME.")
-    if "pickup_time" not in roles and "pickup_date" in roles:
-        roles["pickup_time"] = roles.pop("pickup_date")
-    missing = [] if "pickup_time" in roles else ["pickup_time"]
-    for zone, point in zip(ZONES, (COORDINATES[:2], COORDINATES[2:]), strict=True):
-        if zone not in roles and not all(role in roles for role in point):
-            missing.append(f"{zone} (or {' and '.join(point)})")
-    if missing:
-        raise InputError(
-            f"{table.name}: no column was found for {listing(missing)}. The columns are: "
-            f"{listing(table.columns, most=60)}. Name each with --column ROLE=NAME."
-        )
-    return roles
 
 
 def _cells(
@@ -106,19 +91,80 @@ def _cells(
     """Each cell as text under its role, beside what it reads as."""
     numeric = {role: roles[role] for role in _NUMBERS if role in roles}
     mark = decimal_mark(table, numeric.values())
-    cells = {
-        role: (table.text if role in _TEXTS else table.label)(name) for role, name in roles.items()
-    }
+    cells = {role: _text(table, role, name) for role, name in roles.items()}
     filled = pl.any_horizontal(text.is_not_null() for text in cells.values())
-    cells |= {f"{role} number": number(table, name, mark) for role, name in numeric.items()}
+    numbers = {role: number(table, name, mark) for role, name in numeric.items()}
+    numbers |= coordinate_cells(table, roles, mark)
+    cells |= {f"{role} number": value for role, value in numbers.items()}
     moments = read_times(table, roles, order)["pickup_time"]
     cells |= {"time": moments.seconds(timezone), "latest": moments.seconds(timezone, latest=True)}
-    if "wheelchair" in roles:
-        cells["wheelchair"] = yes_or_no(table, roles["wheelchair"])
+    if (needs := needs_cell(table, roles)) is not None:
+        cells["needs"] = needs
     rows = table.frame.filter(filled).head(MOST_ROWS + 1).select(cell(LINE), **cells).collect()
     if not 0 < len(rows) <= MOST_ROWS:
         raise InputError(f"{table.name}: an import has 1 to {MOST_ROWS:,} rows under its header.")
     return rows.to_dicts()
+
+
+def _text(table: Table, role: str, column: str) -> pl.Expr:
+    if role in GEOMETRY_ROLES:
+        return tidy(geometry_text(table, column))
+    return table.text(column) if role in _TEXTS else table.label(column)
+
+
+def _cells_of(cells: dict[str, Any], roles: Mapping[str, str], role: str) -> dict[str, str]:
+    """The filled cells, by column, of a role that several columns can have."""
+    own = columns_of(roles, role)
+    return {name: cells[each] for each, name in roles.items() if name in own and cells[each]}
+
+
+def _with_status(row: Row, cells: dict[str, Any], roles: Mapping[str, str]) -> Row:
+    """The row, unless its status says that the ride is not wanted, or is not understood."""
+    status = cells.get("status")
+    outcome = outcome_in(roles["status"], status) if status else SERVED
+    marks = _cells_of(cells, roles, "cancelled").items()
+    if marked := [f"column {name!r} has {text!r}" for name, text in marks if is_marked(text)]:
+        said = marked[0]
+    elif outcome == SERVED:
+        return row
+    elif outcome is None:
+        fault = f"the status {status!r} is not understood. Write confirmed or cancelled."
+        return replace(row, body=None, fault=fault)
+    else:
+        said = f"its status is {status!r}"
+    return replace(row, body=None, fault=f"it is not booked, since {said}.", cancelled=True)
+
+
+def _warn_of_notes(rows: list[Row]) -> None:
+    """A note is for the driver to read, and changes nothing about the booking."""
+    bodies = [(row.line, row.body) for row in rows if row.body and row.body.note]
+    chairs = [
+        n for n, b in bodies if WHEELCHAIR not in b.needs and names_a_wheelchair(b.note or "")
+    ]
+    cancellations = [n for n, b in bodies if "cancel" in meanings(b.note or "")]
+    for lines, subject in ((chairs, "a wheelchair"), (cancellations, "cancelling")):
+        if lines:
+            log.warning(
+                "The note on line %d speaks of %s, and no other column does, so it was booked as "
+                "an ordinary ride (rows like this: %d).",
+                *(lines[0], subject, len(lines)),
+            )
+
+
+def _party(cells: dict[str, Any], roles: Mapping[str, str]) -> float:
+    """The riders and their escorts. A total, or a number of seats, has the escorts in it."""
+    escorts = 0
+    for column, text in _cells_of(cells, roles, "escorts").items():
+        if text.isdecimal() and len(text) < 4:
+            escorts += int(text)
+        elif fold(text) in YES | NO:
+            escorts += fold(text) in YES
+        else:
+            raise InputError(f"{text!r} in column {column!r} is not a number, yes or no.")
+    party: float = 1 if cells.get("party number") is None else cells["party number"]
+    if escorts and "party" in roles and meanings(roles["party"]) & {"total", "seat"}:
+        return max(party, 1 + escorts)
+    return party + escorts
 
 
 def _row(cells: dict[str, Any], roles: Mapping[str, str], seen: Counter[str]) -> Row:
@@ -149,15 +195,14 @@ def _body(cells: dict[str, Any], roles: Mapping[str, str]) -> RideBody:
         point = {axis: cells.get(f"{end}_{axis} number") for axis in ("lat", "lon")}
         return {**point, "region": cells.get(zone), "label": cells.get(f"{end}_label")}
 
-    party = cells.get("party number")
     return RideBody.model_validate(
         {
             "id": cells.get("id") or "unnamed",
             "pickup": place("pickup", "origin"),
             "dropoff": place("dropoff", "destination"),
             "pickup_at": datetime.fromtimestamp(cells["time"], UTC).isoformat(),
-            "party": 1 if party is None else party,
-            "needs": features(cells.get("needs")) + ("wheelchair",) * bool(cells.get("wheelchair")),
+            "party": _party(cells, roles),
+            "needs": features(cells.get("needs")),
             "value": cells.get("fare number"),
             **{role: cells.get(role) for role in _TEXTS},
         }

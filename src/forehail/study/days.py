@@ -24,8 +24,9 @@ from forehail.study.scenario import Scenario
 from forehail.trips.clean import clean, rounding_of, spread_rounded_times
 from forehail.trips.pile import Pile
 from forehail.trips.read import Reading, TripFiles, read_trips
+from forehail.trips.roles import IGNORE
 from forehail.trips.swaps import unswapped
-from forehail.trips.trips import Trips, day_number, parse_day, to_date
+from forehail.trips.trips import FIRST_DAY, LAST_DAY, Trips, day_number, parse_day, to_date
 
 log = logging.getLogger(__name__)
 
@@ -60,7 +61,8 @@ def read_records(
         columns or {},
         date_order or source.date_order,
         prefer_zones="origin" in source.columns,
-        remembered=source.columns,
+        remembered={**source.columns, IGNORE: source.ignored_columns},
+        statuses=source.statuses,
     )
     return read_trips(trips, reading)
 
@@ -195,12 +197,12 @@ def _on_days(pile: Pile, day: date, count: int, city: City, seed: int) -> Trips:
     first = day_number(day)
     trips = pile.on_days(first, first + count - 1)
     if first not in trips.table["day"]:
-        rows = pile.rows_by_day()
+        rows = {d: own for d, own in pile.rows_by_day().items() if FIRST_DAY <= d <= LAST_DAY}
         busy = [to_date(each) for each, own in rows.items() if own > max(rows.values()) / 50]
         cure = (
             f"Choose a --day that has some, from {busy[0]} to {busy[-1]}."
             if busy
-            else "No time can be read."
+            else "None of its rows has a real date."
         )
         raise InputError(f"{trips.name}: there are no trips on {day}. {cure}")
     middle = None if city.regions.centres is None else tuple(city.regions.centres[0].tolist())

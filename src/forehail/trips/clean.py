@@ -6,7 +6,8 @@ import numpy as np
 import polars as pl
 
 from forehail.trips.columns import COORDINATES
-from forehail.trips.trips import OUTSIDE_DATES, Trips, day_number
+from forehail.trips.statuses import CANCELLED, MOST_STATUSES, UNSERVED
+from forehail.trips.trips import BY_STATUS, FIRST_DAY, LAST_DAY, OUTSIDE_DATES, Trips, day_number
 
 SHORTEST_SECONDS = 30
 LONGEST_SECONDS = 4 * 3600
@@ -18,10 +19,16 @@ _HAIL = ~pl.col("booked").fill_null(False)
 
 def clean(trips: Trips, since: date | None = None, until: date | None = None) -> Trips:
     """The sound trips from `since` to `until`, both included. Each row is judged by itself."""
-    faults = {"no readable pickup time": pl.col("time").is_null()}
+    # A cancelled ride often has no time of pickup, and its status is the truer reason.
+    stands, dated = pl.col(CANCELLED).is_null(), pl.col("day").is_between(FIRST_DAY, LAST_DAY)
+    faults = {
+        "no readable pickup time": pl.col("time").is_null() & stands,
+        "placeholder date, before 1971 or after 2199": ~dated & stands,
+    }
     if since or until:
         first, last = day_number(since or date.min), day_number(until or date.max)
-        faults[OUTSIDE_DATES] = ~pl.col("day").is_between(first, last)
+        faults[OUTSIDE_DATES] = ~pl.col("day").is_between(first, last) & dated
+    faults |= _by_status(trips, CANCELLED)
     faults["a time that the clocks skipped"] = pl.col("skipped")
     if trips.by_zone:
         faults["unknown zone"] = pl.col("origin").is_null() | pl.col("destination").is_null()
@@ -34,7 +41,23 @@ def clean(trips: Trips, since: date | None = None, until: date | None = None) ->
     faults[f"longer than {LONGEST_SECONDS // 3600} hours"] = pl.col("seconds") > LONGEST_SECONDS
     faults["negative fare"] = pl.col("fare") < 0
     faults["repeated row"] = pl.col("repeated")
-    return trips.without(faults)
+    sound = trips.without(faults)
+    for status, rows in _by_status(sound, UNSERVED).items():
+        reason = f"{status}, kept as demand with no length or fare"
+        sound = sound.mended(sound.table, reason, len(sound.table.filter(rows)))
+    return sound.with_table(sound.table.drop(CANCELLED, UNSERVED))
+
+
+def _by_status(trips: Trips, column: str) -> dict[str, pl.Expr]:
+    """The rows that have each status in the column, under its name. Rare ones share a name."""
+    if not trips.table[column].count():
+        return {}
+    counts = trips.table[column].drop_nulls().value_counts().cast({column: pl.String})
+    common = counts.sort("count", column, descending=[True, False])[column][:MOST_STATUSES]
+    found = {f"{BY_STATUS} {status!r}": pl.col(column) == status for status in common}
+    if len(counts) > len(common):
+        found[f"{BY_STATUS} of another kind"] = ~pl.col(column).is_in(common.to_list())
+    return found
 
 
 def usual_days(trips: Trips) -> list[int]:

@@ -2,56 +2,90 @@
 
 import logging
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import polars as pl
 
-from forehail._errors import InputError
 from forehail._threads import map_ahead
 from forehail.trips.clocks import near_a_change, to_local
-from forehail.trips.columns import COORDINATES, ZONES, is_clock_only, yes_or_no
+from forehail.trips.columns import (
+    COORDINATES,
+    ZONES,
+    coordinate_cells,
+    is_clock_only,
+    needs_cell,
+    yes_or_no,
+)
+from forehail.trips.geometry import GEOMETRY_ROLES
+from forehail.trips.lengths import LENGTH_ROLES, UNITS, length_cell
 from forehail.trips.numbers import decimal_mark, number
 from forehail.trips.roles import squash
+from forehail.trips.statuses import CANCELLED, UNSERVED, status_cells
 from forehail.trips.table import LINE, Table, as_label, cell
 from forehail.trips.times import Moments
+from forehail.trips.trips import FIRST_DAY
+from forehail.trips.vocabulary import words_of
 
 log = logging.getLogger(__name__)
 
 _BATCH_ROWS = 500_000
 _TLC_UNKNOWN_ZONES = ["0", "264", "265"]
-_LENGTHS = {"seconds": 1, "minutes": 60, "duration": 1}
-_NUMBERS = (*COORDINATES, "seconds", "minutes", "fare", "party")
+_UNKNOWN_ZONES = ["unknown", "unknown location"]
+_NUMBERS = (*COORDINATES, *UNITS, "fare", "party")
+
+
+class _Garbled(NamedTuple):
+    """The first cell of a role in a batch that could not be read, and how many `rows` had one."""
+
+    role: str
+    line: int
+    text: str
+    rows: int
 
 
 class Parser:
-    """Each row that is not empty becomes a trip. Cells that cannot be read are null."""
+    """Each row that is not empty becomes a trip. Cells that cannot be read are null.
+
+    `statuses` has the user's own outcome for some statuses. After `batches`, `unreadable_time`
+    describes the first time of pickup that could not be read.
+    """
 
     def __init__(
-        self, table: Table, roles: Mapping[str, str], times: Mapping[str, Moments], timezone: str
+        self,
+        table: Table,
+        roles: Mapping[str, str],
+        times: Mapping[str, Moments],
+        timezone: str,
+        statuses: Mapping[str, str],
     ) -> None:
         self._table, self._roles, self._times, self._timezone = table, roles, times, timezone
-        self._cells = _cells(table, roles) | {
-            role: m.seconds(timezone) for role, m in times.items()
-        }
+        self._cells = _cells(table, roles) | status_cells(table, roles, statuses)
+        self._cells |= {role: m.seconds(timezone) for role, m in times.items()}
+        self.unreadable_time: str | None = None
         dateless = "dropoff_time" in roles and "dropoff_date" not in roles
         self._may_end_next_day = dateless and is_clock_only(table, roles["dropoff_time"])
 
     def batches(self) -> Iterator[pl.DataFrame]:
         table, garbled = self._table, []
         rows = table.frame.select(cell(LINE), *map(cell, dict.fromkeys(self._roles.values())))
-        for trips, lines in map_ahead(self._parse, rows.collect_batches(chunk_size=_BATCH_ROWS)):
-            garbled.append(lines)
+        for trips, cells in map_ahead(self._parse, rows.collect_batches(chunk_size=_BATCH_ROWS)):
+            garbled += cells
             yield trips
-        if count := sum(map(len, garbled)):
-            log.warning(
-                "%s: a duration, drop-off time or fare cannot be read, so it is taken as unknown "
-                "(rows like this: %d).",
-                table.where(pl.concat(garbled).min()),  # type: ignore[arg-type]
-                count,
+        for role in dict.fromkeys(each.role for each in garbled):
+            own = [each for each in garbled if each.role == role]
+            fault = (
+                f"{table.where(own[0].line)}: {own[0].text[:60]!r} in column "
+                f"{self._roles[role]!r} cannot be read"
             )
+            if role == "pickup_time":
+                self.unreadable_time = fault
+            result = "the row is dropped" if role == "pickup_time" else "it is taken as unknown"
+            log.warning("%s, so %s (rows like this: %d).", fault, result, sum(g.rows for g in own))
 
-    def _parse(self, raw: pl.DataFrame) -> tuple[pl.DataFrame, pl.Series]:
-        """The trips, and the lines that have a garbled cell."""
+    def _parse(self, raw: pl.DataFrame) -> tuple[pl.DataFrame, list[_Garbled]]:
         cells = raw.select(cell(LINE).alias("line"), **self._cells)
+        if UNSERVED in cells.columns:
+            cells = _as_demand(cells)
         trips = self._trips(self._across_clock_changes(raw, cells))
         if len(blank := self._blank(raw, cells)):
             trips = trips.filter(~pl.col("line").is_in(blank.implode()))
@@ -62,20 +96,35 @@ class Parser:
         if not cells["pickup_time"].has_nulls():
             return raw[LINE].clear()
         nothing = pl.all_horizontal(
-            self._table.text(name).is_null() for name in self._roles.values()
+            self._table.text(name).is_null()
+            for role, name in self._roles.items()
+            if role not in GEOMETRY_ROLES and self._table.dtype(name) != pl.Duration
         )
         return raw.filter(cells["pickup_time"].is_null()).filter(nothing)[LINE]
 
-    def _garbled(self, raw: pl.DataFrame, cells: pl.DataFrame) -> pl.Series:
-        lines = [raw[LINE].clear()]
-        for role in (*_LENGTHS, "dropoff_time", "fare"):
-            if (
-                role in cells.columns
-                and cells[role].null_count() > raw[self._roles[role]].null_count()
-            ):
-                unread = raw.filter(cells[role].is_null() & cells["pickup_time"].is_not_null())
-                lines.append(unread.filter(self._table.text(self._roles[role]).is_not_null())[LINE])
-        return pl.concat(lines).unique()
+    def _garbled(self, raw: pl.DataFrame, cells: pl.DataFrame) -> list[_Garbled]:
+        """The cells that are filled and could not be read, in rows of rides that took place."""
+        found = []
+        for role in ("pickup_time", *LENGTH_ROLES, "dropoff_time", "fare"):
+            name = self._roles.get(role)
+            if name is None or cells[role].null_count() <= raw[name].null_count():
+                continue
+            unread = cells[role].is_null()
+            if role != "pickup_time":
+                unread &= cells["pickup_time"].is_not_null()
+            for outcome in (CANCELLED, UNSERVED):
+                if outcome in cells.columns:
+                    unread &= cells[outcome].is_null()
+            if not unread.any():
+                continue
+            text = self._table.text(name)
+            if role == "pickup_time" and "pickup_date" in self._roles:
+                day = self._table.text(self._roles["pickup_date"])
+                text = pl.concat_str(day, text, separator=" ", ignore_nulls=True).replace("", None)
+            texts = raw.filter(unread).select(cell(LINE), text=text).drop_nulls()
+            if len(texts):
+                found.append(_Garbled(role, texts[LINE][0], texts["text"][0], len(texts)))
+        return found
 
     def _across_clock_changes(self, raw: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
         """Give each ride the shortest length that its times allow, and mark skipped pickups."""
@@ -87,7 +136,10 @@ class Parser:
         latest = raw[rows].select(
             **{role: m.seconds(self._timezone, latest=True) for role, m in self._times.items()}
         )
-        first, second = pickup[rows], latest["pickup_time"]
+        first = pickup[rows]
+        second = latest["pickup_time"].zip_with(
+            (latest["pickup_time"] - first).abs() <= 7200, first
+        )
         cells = cells.with_columns(
             local=local,
             skipped=pl.zeros(len(cells), pl.Boolean, eager=True).scatter(rows, second < first),
@@ -103,7 +155,7 @@ class Parser:
 
     def _trips(self, cells: pl.DataFrame) -> pl.DataFrame:
         time, has = pl.col("pickup_time"), set(cells.columns)
-        lengths = [pl.col(role) * unit for role, unit in _LENGTHS.items() if role in has]
+        lengths = [pl.col(role) for role in LENGTH_ROLES if role in has]
         if "dropoff_time" in has:
             length = pl.col("dropoff_time") - time
             lengths = [length % 86_400 if self._may_end_next_day else length]
@@ -122,6 +174,8 @@ class Parser:
             "booked",
             "booked_at",
             "skipped",
+            CANCELLED,
+            UNSERVED,
         )
         day = pl.col("local") // 86_400
         return cells.select(
@@ -133,50 +187,43 @@ class Parser:
         )
 
 
+def _as_demand(cells: pl.DataFrame) -> pl.DataFrame:
+    """A request that was not served has no length, fare or vehicle, and may have no pickup."""
+    unserved, time = pl.col(UNSERVED).is_not_null(), pl.col("pickup_time")
+    if "request_time" in cells.columns:
+        never_started = time.is_null() | (time < FIRST_DAY * 86_400)
+        missed = unserved | pl.col(CANCELLED).is_not_null()
+        cells = cells.with_columns(
+            pickup_time=pl.when(missed & never_started).then("request_time").otherwise(time)
+        )
+    samples = [r for r in (*LENGTH_ROLES, "dropoff_time", "fare", "vehicle") if r in cells.columns]
+    return cells.with_columns(pl.when(~unserved).then(role).alias(role) for role in samples)
+
+
 def _cells(table: Table, roles: Mapping[str, str]) -> dict[str, pl.Expr]:
-    """How to read each column but those of times."""
-    numeric = {role: roles[role] for role in _NUMBERS if role in roles}
-    mark = decimal_mark(table, numeric.values())
-    cells = {role: number(table, name, mark) for role, name in numeric.items()}
+    """How to read each column but those of times and statuses."""
+    mark = decimal_mark(table, [roles[role] for role in _NUMBERS if role in roles])
+    cells = coordinate_cells(table, roles, mark)
+    cells |= {role: number(table, roles[role], mark) for role in ("fare", "party") if role in roles}
+    if "fare" in roles and not {"cent", "cents"}.isdisjoint(words_of(roles["fare"])):
+        cells["fare"] /= 100
+    cells |= {r: length_cell(table, roles[r], r, mark) for r in LENGTH_ROLES if r in roles}
     cells |= {role: _zone(table, roles[role]) for role in ZONES if role in roles}
     if "vehicle" in roles:
         cells["vehicle"] = table.by_value(roles["vehicle"], as_label, pl.Categorical())
     if "booked" in roles:
         cells["booked"] = yes_or_no(table, roles["booked"])
-    needs = [table.text(roles["needs"])] if "needs" in roles else []
-    if "wheelchair" in roles:
-        needs.append(
-            pl.when(yes_or_no(table, roles["wheelchair"])).then(
-                pl.lit("wheelchair", pl.Categorical)
-            )
-        )
-    if needs:
-        both = pl.concat_str(needs, separator=";", ignore_nulls=True) if needs[1:] else needs[0]
-        cells["needs"] = both.cast(pl.Categorical)
-    if "duration" in roles:
-        cells["duration"] = _duration(table, roles["duration"])
+    if (needs := needs_cell(table, roles)) is not None:
+        cells["needs"] = needs
     return cells
 
 
 def _zone(table: Table, column: str) -> pl.Expr:
-    unknown = _TLC_UNKNOWN_ZONES if squash(column) in ("pulocationid", "dolocationid") else []
+    unknown = (
+        _TLC_UNKNOWN_ZONES if squash(column) in ("pulocationid", "dolocationid") else _UNKNOWN_ZONES
+    )
 
     def read(text: pl.Expr) -> pl.Expr:
-        return pl.when(~as_label(text).is_in(unknown)).then(as_label(text))
+        return pl.when(~as_label(text).str.to_lowercase().is_in(unknown)).then(as_label(text))
 
     return table.by_value(column, read, pl.Categorical())
-
-
-def _duration(table: Table, column: str) -> pl.Expr:
-    if table.dtype(column) == pl.Duration:
-        return cell(column).dt.total_seconds()
-    pattern = r"^(?:0 days )?(\d+):(\d\d):(\d\d)"
-    if not table.examples(column).str.contains(pattern).any():
-        raise InputError(
-            f"{table.name}: the unit of column {column!r} is not known. "
-            f'Add --column seconds="{column}" or --column minutes="{column}".'
-        )
-    hours, minutes, whole = (
-        table.text(column).str.extract(pattern, i).cast(pl.Float64, strict=False) for i in (1, 2, 3)
-    )
-    return hours * 3600 + minutes * 60 + whole

@@ -29,6 +29,8 @@ _UNLESS_GIVEN = {
     "booked": pl.lit(None, pl.Boolean),
     "booked_at": pl.lit(None, pl.Int64),
     "skipped": pl.lit(False),
+    "cancelled": pl.lit(None, pl.Categorical),
+    "unserved": pl.lit(None, pl.Categorical),
 }
 
 
@@ -54,6 +56,7 @@ class Pile:
     timezone: str = "UTC"
     sources: list[str] = field(default_factory=list)
     columns: dict[str, str] = field(default_factory=dict)
+    unused_columns: list[str] = field(default_factory=list)
     batches: list[Batch] = field(default_factory=list)
     _bytes: float = 0
     _folder: Path | None = None

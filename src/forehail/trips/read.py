@@ -15,8 +15,10 @@ from forehail.trips.files.opening import damage_named, tables_in
 from forehail.trips.layout import NoTripsError, trip_columns
 from forehail.trips.parse import Parser
 from forehail.trips.pile import Pile
+from forehail.trips.plausibility import ClockCheck
 from forehail.trips.repeats import mark_repeats
-from forehail.trips.roles import has_column, trip_role
+from forehail.trips.roles import IGNORE, has_column, ignored_columns, trip_role
+from forehail.trips.statuses import check_statuses
 from forehail.trips.table import Table
 from forehail.trips.times import DATE_ORDERS, Moments, UnclearDatesError, check_timezone
 
@@ -30,7 +32,8 @@ class Reading:
     """What the user has said about the files.
 
     `columns` must be in some file; `remembered` ones are used where they are. A file that has both
-    zones and coordinates is read by the one that `prefer_zones` says.
+    zones and coordinates is read by the one that `prefer_zones` says. `statuses` gives the outcome
+    of statuses whose words are not known. The role `ignore` lists columns to be left unused.
     """
 
     timezone: str | None = None
@@ -38,6 +41,7 @@ class Reading:
     date_order: str | None = None
     prefer_zones: bool = False
     remembered: Mapping[str, str] = field(default_factory=dict)
+    statuses: Mapping[str, str] = field(default_factory=dict)
 
 
 def read_trips(files: TripFiles, reading: Reading) -> Pile:
@@ -45,6 +49,7 @@ def read_trips(files: TripFiles, reading: Reading) -> Pile:
     paths = trip_paths(files)
     if reading.date_order not in (None, *DATE_ORDERS):
         raise InputError("--date-order: " + unknown("order", str(reading.date_order), DATE_ORDERS))
+    check_statuses(reading.statuses)
     reader = _Reader(reading, paths)
     if unclear := reader.read():
         reader.read(only=unclear)
@@ -52,9 +57,17 @@ def read_trips(files: TripFiles, reading: Reading) -> Pile:
     if not len(pile):
         empty = InputError(f"{paths[0]}: there are no trips under the header. Export it again.")
         raise next(iter(reader.passed_over), empty)
+    if reader.unreadable_time and not any(part.table["time"].count() for part in pile):
+        raise InputError(
+            f"{reader.unreadable_time}, nor can any other time. Write times as 2024-05-29 "
+            "14:30:00, with an offset such as +02:00 if they are not local."
+        )
+    if len(pile.sources) > 1:
+        # Files of one day each may be too small to show it alone.
+        reader.clock.check(pile.name, pile.columns["pickup_time"])
     for error in reader.passed_over:
         log.warning("%s, so it was passed over.", str(error).partition(". The columns")[0])
-    if unmet := [role for role in map(trip_role, reading.columns) if role not in reader.met]:
+    if unmet := [role for role in _roles_named(reading) if role not in reader.met]:
         raise InputError(f"--column {unmet[0]}: no file has that column. Check its name.")
     pile.batches.sort(key=lambda batch: batch.source)
     mark_repeats(pile, lambda: sources_in(paths))
@@ -74,6 +87,10 @@ def trip_paths(files: TripFiles) -> list[Path]:
     return paths
 
 
+def _roles_named(reading: Reading) -> dict[str, str]:
+    return {trip_role(role): name for role, name in reading.columns.items() if role != IGNORE}
+
+
 class _Reader:
     def __init__(self, reading: Reading, paths: list[Path]) -> None:
         self._reading, self._paths = reading, paths
@@ -82,6 +99,8 @@ class _Reader:
         self.pile = Pile()
         self.passed_over: list[InputError] = []
         self.met: set[str] = set()
+        self.clock = ClockCheck()
+        self.unreadable_time: str | None = None
 
     def read(self, only: Collection[int] = ()) -> list[int]:
         """Read all tables, or `only` some, and return those whose dates are as yet unclear.
@@ -111,13 +130,19 @@ class _Reader:
 
     def _add(self, source: int, table: Table, *, is_alone: bool, borrows: bool) -> None:
         reading = self._reading
-        given = {role: name for role, name in reading.remembered.items() if name in table.columns}
         named = {
-            trip_role(r): name
-            for r, name in reading.columns.items()
+            role: name
+            for role, name in _roles_named(reading).items()
             if is_alone or has_column(table, name)
         }
-        roles = trip_columns(table, given | named, reading.prefer_zones)
+        ignored = ignored_columns(table, reading.columns.get(IGNORE, ""), strict=is_alone)
+        given = {
+            role: name
+            for role, name in reading.remembered.items()
+            if role != IGNORE and name in table.columns and name not in (*ignored, *named.values())
+        }
+        ignored += ignored_columns(table, reading.remembered.get(IGNORE, ""), strict=False)
+        roles = trip_columns(table, given | named, ignored, reading.prefer_zones)
         proven = self._orders[tuple(table.columns)]
         borrowed = next(iter(proven)) if borrows and len(proven) == 1 else None
         times = read_times(table, roles, reading.date_order or borrowed)
@@ -128,8 +153,15 @@ class _Reader:
             taken = ", ".join(f"{role}={name}" for role, name in roles.items())
             log.info("%s has other columns: %s.", table.name, taken)
         self.pile.columns = roles | self.pile.columns
-        for batch in Parser(table, roles, times, self._timezone).batches():
+        unused = (name for name in table.columns if name not in roles.values())
+        self.pile.unused_columns = list(dict.fromkeys([*self.pile.unused_columns, *unused]))
+        parser, clock = Parser(table, roles, times, self._timezone, reading.statuses), ClockCheck()
+        for batch in parser.batches():
             self.pile.add(source, batch)
+            clock.add(batch, times["pickup_time"])
+            self.clock.add(batch, times["pickup_time"])
+        clock.check(table.name, roles["pickup_time"])
+        self.unreadable_time = self.unreadable_time or parser.unreadable_time
 
 
 def _assume_timezone(table: Table, pickups: Moments) -> str:

@@ -45,7 +45,7 @@ def _as_written(table: Table, rejects: pl.DataFrame) -> pl.DataFrame:
     cells = (
         table.raw(name).alias(f"{name} (its own)" if name in REJECT_COLUMNS else name)
         for name in table.columns
-        if not table.dtype(name).is_nested()
+        if not table.dtype(name).is_nested() and table.dtype(name) not in (pl.Binary, pl.Duration)
     )
     rows = table.frame.filter(cell(LINE).is_in(lines.implode())).select(
         pl.lit(table.name).alias("file"),

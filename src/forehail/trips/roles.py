@@ -1,7 +1,7 @@
-"""Which column holds what, judged by its name."""
+"""The roles that columns can have, and the usual names for each."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from forehail._errors import InputError, listing, unknown
 from forehail.trips.table import Table
@@ -16,7 +16,7 @@ ZONE = (
 
 _LEAD = "([tl]pep|trip|ride)?"
 _START = _LEAD + "(pickup|pickedup|pu|start(ed)?|begin|from|orig(in)?|depart(ure|ed)?|source)"
-_END = _LEAD + "(drop(ped)?off|do|drop|end(ed)?|finish(ed)?|to|dest(ination)?|arriv(al|ed))"
+_END = _LEAD + "(drop(ped)?off|do|drop|end(ed)?|finish(ed)?|to|dest(ination)?)"
 _WHEN = "(dateandtime|datetime|timestamp|time|at|ts|dt)(local|utc|gmt)?"
 
 
@@ -24,8 +24,8 @@ def _end_roles(end: str, words: str, zone_role: str, *bare: str) -> Patterns:
     return {
         f"{end}_time": [words + _WHEN, f"time(of)?{words}"],
         f"{end}_date": [f"{words}(date|day)"],
-        f"{end}_lat": [f"{words}(centroid|location)?{LAT}", LAT + words],
-        f"{end}_lon": [f"{words}(centroid|location)?{LON}", LON + words],
+        f"{end}_lat": [end + LAT, f"{words}(centroid|location)?{LAT}", LAT + words],
+        f"{end}_lon": [end + LON, f"{words}(centroid|location)?{LON}", LON + words],
         zone_role: [f"{words}{ZONE}(?<!name)", words + ZONE, *bare],
     }
 
@@ -35,6 +35,8 @@ TRIP_ROLES: Patterns = {
     **_end_roles("dropoff", _END, "destination", "dest(ination)?", "to", "drop(off)?", "end"),
     "seconds": ["(trip|ride|travel)?(duration|time)?(in)?(seconds|secs?)", "(trip|ride)?durations"],
     "minutes": ["(trip|ride|travel)?(duration|time)?(in)?(minutes|mins?)"],
+    "hours": [],
+    "milliseconds": [],
     "duration": ["(trip|ride)?duration", "(ride|travel)time"],
     "fare": [
         "(base|trip|ride)?(passenger)?fare(amount|amt)?(usd|eur|gbp)?",
@@ -47,12 +49,17 @@ TRIP_ROLES: Patterns = {
     "wheelchair": ["wheelchair(access(ible)?)?|wavrequestflag"],
     "booked": ["(is)?(pre)?(booked|booking|scheduled|reserved)|advancebooking"],
     "booked_at": [f"(booked|booking|reserved|reservation)(created|made|{_WHEN}|on)"],
+    # These have no usual name. `inference` finds them by their words and values.
+    **dict.fromkeys(("pickup_point", "dropoff_point", "route", "request_time"), ()),
+    **dict.fromkeys(("status", "cancelled", "mobility"), ()),
 }
-TRIP_ROLES = {
-    **TRIP_ROLES,
-    "pickup_time": [*TRIP_ROLES["pickup_time"], f"request(ed)?{_WHEN}", _WHEN],
-    "pickup_date": [*TRIP_ROLES["pickup_date"], "(trip|ride)?(date|day)"],
-}
+TRIP_ROLES = {**TRIP_ROLES, "pickup_date": [*TRIP_ROLES["pickup_date"], "(trip|ride)?(date|day)"]}
+
+ANY_TIME = [f"request(ed)?{_WHEN}", _WHEN]
+"""Names that stand in for the time of pickup where there is none."""
+
+IGNORE = "ignore"
+"""Given as a role, it sets columns aside."""
 
 
 def squash(name: str) -> str:
@@ -61,14 +68,24 @@ def squash(name: str) -> str:
 
 
 def find_roles(
-    table: Table, patterns: Patterns, given: Mapping[str, str] | None = None, cure: str = ""
+    table: Table,
+    patterns: Patterns,
+    given: Mapping[str, str] | None = None,
+    cure: str = "",
+    suits: Callable[[str, str], bool] = lambda role, name: True,
 ) -> dict[str, str]:
-    """The column for each role that has one. `given` roles are taken at the user's word."""
+    """Return the column for each role that has one. `given` roles are taken at the user's word.
+
+    A column whose name fits is still passed over unless it `suits` the role. If several fit, the
+    error ends with `cure`.
+    """
     roles = {role: _named(table, name, role) for role, name in (given or {}).items()}
     for role, choices in patterns.items():
         free = [name for name in table.columns if name not in roles.values()]
         for pattern in () if role in roles else choices:
-            found = [name for name in free if _fits(pattern, name)]
+            found = [name for name in free if _fits(pattern, name) and suits(role, name)]
+            # Of one time written on two clocks, that in UTC is never in doubt.
+            found = [name for name in found if squash(name).endswith("utc")] or found
             if len(found) > 1:
                 raise InputError(
                     f"{table.name}: the columns {listing(map(repr, found))} could each be the "
@@ -80,6 +97,19 @@ def find_roles(
     return roles
 
 
+def columns_of(roles: Mapping[str, str], role: str) -> list[str]:
+    """Return the columns of a role that several can have, as `escorts`, `escorts_2` and so on."""
+    return [name for each, name in roles.items() if re.fullmatch(rf"{role}(_\d+)?", each)]
+
+
+def ignored_columns(table: Table, names: str, *, strict: bool) -> list[str]:
+    """Return the columns in a list with commas. If `strict`, the table must have them all."""
+    listed = (
+        [names] if names in table.columns else [*filter(None, map(str.strip, names.split(",")))]
+    )
+    return [_named(table, name, IGNORE) for name in listed if strict or has_column(table, name)]
+
+
 def count_roles(table: Table, patterns: Patterns) -> int:
     """How many of the roles some column could have."""
     return sum(
@@ -88,27 +118,14 @@ def count_roles(table: Table, patterns: Patterns) -> int:
     )
 
 
-def times_by_content(table: Table) -> dict[str, str]:
-    """A column called just `pickup` or `end` may hold a place or a time. Its cells tell."""
-    found = {}
-    for role, words in (("pickup_time", _START), ("dropoff_time", _END)):
-        if any(_fits(words + _WHEN, name) for name in table.columns):
-            continue
-        for name in (name for name in table.columns if _fits(words, name)):
-            examples = table.examples(name)
-            if examples.str.contains(r"\d\d?:\d\d|^1\d{9}").sum() > len(examples) / 2:
-                found[role] = name
-    return found
-
-
 def trip_role(word: str) -> str:
     """The role that `--column` means by this word, which may be any usual name for it."""
     if word in TRIP_ROLES:
         return word
-    for role, choices in TRIP_ROLES.items():
+    for role, choices in (*TRIP_ROLES.items(), ("pickup_time", ANY_TIME)):
         if any(_fits(pattern, word) for pattern in choices):
             return role
-    raise InputError("--column: " + unknown("role", word, TRIP_ROLES))
+    raise InputError("--column: " + unknown("role", word, [*TRIP_ROLES, IGNORE]))
 
 
 def _fits(pattern: str, name: str) -> bool:

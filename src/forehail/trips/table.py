@@ -1,7 +1,7 @@
 """Any table that a user gives, opened lazily with its cells as they were written."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import cast
@@ -15,6 +15,7 @@ LINE = "__line__"
 SAMPLE_ROWS = 10_000
 
 _FEW = 4096
+_PREVIEW_ROWS = 2000
 _BLANK_WORDS = ("", "NULL", "N/A", "#N/A", "NA", "NaN", "NaT", "None", "\\N", "-", "(null)", "<NA>")
 _BLANKS = sorted(
     {case(word) for word in _BLANK_WORDS for case in (str, str.lower, str.upper, str.title)}
@@ -41,6 +42,12 @@ class Table:
     def sample(self) -> pl.DataFrame:
         """The first rows, from which the file's habits are learned."""
         return self.frame.head(SAMPLE_ROWS).collect()
+
+    @cached_property
+    def preview(self) -> "Table":
+        """A table of some of the first rows, for trying out a way of reading them."""
+        rows = self.sample.gather_every(1 + len(self.sample) // _PREVIEW_ROWS)
+        return replace(self, frame=rows.lazy())
 
     @cached_property
     def _schema(self) -> pl.Schema:
@@ -86,6 +93,17 @@ class Table:
 
         plain = cell(column) if self.dtype(column).is_integer() else self.raw(column)
         return plain.map_batches(convert, dtype, is_elementwise=True)
+
+    def translated(self, column: str, translate: Callable[[str], str | None]) -> pl.Expr:
+        """The column's labels as categories, each put through a Python function once a batch."""
+
+        def each(labels: pl.Series) -> pl.Series:
+            texts = [label and (translate(label) or None) for label in labels]
+            return pl.Series(texts, dtype=pl.String)
+
+        return self.by_value(
+            column, lambda text: as_label(text).map_batches(each, pl.String), pl.Categorical()
+        )
 
     def examples(self, column: str) -> pl.Series:
         """The first values of the column that are not blank, as text."""

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from typing import cast
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import ZoneInfo
 
 import polars as pl
 
@@ -14,6 +14,7 @@ from forehail._errors import InputError, closest
 from forehail.trips.clocks import to_absolute
 from forehail.trips.numbers import number
 from forehail.trips.table import Table, cell, tidy
+from forehail.trips.zone_names import iana_names, named_offsets, suggested_zone
 
 log = logging.getLogger(__name__)
 
@@ -23,14 +24,18 @@ _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM
 _PART = r"\d{1,4}|[a-z]{3,9}"
 _CLOCK = (
     r"(?P<hour>\d{1,2})[:.h](?P<minute>\d{2})(?:[:.](?P<second>\d{2})(?:[.,]\d+)?)?"
-    r"\s*(?:(?P<half>[ap])\.?m\.?)?"
+    r"\s*(?:(?P<half>[ap])\.?\s?m\b\.?)?"
 )
 _SPELLING = (
     r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
     rf"(?P<a>{_PART})(?:st|nd|rd|th)?[-/.,\s年]+(?P<b>{_PART})(?:st|nd|rd|th)?[-/.,\s月]+"
     rf"(?P<c>\d{{1,4}})日?(?:[t,_\s]+(?:at\s+)?{_CLOCK})?"
-    r"\s*(?P<utc>z|utc|gmt)?(?:(?P<sign>[-+])(?P<hours>\d{1,2}):?(?P<minutes>\d{2})?)?$"
+    r"\s*(?:\(?(?P<utc>z|utc|gmt)\b\)?)?\s*"
+    r"(?:(?P<sign>[-+])(?P<hours>\d{1,2}):?(?P<minutes>\d{2})?(?:\s+[-+]\d+)?)?"
+    r"\s*[\[(]?(?P<zone>[a-z][a-z0-9_/ +-]*)?[\])]?$"
 )
+# As Unix and Java print a time, with the year last: Mon May 13 06:13:44 PDT 2024.
+_YEAR_LAST = r"^((?:[a-z]+ +){1,2}\d\d?) (\d\d:\d\d.*) (\d{4})$"
 _COMPACT = r"^(\d{4})(\d{2})(\d{2})[t\s_]?(\d{2})(\d{2})(\d{2})?(z|[-+]\d{4})?$"
 _QUICK_FORMATS = {
     "ymd": [f"%Y-%m-%d{gap}%H:%M:%S{fraction}" for gap in " T" for fraction in ("", "%.f")],
@@ -40,27 +45,32 @@ _QUICK_FORMATS = {
 _QUICK_FORMATS["ymd"] += ["%Y-%m-%d %H:%M", "%Y %b %d %I:%M:%S %p"]
 _SERIAL_OF_1970 = {1900: 25_569, 1904: 24_107}
 _MOST_SECONDS = 2**33
+_DAY_NUMBER = r"(?i)^((day\s*)?\d{1,4}(\.0+)?|(mon|tue|wed|thu|fri|sat|sun)[a-z]*)$"
+_NEEDS_DATES = "Demand is learned by the day of the week, so give real dates, as in 2024-05-29."
 
 
 @dataclass(frozen=True)
 class Moments:
     """A column of times.
 
-    `read` turns the `cells` into the clock as written, in seconds, and any offset from UTC that
-    they state. `zone` is the time zone that the column itself suggests, and `order` the order of
-    day and month that its dates prove.
+    `read` turns the `cells`, given the city's time zone, into the clock as written, in seconds,
+    and any offset from UTC that they state. `zone` is the time zone that the column itself
+    suggests, and `order` the order of day and month that its dates prove. `says_half` is
+    whether the times have AM or PM, and `offset` is the seconds ahead of UTC that most state.
     """
 
     cells: pl.Expr
-    read: Callable[[pl.Series], tuple[pl.Series, pl.Series | None]]
+    read: Callable[[pl.Series, str], tuple[pl.Series, pl.Series | None]]
     zone: str | None = None
     order: str | None = None
+    says_half: bool = False
+    offset: int | None = None
 
     def seconds(self, timezone: str, *, latest: bool = False) -> pl.Expr:
         """Seconds since 1970. `to_absolute` says what `latest` means when the clocks change."""
 
         def convert(cells: pl.Series) -> pl.Series:
-            written, offset = self.read(cells)
+            written, offset = self.read(cells, timezone)
             if (
                 not -_MOST_SECONDS
                 < cast(int, written.min() or 0)
@@ -82,7 +92,7 @@ class UnclearDatesError(InputError):
 
 def check_timezone(name: str) -> str:
     """The IANA name of a zone, whatever its letter case."""
-    known = {zone.lower(): zone for zone in sorted(available_timezones())}
+    known = iana_names()
     if name.lower() in known and name.lower() not in ("localtime", "factory"):
         return ZoneInfo(known[name.lower()]).key
     guess = closest(name.lower(), known)
@@ -100,7 +110,7 @@ def read_moments(
     if isinstance(dtype, pl.Datetime) and date_column is None:
         seconds = cell(column).dt.epoch("s")
         if dtype.time_zone:
-            return Moments(seconds, lambda cells: (cells, cells * 0), dtype.time_zone)
+            return Moments(seconds, lambda cells, _: (cells, cells * 0), dtype.time_zone)
         moments = Moments(seconds, _as_written)
     elif date_column is None and (numeric := _from_numbers(table, column, order)):
         moments = numeric
@@ -132,11 +142,16 @@ def _dates(table: Table, column: str, order: str | None) -> pl.Expr:
             .cast(pl.Date)
             .cast(pl.String)
         )
+    if len(examples) and examples.str.contains(_DAY_NUMBER).all():
+        raise InputError(
+            f"{table.name}: column {column!r} holds day numbers or weekdays, such as "
+            f"{examples[0]!r}, in place of dates. {_NEEDS_DATES}"
+        )
     text = table.text(column).str.replace(r"[T ]0?0:00(:00(\.0+)?)?$", "")
     return text.str.replace(r"^((?:19|20)\d\d)(\d\d)(\d\d)$", "$1-$2-$3")
 
 
-def _as_written(cells: pl.Series) -> tuple[pl.Series, None]:
+def _as_written(cells: pl.Series, timezone: str) -> tuple[pl.Series, None]:
     return cells, None
 
 
@@ -161,7 +176,8 @@ def _from_numbers(table: Table, column: str, order: str | None) -> Moments | Non
             return Moments((value / ticks).floor().cast(pl.Int64, strict=False), _as_written, "UTC")
     raise InputError(
         f"{table.name}: column {column!r} holds numbers such as {examples[0]}, which are neither "
-        "epoch times nor spreadsheet dates. Write times as 2024-05-29 14:30:00."
+        "epoch times nor spreadsheet dates. Day numbers, or seconds from some start, do not say "
+        "the date. Write times as 2024-05-29 14:30:00."
     )
 
 
@@ -184,6 +200,14 @@ def _from_text(table: Table, column: str, text: pl.Expr, order: str | None) -> M
     order, proven = None if order == "1904" else order, None
     examples = table.sample.select(tidy(text).drop_nulls()).to_series()
     seen = pl.select(_parts(pl.lit(examples)).struct.unnest())
+    if (
+        len(examples)
+        and examples.str.contains(r"(?i)^(day\s*)?\d{1,3}( days?)?,? \d\d?:\d\d").all()
+    ):
+        raise InputError(
+            f"{table.name}: column {column!r} holds day numbers in place of dates, as in "
+            f"{examples[0]!r}. {_NEEDS_DATES}"
+        )
     if seen["a"].count() and not seen["hour"].count():
         raise InputError(
             f"{table.name}: column {column!r} holds dates with no time of day. Name the column "
@@ -198,18 +222,38 @@ def _from_text(table: Table, column: str, text: pl.Expr, order: str | None) -> M
     layouts = _QUICK_FORMATS.get(order or "ymd", [])
     quick = max(layouts, key=lambda layout: _quickly(examples, layout).count(), default=None)
 
-    def read(cells: pl.Series) -> tuple[pl.Series, pl.Series | None]:
+    def read(cells: pl.Series, timezone: str) -> tuple[pl.Series, pl.Series | None]:
         written = _quickly(cells, quick)
         if written.null_count() == cells.null_count():
             return written, None
         odd = (written.is_null() & cells.is_not_null()).arg_true()
         parts = pl.select(parts=_parts(tidy(pl.lit(cells[odd]))))
-        found = parts.select(a=_written(pl.col("parts"), order), b=_offset(pl.col("parts")))
-        offsets = written.clear(len(cells)).scatter(odd, found["b"])
-        return written.scatter(odd, found["a"]), offsets
+        part = pl.col("parts")
+        found = parts.select(a=_written(part, order), b=_offset(part), name=part.struct["zone"])
+        times, offsets = _in_named_zones(found["a"], found["b"], found["name"], timezone)
+        return written.scatter(odd, times), written.clear(len(cells)).scatter(odd, offsets)
 
     offsets = seen.select(_offset(pl.struct(pl.all())).drop_nulls().mode().sort()).to_series()
-    return Moments(text, read, _zone_with_offset(offsets[0]) if len(offsets) else None, proven)
+    names = seen["zone"].drop_nulls().mode().sort()
+    zone = suggested_zone(names[0]) if len(names) else None
+    if len(offsets) and not zone:
+        zone = _zone_with_offset(offsets[0])
+    usual = offsets[0] if len(offsets) else None
+    return Moments(text, read, zone, proven, bool(seen["half"].count()), usual)
+
+
+def _in_named_zones(
+    written: pl.Series, offsets: pl.Series, names: pl.Series, timezone: str
+) -> tuple[pl.Series, pl.Series]:
+    """Where a zone's name stands with no offset, add its offset. An unknown name voids the time."""
+    for name in names.filter(offsets.is_null()).drop_nulls().unique().sort():
+        rows = ((names == name) & offsets.is_null()).arg_true()
+        own = named_offsets(written[rows], name, timezone)
+        if own is None:
+            written.scatter(rows, None)
+        else:
+            offsets.scatter(rows, own)
+    return written, offsets
 
 
 def _quickly(cells: pl.Series, layout: str | None) -> pl.Series:
@@ -224,6 +268,12 @@ def _parts(text: pl.Expr) -> pl.Expr:
     spelled = (
         text.str.normalize("NFKC").str.to_lowercase().str.replace(_COMPACT, "$1-$2-$3 $4:$5:${6}$7")
     )
+    for pattern, plain in (
+        (_YEAR_LAST, "$1 $3 $2"),
+        (r"(?:上午|午前)\s*([\d:]+)", " $1 am"),
+        (r"(?:下午|午後)\s*([\d:]+)", " $1 pm"),
+    ):
+        spelled = spelled.str.replace(pattern, plain)
     return spelled.str.replace(r":(z|[-+]\d{4})?$", "$1").str.extract_groups(_SPELLING)
 
 

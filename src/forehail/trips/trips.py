@@ -13,7 +13,13 @@ from forehail._errors import InputError
 
 EPOCH = date(1970, 1, 1)
 
+FIRST_DAY, LAST_DAY = ((day - EPOCH).days for day in (date(1971, 1, 1), date(2199, 12, 31)))
+"""The days that can be replayed. Dates beyond them, such as 1970-01-01, stand for no date."""
+
 OUTSIDE_DATES = "outside the chosen dates"
+OTHER_AREA = "in another area"
+BY_STATUS = "status"
+"""The reasons for rows that a status leaves out begin with this."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +48,8 @@ class Trips:
     `table` always has `time` (seconds since 1970), `day` and `clock` (local days since 1970, and
     seconds after local midnight), `source` and `line`. Places are `origin` and `destination`
     zones, or the four `pickup_lat` to `dropoff_lon`. `seconds`, `fare`, `vehicle`, `booked` and
-    `booked_at` are null where not known.
+    `booked_at` are null where not known. Until they are cleaned, `cancelled` and `unserved` have
+    the status of a ride that did not take place.
     """
 
     table: pl.DataFrame

@@ -113,7 +113,8 @@ def _tables(path: Path, name: str, scratch: Path, most_bytes: int) -> Iterator[T
     else:
         path = as_utf8(path, name, scratch)
         if start := re.match(rb'(?:\xef\xbb\xbf)?\s*(\{\s*["}]|\[\s*[\[\]{])', _head(path)):
-            yield json_table(path, name, scratch, is_array=start[1].startswith(b"["))
+            is_array = start[1].startswith(b"[") or b'"FeatureCollection"' in _head(path)
+            yield json_table(path, name, scratch, is_array=is_array)
         else:
             yield delimited_table(path, name, scratch)
 

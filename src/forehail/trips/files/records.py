@@ -18,7 +18,10 @@ _CURE = "Give one JSON object on each line, or one array of them."
 
 
 def json_table(path: Path, name: str, scratch: Path, *, is_array: bool) -> Table:
-    """An object inside another gives columns such as `pickup.lat`. Keys may come and go."""
+    """An object inside another gives columns such as `pickup.lat`. Keys may come and go.
+
+    A file that `is_array` is one document: an array, or a GeoJSON collection of features.
+    """
     columns: dict[str, None] = {}
     unit = "record" if is_array else "line"
     (copy := scratch / "records.csv").unlink(missing_ok=True)
@@ -27,6 +30,8 @@ def json_table(path: Path, name: str, scratch: Path, *, is_array: bool) -> Table
         for number, record in enumerate((_array if is_array else _lines)(path, name), start=1):
             if not isinstance(record, dict):
                 raise InputError(f"{name}, {unit} {number}: this is no JSON object. {_CURE}")
+            if record.get("type") == "Feature" and isinstance(record.get("properties"), dict):
+                record = record["properties"] | {"geometry": record.get("geometry")}
             cells = dict(_flat(record, ""))
             columns |= dict.fromkeys(cells)
             if len(columns) > MOST_COLUMNS:
@@ -43,7 +48,11 @@ def _array(path: Path, name: str) -> Iterator[Any]:
         raise InputError(
             f"{name}: one JSON array is at most {in_bytes(MOST_JSON_BYTES)}. Use JSON Lines."
         )
-    yield from parse_json(path.read_text("utf-8-sig"), name, _CURE)
+    document = parse_json(path.read_text("utf-8-sig"), name, _CURE)
+    records = document.get("features") if isinstance(document, dict) else document
+    if not isinstance(records, list):
+        raise InputError(f"{name}: the JSON holds no list of features. {_CURE}")
+    yield from records
 
 
 def _lines(path: Path, name: str) -> Iterator[Any]:
