@@ -6,36 +6,56 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from forehail.record.audit.delays import Delays
 from forehail.record.audit.evidence import Answer, Given, Leg, Shift, Violation
 
 _KM_A_DEGREE = 111.2
 
 
-def check_travel(given: Given, legs: list[Leg]) -> Iterator[Violation]:
-    """Each leg takes the time that the road takes, or with noise, within the range of the noise."""
+def road_seconds(given: Given, legs: list[Leg]) -> dict[Leg, int]:
+    """Work out how long each leg should drive, in its traffic and without boarding.
+
+    Legs that are neither a ride with a request nor an empty drive are left out.
+    """
     shortest = np.array(given.ride_seconds)
     np.fill_diagonal(shortest, 0)
     for stop in range(len(shortest)):
         shortest = np.minimum(shortest, shortest[:, [stop]] + shortest[stop])
     matrices = {"ride": given.ride_seconds, "empty": shortest.tolist()}
-    quickest, slowest = given.noise or (1, 1)
+    seconds = {}
     for leg in legs:
-        if leg.kind not in matrices or (leg.kind == "ride") != bool(leg.request):
-            yield Violation("leg_kind", f"{leg.where}: a leg is a ride with a request, or empty")
-            continue
-        depart = leg.start + (given.boarding if leg.kind == "ride" else 0)
-        usual = (
-            _usual_seconds(given, leg)
-            if given.streets
-            else matrices[leg.kind][leg.origin[0]][leg.destination[0]]
-        )
-        due = _in_traffic(given, depart, usual)
-        # Sums of decimals may round either way.
-        slack = 2 * slowest if given.streets or given.noise else 0
-        if not due * quickest - slack <= leg.end - depart <= due * slowest + slack:
-            yield Violation(
-                "travel_time", f"{leg.where}: drove {leg.end - depart} s, and should take {due} s"
+        if leg.kind in matrices and (leg.kind == "ride") == bool(leg.request):
+            usual = (
+                _usual_seconds(given, leg)
+                if given.streets
+                else matrices[leg.kind][leg.origin[0]][leg.destination[0]]
             )
+            seconds[leg] = _in_traffic(given, _departure(given, leg), usual)
+    return seconds
+
+
+def overrunning(given: Given, due: dict[Leg, int]) -> set[Leg]:
+    """Return the legs that took longer than they were `due` to."""
+    return {leg for leg, seconds in due.items() if leg.end - _departure(given, leg) > seconds}
+
+
+def check_travel(given: Given, legs: list[Leg], due: dict[Leg, int]) -> Iterator[Violation]:
+    """Each leg takes the time that the road takes, or with noise, within the range of the noise."""
+    quickest, slowest = given.noise or (1, 1)
+    # Sums of decimals may round either way.
+    slack = 2 * slowest if given.streets or given.noise else 0
+    for leg in legs:
+        driven = leg.end - _departure(given, leg)
+        if leg not in due:
+            yield Violation("leg_kind", f"{leg.where}: a leg is a ride with a request, or empty")
+        elif not due[leg] * quickest - slack <= driven <= due[leg] * slowest + slack:
+            yield Violation(
+                "travel_time", f"{leg.where}: drove {driven} s, and should take {due[leg]} s"
+            )
+
+
+def _departure(given: Given, leg: Leg) -> int:
+    return leg.start + (given.boarding if leg.kind == "ride" else 0)
 
 
 def _usual_seconds(given: Given, leg: Leg) -> int:
@@ -60,8 +80,8 @@ def _in_traffic(given: Given, depart: int, usual: int) -> int:
     return clock + given.traffic.first - depart
 
 
-def check_shifts(given: Given, legs: list[Leg], answers: list[Answer]) -> Iterator[Violation]:
-    """Each vehicle is in one place at a time, and works only its hours."""
+def timelines(given: Given, legs: list[Leg], answers: list[Answer]) -> dict[str, list[Leg]]:
+    """Put each vehicle's legs in order, with its waits for riders who never came."""
     origins = {request.id: request.origin for request in given.requests}
     # The wait for a rider who never came has no row, and takes the vehicle's time all the same.
     waits = [
@@ -81,15 +101,24 @@ def check_shifts(given: Given, legs: list[Leg], answers: list[Answer]) -> Iterat
     by_vehicle = defaultdict(list)
     for leg in sorted([*legs, *waits], key=lambda leg: (leg.start, leg.end)):
         by_vehicle[leg.vehicle].append(leg)
+    return dict(by_vehicle)
+
+
+def check_shifts(
+    given: Given, by_vehicle: dict[str, list[Leg]], delays: Delays
+) -> Iterator[Violation]:
+    """Each vehicle is in one place at a time, and works only its hours."""
     for shift in given.vehicles:
-        own = by_vehicle.pop(shift.id, [])
-        yield from _check_path(given, shift, own)
-        yield from _check_hours(given, shift, [leg for leg in own if leg.kind != "wait"])
+        own = by_vehicle.get(shift.id, [])
+        yield from _check_path(given, shift, own, delays)
+        yield from _check_hours(given, shift, [leg for leg in own if leg.kind != "wait"], delays)
+    fleet = {shift.id for shift in given.vehicles}
     for vehicle, own in by_vehicle.items():
-        yield Violation("unknown_vehicle", f"{own[0].where}: {vehicle!r} is not in the fleet")
+        if vehicle not in fleet:
+            yield Violation("unknown_vehicle", f"{own[0].where}: {vehicle!r} is not in the fleet")
 
 
-def _check_path(given: Given, shift: Shift, legs: list[Leg]) -> Iterator[Violation]:
+def _check_path(given: Given, shift: Shift, legs: list[Leg], delays: Delays) -> Iterator[Violation]:
     place, free = shift.place, None
     for leg in legs:
         if free is not None and leg.start < free:
@@ -99,22 +128,22 @@ def _check_path(given: Given, shift: Shift, legs: list[Leg]) -> Iterator[Violati
         place, free = leg.destination, leg.end if free is None else max(free, leg.end)
     if shift.end_place not in (None, place) and shift.id not in given.breakdowns:
         yield Violation("end_place", f"{shift.id!r} does not end its shift where it must")
-    for start, _, spot in () if given.disturbed else shift.breaks:
-        reached = (
-            [shift.place, *(leg.destination for leg in legs if leg.end <= start)][-1]
-            if spot
-            else None
-        )
-        if reached != spot:
+    for start, _, spot in shift.breaks:
+        broken_down = given.breakdowns.get(shift.id, math.inf) <= start
+        if spot is None or broken_down or delays.is_behind(shift.id, start):
+            continue
+        if [shift.place, *(leg.destination for leg in legs if leg.end <= start)][-1] != spot:
             yield Violation("end_place", f"{shift.id!r} is not where it must be for a break")
 
 
-def _check_hours(given: Given, shift: Shift, legs: list[Leg]) -> Iterator[Violation]:
+def _check_hours(
+    given: Given, shift: Shift, legs: list[Leg], delays: Delays
+) -> Iterator[Violation]:
     for leg in legs:
         if leg.start < shift.start or leg.start >= given.breakdowns.get(shift.id, math.inf):
             yield Violation("outside_shift", f"{leg.where}: {shift.id!r} is not in service")
         start, end = leg.start, leg.end
-        if given.disturbed:
+        if delays.is_behind(shift.id, end):
             # A driver who runs late finishes the job and drives on home, but starts no new one.
             if leg.kind == "empty":
                 continue

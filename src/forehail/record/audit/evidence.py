@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 from pydantic import BaseModel, FiniteFloat, PositiveInt, ValidationError
 
@@ -17,12 +17,40 @@ from forehail._spreadsheets import unguard
 
 _Record = TypeVar("_Record")
 
+RuleName = Literal[
+    "unreadable",
+    "leg_kind",
+    "unknown_vehicle",
+    "unknown_request",
+    "travel_time",
+    "jump",
+    "overlap",
+    "outside_shift",
+    "during_break",
+    "end_place",
+    "served_twice",
+    "wrong_route",
+    "unsuitable_vehicle",
+    "rider_absent",
+    "booking_time",
+    "patience",
+    "broken_promise",
+    "silent_break",
+    "one_answer",
+    "status",
+    "summary",
+    "feed",
+    "snapshot",
+    "double_booked",
+]
+"""Every rule of a run's audit and of a database's."""
+
 
 @dataclass(frozen=True)
 class Violation:
     """The `rule` that a run broke, and where."""
 
-    rule: str
+    rule: RuleName
     detail: str
 
 
@@ -87,11 +115,6 @@ class Given(BaseModel):
     no_shows: set[str]
     breakdowns: dict[str, int]
 
-    @property
-    def disturbed(self) -> bool:
-        """Whether anything could make a vehicle late. If not, there is no excuse for it."""
-        return bool(self.noise or self.no_shows or self.breakdowns)
-
 
 class Leg(NamedTuple):
     where: str
@@ -115,6 +138,9 @@ class Answer(NamedTuple):
     time: int
     settled: int
     at_risk: int | None
+    dropoff: int | None
+    regions: tuple[int, int]
+    value: float
 
 
 class Evidence:
@@ -177,11 +203,18 @@ class Evidence:
             self._second(row["time"]),
             self._second(row["settled"]),
             self._second(row["at_risk"]) if row["at_risk"] else None,
+            self._second(row["dropoff"]) if row["dropoff"] else None,
+            (self._region(row["origin"]), self._region(row["destination"])),
+            float(row["value"]),
         )
 
+    def _region(self, cell: str) -> int:
+        if (region := self._regions.get(unguard(cell))) is None:
+            raise ValueError(f"unknown region {cell!r}")
+        return region
+
     def _spot(self, row: dict[str, str], end: str) -> Spot:
-        if (region := self._regions.get(unguard(row[end]))) is None:
-            raise ValueError(f"unknown region {row[end]!r}")
+        region = self._region(row[end])
         if self.given.streets is None:
             return region, None, None
         lat, lon = float(row[f"{end}_lat"]), float(row[f"{end}_lon"])

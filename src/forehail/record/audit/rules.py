@@ -6,30 +6,62 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from forehail._files import PathLike
-from forehail.record.audit.drives import check_shifts, check_travel
-from forehail.record.audit.evidence import Answer, Asked, Evidence, Given, Leg, Shift, Violation
+from forehail.record.audit.delays import Delays
+from forehail.record.audit.drives import (
+    check_shifts,
+    check_travel,
+    overrunning,
+    road_seconds,
+    timelines,
+)
+from forehail.record.audit.evidence import (
+    Answer,
+    Asked,
+    Evidence,
+    Given,
+    Leg,
+    RuleName,
+    Shift,
+    Violation,
+)
+from forehail.record.audit.totals import check_totals
 
 
 def audit(folder: PathLike) -> list[Violation]:
-    """Every rule that the run in this folder broke. An empty list is a pass."""
+    """Check a run's files against its input, sharing no code with the engine that made them.
+
+    Args:
+        folder: The folder that the run was saved in.
+
+    Returns:
+        Every violation of a rule. An empty list is a pass.
+
+    Raises:
+        InputError: If the folder has no readable input.json.
+    """
     evidence = Evidence(Path(folder))
     if evidence.damage:
         return evidence.damage
     given, legs, answers = evidence.given, evidence.legs, evidence.answers
+    due, by_vehicle = road_seconds(given, legs), timelines(given, legs, answers)
+    delays = Delays(given, by_vehicle, answers, overrunning(given, due))
     return [
-        *check_travel(given, legs),
-        *check_shifts(given, legs, answers),
-        *_rides(given, legs, answers),
-        *_answers(given, legs, answers),
-        *_totals(evidence),
+        *check_travel(given, legs, due),
+        *check_shifts(given, by_vehicle, delays),
+        *_rides(given, legs, answers, delays),
+        *_answers(given, legs, answers, delays),
+        *check_totals(evidence),
     ]
 
 
-def _rides(given: Given, legs: list[Leg], answers: list[Answer]) -> Iterator[Violation]:
+def _rides(
+    given: Given, legs: list[Leg], answers: list[Answer], delays: Delays
+) -> Iterator[Violation]:
     """Each ride carries a real rider, once, the right way, at the right time, in a fit vehicle."""
     asked = {request.id: request for request in given.requests}
     shifts = {shift.id: shift for shift in given.vehicles}
     changed = {a.id: a.time for a in answers if a.time == given.changes.get(a.id)}
+    flags = {answer.id: answer.at_risk for answer in answers}
     carried: set[str] = set()
     for leg in legs:
         if leg.kind != "ride":
@@ -50,7 +82,9 @@ def _rides(given: Given, legs: list[Leg], answers: list[Answer]) -> Iterator[Vio
         ):
             yield Violation("rider_absent", f"{about} had cancelled, or never came")
         time = changed.get(request.id, request.time)
-        if not time <= leg.start <= _latest(given, request, time):
+        unchecked = given.unchecked_bookings and request.booked_at is not None
+        excused = unchecked or delays.explains_pickup(leg, flags.get(request.id))
+        if not time <= leg.start <= _latest(given, request, time) + given.grace * excused:
             if request.booked_at is None:
                 yield Violation("patience", f"{about} was not waiting at that time")
             else:
@@ -65,13 +99,15 @@ def _suits(shift: Shift, request: Asked) -> bool:
 
 
 def _latest(given: Given, request: Asked, time: int) -> int:
+    """Return the last second at which a pickup is on time."""
     if request.booked_at is not None:
-        return time + given.grace * (given.disturbed or given.unchecked_bookings)
-    first_step = math.ceil(time / given.step) * given.step
-    return max(time + given.patience, first_step) + given.grace * given.disturbed
+        return time
+    return max(time + given.patience, math.ceil(time / given.step) * given.step)
 
 
-def _answers(given: Given, legs: list[Leg], answers: list[Answer]) -> Iterator[Violation]:
+def _answers(
+    given: Given, legs: list[Leg], answers: list[Answer], delays: Delays
+) -> Iterator[Violation]:
     """Each request has one answer, which says what the legs show."""
     asked = {request.id: request for request in given.requests}
     rides = {leg.request: leg for leg in legs if leg.kind == "ride"}
@@ -83,58 +119,60 @@ def _answers(given: Given, legs: list[Leg], answers: list[Answer]) -> Iterator[V
         about = f"{answer.where}: {answer.id!r}"
         if answer.id not in asked:
             yield Violation("unknown_request", f"{about} was never asked for")
-        elif fault := _fault(given, asked[answer.id], answer, rides.get(answer.id)):
-            yield Violation(fault[0], f"{about} {fault[1]}")
+            continue
+        request = asked[answer.id]
+        if answer.status == "broken":
+            for rule, what in _broken(given, request, answer, delays):
+                yield Violation(rule, f"{about} {what}")
+        if fault := _contradiction(given, request, answer, rides.get(answer.id)):
+            yield Violation("status", f"{about} {fault}")
 
 
-def _fault(
-    given: Given, request: Asked, answer: Answer, ride: Leg | None
-) -> tuple[str, str] | None:
+def _broken(
+    given: Given, request: Asked, answer: Answer, delays: Delays
+) -> Iterator[tuple[RuleName, str]]:
+    """A promise is broken only for a cause, and after a warning."""
+    booked, flag = request.booked_at is not None, answer.at_risk
+    if booked and given.unchecked_bookings:
+        return
+    if not (booked and delays.explains_flag(answer.settled if flag is None else flag)):
+        yield "broken_promise", "was accepted and not picked up as promised"
+    # A flag that is raised in the second of the break warns nobody.
+    if booked and (flag is None or flag >= answer.settled):
+        yield "silent_break", "was missed with no warning beforehand"
+
+
+def _contradiction(given: Given, request: Asked, answer: Answer, ride: Leg | None) -> str | None:
+    """Say how a row of requests.csv disagrees with the input or with its ride, if it does."""
     booked, status = request.booked_at is not None, answer.status
-    if answer.booked != booked or answer.time not in (request.time, given.changes.get(request.id)):
-        return "status", "is wrong about what was asked for"
-    if status == "broken" and not (booked and (given.unchecked_bookings or given.disturbed)):
-        return "broken_promise", "was accepted and not picked up as promised"
-    if status == "broken" and not given.unchecked_bookings and answer.at_risk is None:
-        return "silent_break", "was missed with no warning"
+    if (
+        answer.booked != booked
+        or answer.time not in (request.time, given.changes.get(request.id))
+        or answer.regions != (request.origin[0], request.destination[0])
+        or not math.isclose(answer.value, request.value, rel_tol=1e-9, abs_tol=1e-4)
+    ):
+        return "is wrong about what was asked for"
+    if (status == "served") != (ride is not None):
+        return f"cannot be {status!r}, with {'a' if ride else 'no'} ride"
     possible = {
-        "served": ride is not None,
+        "served": answer.settled == answer.pickup,
         # A booking can only be turned down at once. Later, it is a promise.
-        "rejected": not booked or answer.settled == request.booked_at,
+        "rejected": answer.settled == request.booked_at
+        if booked
+        else answer.settled >= answer.time,
         "cancelled": answer.settled == given.cancellations.get(request.id),
-        "no_show": request.id in given.no_shows,
+        "no_show": request.id in given.no_shows and answer.settled >= answer.time + given.grace,
         "broken": True,
     }
-    if not possible.get(status) or (ride and status != "served"):
-        return "status", f"cannot be {status!r}, with {'a' if ride else 'no'} ride"
+    if not possible.get(status):
+        return f"cannot be {status!r}, or not at that time"
     driver = ride.vehicle if ride else answer.vehicle if status == "no_show" else ""
-    if (answer.vehicle, answer.pickup) != (driver, ride and ride.start):
-        return "status", "has another vehicle or pickup than its legs show"
+    if (answer.vehicle, answer.pickup, answer.dropoff) != (
+        driver,
+        ride and ride.start,
+        ride and ride.end,
+    ):
+        return "has another vehicle, pickup or drop-off than its legs show"
     if status in ("rejected", "broken") and not answer.reason:
-        return "status", "was not served, and no reason is given"
+        return "was not served, and no reason is given"
     return None
-
-
-def _totals(evidence: Evidence) -> Iterator[Violation]:
-    """The summary adds up."""
-    given, legs, answers = evidence.given, evidence.legs, evidence.answers
-    carried = {leg.request for leg in legs if leg.kind == "ride"}
-    served = [request for request in given.requests if request.id in carried]
-    value = math.fsum(request.value for request in served)
-    empty_minutes = sum(leg.end - leg.start for leg in legs if leg.kind == "empty") / 60
-    totals = {
-        "value": value,
-        "empty_minutes": empty_minutes,
-        "net_value": value - given.empty_cost * empty_minutes,
-        "requests": len(given.requests),
-        "served": len(served),
-        "bookings": sum(request.booked_at is not None for request in given.requests),
-        "bookings_accepted": sum(each.booked and each.status != "rejected" for each in answers),
-        "promises_broken": sum(answer.status == "broken" for answer in answers),
-    }
-    for name, total in totals.items():
-        stated = evidence.summary.get(name)
-        if not (isinstance(stated, int | float) and math.isclose(stated, total, abs_tol=1e-4)):
-            yield Violation(
-                "summary", f"summary.json: {name} is {stated}, and should be {total:.10g}"
-            )
