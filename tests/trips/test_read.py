@@ -204,6 +204,7 @@ def test_columns_can_be_named_by_the_user(read):
     ("content", "cause"),
     [
         (HEADER + "\n", "no trips under the header"),
+        ("Abfahrt,Von,Nach\n", "no trips under the header"),
         (f"time,from,to,duration\n{FIRST},a,b,12\n", "--column seconds="),
         (f"pickup_time,start_time,from,to\n{FIRST},{FIRST},a,b\n", "could each be the pickup_time"),
         ("time,from,to\n2024-05-29,a,b\n", "no time of day"),

@@ -52,6 +52,11 @@ def trip_columns(
     zones = prefer_zones or any(role in given for role in ZONES)
     roles = with_times(table, finder.roles, finder.free)
     roles, missing = _with_one_kind_of_place(roles, given, zones)
+    if missing and table.sample.is_empty():
+        raise NoTripsError(
+            f"{table.name}: there are no trips under the header. The columns "
+            f"are: {listing(table.columns, most=60)}. Export it again."
+        )
     if missing:
         # Guesses from values alone count only if they make the table whole.
         roles = with_times(table, named, [n for n in finder.free if n not in named.values()])

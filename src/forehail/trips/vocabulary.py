@@ -23,8 +23,7 @@ _GLOSSARY = {
         vers destino hasta término fim desembarque fine destinazione eind einde
         bestemming naar slut slutt till til koniec bitiş iniş tujuan selesai конец
         окончания куда назначения высадки
-        下车 下車 终点 終點 到达 到達 结束 結束 目的 降車 到着 終了 하차
-        도착""",
+        下车 下車 终点 終點 到达 到達 结束 結束 目的 降車 到着 終了 하차 도착""",
     "arrival": "arrival arrived arrive arr ankunft arrivée llegada chegada arrivo aankomst ankomst "
     "varış прибытия",
     "request": "request requested req anfrage demande solicitud solicitação richiesta",
