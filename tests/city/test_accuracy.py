@@ -106,3 +106,24 @@ def test_demand_that_has_changed_gets_a_warning(tmp_path, caplog):
     early = pl.col("pickup_time").dt.weekday() <= 3
     fit(tmp_path, trips.filter(~early | (pl.int_range(pl.len()) % 10 == 0)))
     assert "pickups in a region and an hour, which is worse than a naive" in caplog.text
+
+
+def test_trips_between_the_centres_of_districts_do_not_make_streets_slow(tmp_path):
+    # Two regions, each of two districts 1 km apart. Every trip takes 5 minutes, and two in three
+    # stay in their district, so that they are published as ending where they began.
+    number = np.arange(600)
+    start = 1 + (20 * (number % 2) + (number // 6) % 2) / 111.2
+    other = 1 + (20 * (number % 2) + 1 - (number // 6) % 2) / 111.2
+    trips = pl.DataFrame(
+        {
+            "pickup_time": MONDAY + (number * 97).astype("timedelta64[s]"),
+            "seconds": 300,
+            "pickup_lat": start,
+            "pickup_lon": 9.0,
+            "dropoff_lat": np.where(number % 3 == 0, other, start),
+            "dropoff_lon": 9.0,
+        }
+    )
+    city = fit(tmp_path, trips, regions=2)
+    assert np.diag(city.ride_seconds) == pytest.approx(300, rel=0.02)
+    assert city.driving.base + np.diag(city.driving.pace) == pytest.approx(300, rel=0.02)

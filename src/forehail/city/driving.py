@@ -18,6 +18,7 @@ _FASTEST_PACE = 25.0
 _TRAFFIC_PRIOR_TRIPS = 20.0
 _RESIDUALS = 5000
 _LOOP_KM = 0.3
+_SAME_PLACE_KM = 0.05
 _WILDEST_RATIO = 4.0
 
 
@@ -68,11 +69,7 @@ def estimate_driving(trips: Trips, regions: Regions, ride_seconds: Ints, *, give
     timed, when, pair = _informative(trips, regions), _when(trips), _pair(trips)
     driving = Driving(ride_seconds, np.ones((len(KINDS), BUCKETS)), np.zeros((0, 2)))
     if not trips.by_zone and regions.centres is not None:
-        km = trip_km(trips, regions)
-        typical = shrink(
-            *pair_medians(trips, np.maximum(km, 0.05), size), km_between(regions.centres)
-        )
-        driving = replace(driving, km=typical)
+        driving = replace(driving, km=_typical_km(trips, regions.centres, trip_km(trips, regions)))
 
         def misfit(base: float) -> float:
             predicted = replace(driving, base=base).predict(trips, regions)
@@ -107,6 +104,19 @@ def with_samples(driving: Driving, trips: Trips, regions: Regions) -> Driving:
     ratio = np.clip(seconds[sample] / planned, 1 / _WILDEST_RATIO, _WILDEST_RATIO)
     residuals = np.column_stack([planned, ratio])[np.argsort(planned, kind="stable")]
     return replace(driving, residuals=residuals)
+
+
+def _typical_km(trips: Trips, centres: Floats, km: Floats) -> Floats:
+    """Estimate the straight line of each pair's typical trip, as [origin, destination].
+
+    Where places are published as the centres of districts, most trips inside a region seem to go
+    nowhere. Their time over no distance would be an absurd pace, so the other trips set the length.
+    """
+    medians, counts = pair_medians(trips, np.maximum(km, _SAME_PLACE_KM), len(centres))
+    if (nowhere := medians <= _SAME_PLACE_KM).any():
+        moved = pair_medians(trips, np.where(km > _SAME_PLACE_KM, km, np.nan), len(centres))
+        medians, counts = np.where(nowhere, moved[0], medians), np.where(nowhere, moved[1], counts)
+    return shrink(medians, counts, km_between(centres))
 
 
 def _informative(trips: Trips, regions: Regions) -> Bools:
