@@ -42,7 +42,7 @@ def make_app(writer: Writer, is_stopping: Callable[[], bool]) -> FastAPI:
         app.include_router(module.router)
     # The last one added is the outermost. A browser's preflight has no key, so CORS comes first.
     app.add_middleware(HeadAsGet)
-    app.add_middleware(Gate, writer)
+    app.add_middleware(Gate, writer=writer)
     if origins := writer.settings.cors_origins:
         app.add_middleware(
             CORSMiddleware,
