@@ -41,6 +41,18 @@ def test_with_nowhere_to_cache_kernels_run_and_the_user_is_told_what_to_set(lock
     assert result.stderr.count("Set NUMBA_CACHE_DIR") == 1
 
 
+def test_a_user_whom_the_system_does_not_know_gets_no_cache_in_the_working_folder(
+    locked_down, tmp_path, monkeypatch
+):
+    """With no HOME and no entry in /etc/passwd, "~/.cache" is a path under the working folder."""
+    (working := tmp_path / "shared with others").mkdir()
+    monkeypatch.chdir(working)
+    del locked_down["HOME"]
+    result = python("-c", "import pwd; pwd.getpwuid = {}.__getitem__" + PROGRAM, env=locked_down)
+    assert (result.stdout, list(working.iterdir())) == ("42 0\n", []), result.stderr
+    assert "Set NUMBA_CACHE_DIR" in result.stderr
+
+
 def test_following_that_advice_keeps_the_cache(locked_down, tmp_path):
     variables = locked_down | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     program = PROGRAM.replace("from forehail import *", "")

@@ -1,12 +1,14 @@
 """Compiling kernels once, and saying so when it happens."""
 
 import functools
+import inspect
 import logging
+import os
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import caching, event
 from numba.extending import register_jitable
 
 log = logging.getLogger(__name__)
@@ -37,13 +39,21 @@ def shared(function: _Function) -> _Function:
 def _compile_lazily(function: _Function, **options: Any) -> _Function:
     jit = functools.partial(numba.njit, function, error_model="numpy", **options)
     try:
-        dispatcher = jit(cache=True)
+        dispatcher = jit(cache=not _would_cache_in_working_folder(function))
     except RuntimeError:
         # Numba found no folder that it can write. A shared one such as /tmp is no substitute,
         # since whoever can write to the cache can run code as this user.
         dispatcher = jit(cache=False)
     _kernels.add(dispatcher)
     return cast(_Function, dispatcher)
+
+
+def _would_cache_in_working_folder(function: Callable[..., Any]) -> bool:
+    """Whether Numba would make a folder named "~" here, as it does if the user has no home."""
+    if os.path.expanduser("~") != "~" or os.environ.get("XDG_CACHE_HOME"):  # noqa: PTH111
+        return False
+    tried_first = (caching.UserProvidedCacheLocator, caching.InTreeCacheLocator)
+    return not any(each.from_function(function, inspect.getfile(function)) for each in tried_first)
 
 
 @functools.cache
