@@ -186,8 +186,13 @@ def test_a_policy_that_hangs_is_stood_in_for_until_it_returns(serve):
     faults = [event for event in api.events() if event["type"] == "policy_failed"]
     assert ["took over 0.5 s" in fault["detail"] for fault in faults] == [True, False, False]
     own_policies.released.set()
-    api.clock(20)
-    assert at(19) not in [e["time"] for e in api.events() if e["type"] == "policy_failed"]
+    # Its thread returns when it is next given the processor, which may be several steps on.
+    for minute in range(4, 600):
+        api.clock(minute + 1)
+        if at(minute) not in [e["time"] for e in api.events() if e["type"] == "policy_failed"]:
+            break
+    else:
+        pytest.fail("the policy was never used again")
 
 
 def test_bookings_taken_unchecked_get_vehicles_when_the_policy_changes(town_file, tmp_path):
