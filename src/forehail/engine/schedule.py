@@ -230,6 +230,8 @@ class Schedule:
         if stop.request is None:
             return Due(StopPassed(ready if stop.prompt else max(ready, stop.by), name), False)
         pickup = self._pickup(stop.request, ready) if stop.prompt else max(ready, stop.by)
+        if (pause := self.next_break(pickup)).start <= pickup:  # Only a late pickup can meet one.
+            pickup = pause.end
         end = self.world.dropoff(stop.request, pickup)
         return Due(LegStarted(pickup, name, stop.request.id, stop.place, stop.exit, end), False)
 

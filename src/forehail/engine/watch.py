@@ -42,6 +42,7 @@ class Watch:
             for number in everyone[state.board.behind(everyone, core.now)].tolist():
                 if not state.schedules[number].withdrawn:
                     self._rescue(number)
+                    self._flag_missed(number)
         self.place_orphans()
 
     def place_orphans(self) -> None:
@@ -125,6 +126,13 @@ class Watch:
             sooner = min(arrival - core.world.rules.step, core.world.rules.gone(booking))
             if not self.rehome(booking, sooner):
                 self.warn(booking, Reason.VEHICLE_LATE)
+
+    def _flag_missed(self, number: int) -> None:
+        """A promise behind a break or another stop must not wait its turn for a flag."""
+        core, state = self._core, self._core.state
+        for request in state.schedules[number].out_of_reach(core.now):
+            if state.is_planned(request.id) and request.time <= core.now:
+                self.warn(request, Reason.VEHICLE_LATE)
 
     def _arrival(self, schedule: Schedule, booking: Request) -> int:
         gap = schedule.gap_at(booking.time)
