@@ -281,6 +281,25 @@ def test_a_workbook_with_no_ids_imports_once(api, from_1904):
     ]
 
 
+def test_a_cancelled_row_books_nothing_and_cancels_its_ride(api):
+    def send(*statuses):
+        rows = [f"{n},2025-03-19 {9 + n}:00,Harbour,Airport,{s}" for n, s in enumerate(statuses)]
+        content = "\n".join(["id,pickup_time,from,to,status", *rows]).encode()
+        return [row["outcome"] for row in api.ok("POST", "/v1/imports", content=content)["rows"]]
+
+    assert send("Confirmed", "Confirmed", "Cancelled") == ["created", "created", "cancelled"]
+    for _ in range(2):
+        assert send("Confirmed", "Cancelled", "Cancelled") == ["repeated", "cancelled", "cancelled"]
+    assert [(r["id"], r["status"]) for r in api.rides()] == [("0", "accepted"), ("1", "cancelled")]
+
+
+def test_an_imported_wheelchair_rider_gets_a_vehicle_whose_equipment_spells_it_otherwise(api):
+    api.vehicle("van", equipment=["WAV"])
+    content = b"id,pickup_time,from,to,needs\n1,2025-03-19 09:00,Harbour,Airport,W/C\n"
+    api.ok("POST", "/v1/imports", content=content)
+    assert api.ride("1", "status", "vehicle") == ("accepted", "van")
+
+
 def test_an_import_asks_rather_than_guesses(api):
     unclear = b"when,from,to\n04/05/2025 09:00,Harbour,Airport\n"
     assert "column=ROLE=NAME" in api.post("/v1/imports", content=unclear).json()["detail"]

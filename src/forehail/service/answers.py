@@ -74,7 +74,7 @@ class Quote(BaseModel):
 class ImportedRow(BaseModel):
     line: int
     id: str | None
-    outcome: Literal["created", "repeated", "conflict", "invalid"]
+    outcome: Literal["created", "repeated", "cancelled", "conflict", "invalid"]
     detail: str | None = None
     ride: Ride | None = None
 

@@ -22,6 +22,7 @@ from forehail.study.fleet import make_fleet
 from forehail.study.mishaps import draw_mishaps, travel_noise
 from forehail.study.scenario import Scenario
 from forehail.trips.clean import clean, rounding_of, spread_rounded_times
+from forehail.trips.needs import in_fleets_words
 from forehail.trips.pile import Pile
 from forehail.trips.read import Reading, TripFiles, read_trips
 from forehail.trips.roles import IGNORE
@@ -166,6 +167,11 @@ def _scenario(
     records: Trips | None = None,
 ) -> Scenario:
     vehicles = make_fleet(fleet, city, world, day, conditions.days, stream(seed, "fleet"))
+    equipment = {name for vehicle in vehicles for name in vehicle.equipment}
+    requests = [
+        replace(each, needs=in_fleets_words(each.needs, equipment)) if each.needs else each
+        for each in requests
+    ]
     mishaps, notes = draw_mishaps(conditions, world, vehicles, requests, seed), []
     if conditions.travel_noise:
         noise, source = travel_noise(city, records)

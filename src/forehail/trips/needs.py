@@ -1,6 +1,7 @@
 """What a rider needs of a vehicle, from the ways that booking systems write it."""
 
 import re
+from collections.abc import Collection
 
 from forehail.trips.contents import NO, YES
 from forehail.trips.vocabulary import fold, meanings, words_of
@@ -33,6 +34,14 @@ def plain_needs(text: str) -> str:
         elif not (words in NO or re.fullmatch(_NOTHING, words) or WHEELCHAIR in meanings(need)):
             needs.append(need)
     return ";".join(filter(None, needs))
+
+
+def in_fleets_words(needs: tuple[str, ...], equipment: Collection[str]) -> tuple[str, ...]:
+    """Return the needs with a wheelchair spelled as the fleet's `equipment` does, such as `wav`."""
+    if WHEELCHAIR not in needs or WHEELCHAIR in equipment:
+        return needs
+    word = min((name for name in equipment if plain_needs(name) == WHEELCHAIR), default=WHEELCHAIR)
+    return tuple(sorted(word if need == WHEELCHAIR else need for need in needs))
 
 
 def is_known_need(text: str) -> bool:

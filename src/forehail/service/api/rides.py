@@ -27,6 +27,7 @@ from forehail.service.imports import Row, read_bookings
 from forehail.service.keys import Caller
 from forehail.service.problems import Problem, invalid, not_found
 from forehail.service.store.reading import RideFilter
+from forehail.trips.needs import in_fleets_words
 
 router = APIRouter(prefix="/v1", tags=["rides"])
 
@@ -132,12 +133,22 @@ async def import_bookings(
 
 
 def _book_rows(caller: Caller, rows: list[Row], fleet: Fleet) -> list[answers.ImportedRow]:
+    equipment = {name for vehicle in fleet.books.vehicles.values() for name in vehicle.equipment}
+
     def book(row: Row) -> answers.ImportedRow:
         answer = partial(answers.ImportedRow, line=row.line, id=row.id)
-        if row.body is None:
-            return answer(outcome="invalid", detail=row.fault)
         try:
-            ride, made = rides.ask(fleet, caller, row.body)
+            if row.cancelled:
+                known = fleet.books.ride(row.id) if row.id else None
+                stands = (
+                    known and caller.sees(known.client, None) and known.status != Status.REJECTED
+                )
+                withdrawn = rides.cancel(fleet, caller, known.id) if known and stands else None
+                return answer(outcome="cancelled", detail=row.fault, ride=withdrawn)
+            if row.body is None:
+                return answer(outcome="invalid", detail=row.fault)
+            needs = in_fleets_words(tuple(row.body.needs), equipment)
+            ride, made = rides.ask(fleet, caller, row.body.model_copy(update={"needs": needs}))
         except Problem as problem:
             return answer(
                 outcome="conflict" if problem.status == 409 else "invalid", detail=problem.detail
