@@ -23,21 +23,16 @@ _SHORTEST_RIDE = 30
 _FARE_PRIOR_TRIPS = 5.0
 
 
-def estimate_travel(
-    trips: Trips, regions: Regions, routed: Floats | None = None
-) -> tuple[Ints, str]:
-    """Estimate the seconds of a ride between each pair of regions.
+def estimate_travel(trips: Trips, regions: Regions, routed: Floats | None = None) -> Ints:
+    """Estimate the seconds of a ride, as [origin, destination].
 
     Each pair's median is drawn toward a power law, fitted to all pairs, in the pair's distance.
     Where `routed` has a router's seconds for a pair, those stand in for the distance. A router
     times empty roads, so the trips set the scale, and it only says which pairs take longer.
-
-    Returns:
-        The seconds as [origin, destination], and what the trips gave: durations or distance.
     """
     if np.isnan(seconds := trips.floats("seconds")).all():
-        return _guess_travel(trips, regions, routed), "distance"
-    return _from_durations(trips, seconds, regions, routed), "observed durations"
+        return _guess_travel(trips, regions, routed)
+    return _from_durations(trips, seconds, regions, routed)
 
 
 def _from_durations(trips: Trips, seconds: Floats, regions: Regions, routed: Floats | None) -> Ints:

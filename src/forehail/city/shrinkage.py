@@ -73,7 +73,7 @@ class _Estimate:
 
     @classmethod
     def of(cls, trips: Trips, regions: Regions, routed: Floats | None) -> "_Estimate":
-        ride_seconds = estimate_travel(trips, regions, routed)[0]
+        ride_seconds = estimate_travel(trips, regions, routed)
         return cls(
             ride_seconds,
             estimate_driving(trips, regions, ride_seconds, given=False),
@@ -117,7 +117,7 @@ def learn_travel(
     """
     timed = trips.table["seconds"].count()
     if given is not None or timed < _FEWEST_TRIPS:
-        ride_seconds = estimate_travel(trips, regions, routed)[0] if given is None else given
+        ride_seconds = estimate_travel(trips, regions, routed) if given is None else given
         return ride_seconds, estimate_driving(trips, regions, ride_seconds, given=given is not None)
     with silenced():
         weights = _cross_validate(trips, regions, routed)

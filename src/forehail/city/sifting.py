@@ -256,6 +256,6 @@ def _regions(trips: Trips, wishes: Wishes, located: Zones | None) -> Regions:
     if count == len(zones):
         return zones
     placed = zoning.place_trips(trips, zones).some()
-    positions = zones.positions(lambda: estimate_travel(placed, zones)[0])
+    positions = zones.positions(lambda: estimate_travel(placed, zones))
     pickups = np.bincount(placed.ints("from_region"), minlength=len(zones))
     return zoning.merge_zones(zones, positions, pickups, count)

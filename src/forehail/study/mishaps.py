@@ -7,7 +7,7 @@ import numpy as np
 from forehail._arrays import Floats
 from forehail._seeds import stream
 from forehail.city.city import City
-from forehail.city.estimates import trip_km
+from forehail.city.driving import with_samples
 from forehail.engine.model import Request, Vehicle, World
 from forehail.study.conditions import Conditions
 from forehail.study.scenario import Breakdown, Cancellation, Change, Mishaps
@@ -61,14 +61,8 @@ def travel_noise(city: City, records: Trips | None) -> tuple[Floats, str]:
     from. A replay uses those of the replayed trips wherever it has enough.
     """
     if records is not None:
-        seconds, planned = records.floats("seconds"), city.driving.predict(records, city.regions)
-        timed = ~np.isnan(seconds)
-        if not records.by_zone:
-            timed &= trip_km(records, city.regions) > 0.3
-        if timed.sum() >= _FEWEST_DRIVES:
-            ratio = np.clip(seconds / planned, 1 / 4, 4)[timed]
-            residuals = np.column_stack([planned[timed], ratio])
-            residuals = residuals[np.argsort(planned[timed], kind="stable")]
+        residuals = with_samples(city.driving, records, city.regions).residuals
+        if len(residuals) >= _FEWEST_DRIVES:
             return residuals, "Drives stray from plan as the replayed trips did."
     return city.driving.residuals, (
         "Drives stray from plan as the city's own trips did. Those also set the margin, so expect "
