@@ -13,7 +13,7 @@ class NoRelocation(Foresight):
 
 class NoMoves(Foresight):
     def _move_promises(self, *arguments):
-        return [], np.zeros(0, np.int64)
+        return []
 
 
 class NoCorrection(Foresight):

@@ -13,7 +13,7 @@ from tests.helpers import random_instance, run
         ("dpda-su-all", 507.18, 190),
         ("greedy-km", 470.28, 71),
         ("enhanced-km", 463.21, 73),
-        ("nearest-rebalance", 468.0, 194),
+        ("nearest-rebalance,moves=false", 468.0, 194),
         ("lpa", 451.99, 72),
     ],
 )
@@ -29,7 +29,7 @@ def test_instances(policy, net_value, empty_minutes):
     [("dpda-su", 3389.84), ("dpda-su-all", 3495.62), ("greedy-km", 2789.95)],
 )
 def test_a_city(city, trips_file, policy, net_value):
-    paper = forehail.Conditions(rules="paper")
+    paper = forehail.Conditions(rules="paper", upfront_fares=True)
     day = forehail.recorded_day(
         city, trips_file, day="2025-03-19", fleet=8, sample=0.3, booked=0.1, conditions=paper
     )

@@ -30,9 +30,9 @@ Policy = Annotated[
     str | None,
     Option(
         metavar="NAME",
-        help="Who serves hails: foresight (the default), dpda-su, dpda-su-all, greedy-km, "
-        "enhanced-km, lpa, s-milp, nearest, nearest-rebalance, or module:Class. Options follow "
-        "commas, as in foresight,serve=0.5,even=1.",
+        help="Who serves hails: foresight (the default), fluid-lp, forecast-rebalance, nearest, "
+        "nearest-rebalance, dpda-su, dpda-su-all, greedy-km, enhanced-km, lpa, s-milp, or "
+        "module:Class. Options follow commas, as in foresight,serve=0.5,even=1.",
     ),
 ]
 Bookings = Annotated[
@@ -40,8 +40,8 @@ Bookings = Annotated[
     Option(
         metavar="NAME",
         help="Who answers bookings: foresight, first-fit, best-score, random-best-score (both also "
-        "with -a or -r at the end), lpa, when-due, or module:Class. By default the one named like "
-        "--policy, else best-score.",
+        "with -a or -r at the end), lpa, when-due, or module:Class. By default the one that goes "
+        "with --policy.",
     ),
 ]
 Seed = Annotated[int, Option(help="Seeds everything that is drawn.")]

@@ -65,6 +65,11 @@ class View:
         """Those who wait for a vehicle."""
         return self._board.riders(self._riders).frozen()
 
+    @property
+    def rider_ids(self) -> list[str]:
+        """The id of each of `riders`, by which to know them from one step to the next."""
+        return [rider.id for rider in self._riders]
+
     def idle(self) -> Ints:
         """The vehicles that are on shift with nothing to do at this moment."""
         return np.flatnonzero((self.fleet.free_at == self.now) & (self.fleet.deadline > self.now))

@@ -14,10 +14,11 @@ from forehail.planning.cst import NOTHING, Turns, choose, sequential_update
 from forehail.policies.matching import due
 from forehail.policies.nearest import nearest_matches
 from forehail.policies.outlook import Outlook
+from forehail.policies.promise_moves import Baseline
 
 
-@dataclass(frozen=True)
-class DpdaSu:
+@dataclass
+class DpdaSu(Baseline):
     """Only idle vehicles use up demand. A fleet of one is plain DPDA, and always exact.
 
     `order` is who plans first: the fleet's own order, the lowest earners, or by lot at each
@@ -29,7 +30,7 @@ class DpdaSu:
     horizon: PositiveInt | Literal["full"] = 90
     pooled: bool = True
 
-    def dispatch(self, view: View) -> list[Proposal]:
+    def propose(self, view: View) -> list[Proposal]:
         offers, idle = _offers(view), view.idle()
         deciding = self._in_order(view, np.union1d(idle, offers.vehicle))
         if not len(deciding):
@@ -73,7 +74,7 @@ class DpdaSu:
         return view.rng.permutation(vehicles) if self.order == "random" else vehicles
 
 
-@dataclass(frozen=True)
+@dataclass
 class DpdaSuAll(DpdaSu):
     """DPDA-SU that first takes off what busy vehicles will serve once they are free."""
 

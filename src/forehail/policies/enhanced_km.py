@@ -6,11 +6,12 @@ from forehail.engine.protocols import Proposal
 from forehail.engine.view import View
 from forehail.policies.matching import best_matches, due, rewards, serve
 from forehail.policies.outlook import Outlook
+from forehail.policies.promise_moves import Baseline
 
 
-@dataclass(frozen=True)
-class EnhancedKm:
-    def dispatch(self, view: View) -> list[Proposal]:
+@dataclass
+class EnhancedKm(Baseline):
+    def propose(self, view: View) -> list[Proposal]:
         matches, fleet = view.matches(), view.fleet
         if not len(matches):
             return []

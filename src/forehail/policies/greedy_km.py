@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from forehail.engine.protocols import Proposal
 from forehail.engine.view import View
 from forehail.policies.matching import best_matches, rewards, serve
+from forehail.policies.promise_moves import Baseline
 
 
-@dataclass(frozen=True)
-class GreedyKm:
-    def dispatch(self, view: View) -> list[Proposal]:
+@dataclass
+class GreedyKm(Baseline):
+    def propose(self, view: View) -> list[Proposal]:
         matches = view.matches()
         return serve(best_matches(matches, rewards(view, matches)))

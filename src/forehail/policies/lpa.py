@@ -13,6 +13,7 @@ from forehail.engine.model import Request, World
 from forehail.engine.protocols import Proposal
 from forehail.engine.view import View
 from forehail.policies.matching import best_matches, rewards, serve
+from forehail.policies.promise_moves import Baseline
 
 
 @runtime_checkable
@@ -23,7 +24,7 @@ class Learner(Protocol):
 
 
 @dataclass
-class Lpa:
+class Lpa(Baseline):
     """`gamma` discounts each step. Vehicles take a ride or stay where they are."""
 
     gamma: Annotated[float, Field(gt=0, lt=1)] = 0.9
@@ -32,7 +33,7 @@ class Lpa:
     def learn(self, history: History, world: World) -> None:
         self._values = state_values(history, world.travel.regions, world.rules.step, self.gamma)
 
-    def dispatch(self, view: View) -> list[Proposal]:
+    def propose(self, view: View) -> list[Proposal]:
         """Match on the discounted reward plus the value where the ride ends, less staying put."""
         matches, world = view.matches(), view.world
         step, free_at = world.rules.step, view.fleet.free_at[matches.vehicle]

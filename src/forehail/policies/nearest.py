@@ -1,6 +1,6 @@
 """Common practice: match riders to the vehicles that reach them soonest, and perhaps rebalance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,24 +9,32 @@ from forehail.engine.board import Matches
 from forehail.engine.protocols import Proposal, Relocate
 from forehail.engine.view import View
 from forehail.policies.matching import best_pairs, due, serve
+from forehail.policies.promise_moves import Baseline
 
 
-@dataclass(frozen=True)
-class Nearest:
+@dataclass
+class Nearest(Baseline):
     """As many riders as possible, with the least time to pickup, among free and busy vehicles."""
 
-    def dispatch(self, view: View) -> list[Proposal]:
+    def propose(self, view: View) -> list[Proposal]:
         return serve(due(view, nearest_matches(view, view.matches())))
 
 
-@dataclass(frozen=True)
-class NearestRebalance:
-    """Nearest, and one idle vehicle drives toward each rider who was left unmatched."""
+@dataclass
+class NearestRebalance(Baseline):
+    """Matches as `Nearest` does, and sends one idle vehicle toward each rider left unmatched."""
 
-    def dispatch(self, view: View) -> list[Proposal]:
+    moves: bool = field(default=True, kw_only=True)
+    _sent_for: set[str] = field(default_factory=set, init=False, repr=False, compare=False)
+
+    def propose(self, view: View) -> list[Proposal]:
         matched = nearest_matches(view, view.matches())
         spare = np.setdiff1d(view.idle(), matched.vehicle)
-        wanted = np.delete(view.riders.origin, matched.rider)
+        ids = view.rider_ids
+        self._sent_for.intersection_update(ids)
+        unmatched = np.array([name not in self._sent_for for name in ids], bool)
+        unmatched[matched.rider] = False
+        wanted = view.riders.origin[unmatched]
         vehicle, rider = np.divmod(np.arange(len(spare) * len(wanted)), max(1, len(wanted)))
         allowed = view.can_reach(spare[vehicle], wanted[rider])
         vehicle, rider = spare[vehicle[allowed]], rider[allowed]
@@ -34,6 +42,7 @@ class NearestRebalance:
             view.fleet.region[vehicle], wanted[rider]
         ]
         sent = _most_and_quickest(vehicle, rider, seconds)
+        self._sent_for.update(ids[nth] for nth in np.flatnonzero(unmatched)[rider[sent]].tolist())
         moves = map(Relocate, vehicle[sent].tolist(), wanted[rider[sent]].tolist())
         return [*serve(due(view, matched)), *moves]
 

@@ -37,6 +37,13 @@ def usual_approach(travel: Travel) -> Floats:
     return (inside + travel.streets.base) / 2 if travel.streets else 0 * inside
 
 
+def value_of_a_minute(world: World) -> float:
+    """What a minute with a rider earns on average, by the forecast. It is 1 if nothing does."""
+    weights = world.forecast.rates + 1e-12
+    minutes = float(np.average(world.travel.ride_matrix(), weights=weights.sum(axis=0))) / 60
+    return float(np.average(world.forecast.values, weights=weights)) / minutes or 1.0
+
+
 class Outlook:
     """A world as the kernels see it. Steps count on the absolute clock: step 1 is one step past 0.
 

@@ -20,6 +20,8 @@ from forehail.policies.best_score import BestScore
 from forehail.policies.dpda import DpdaSu, DpdaSuAll
 from forehail.policies.enhanced_km import EnhancedKm
 from forehail.policies.first_fit import FirstFit
+from forehail.policies.fluid_lp import FluidLp
+from forehail.policies.forecast_rebalance import ForecastRebalance
 from forehail.policies.foresight.bookings import ForesightBookings
 from forehail.policies.foresight.dispatch import Foresight
 from forehail.policies.greedy_km import GreedyKm
@@ -44,6 +46,8 @@ DISPATCH_POLICIES: _Table = {
     "s-milp": (SMilp, {}),
     "nearest": (Nearest, {}),
     "nearest-rebalance": (NearestRebalance, {}),
+    "forecast-rebalance": (ForecastRebalance, {}),
+    "fluid-lp": (FluidLp, {}),
 }
 
 BOOKING_POLICIES: _Table = {
@@ -59,11 +63,19 @@ BOOKING_POLICIES: _Table = {
     "when-due": (WhenDue, {}),
 }
 
+# Where promises move later anyway, packing them earns as much as best-score, and is quicker.
+_USUAL_BOOKINGS = {
+    "foresight": "foresight",
+    "fluid-lp": "foresight",
+    "forecast-rebalance": "foresight",
+    "lpa": "lpa",
+}
+
 
 def usual_bookings(policy: object) -> str:
-    """The booking policy of the same name, where a method covers both stages, or else BestScore."""
-    name = policy.partition(",")[0].strip() if isinstance(policy, str) else None
-    return name if name in BOOKING_POLICIES else "best-score"
+    """Return the name of the booking policy that goes with a dispatch policy."""
+    name = policy.partition(",")[0].strip() if isinstance(policy, str) else ""
+    return _USUAL_BOOKINGS.get(name, "best-score")
 
 
 def is_own(policy: str) -> bool:

@@ -14,12 +14,13 @@ from forehail.engine.model import Request
 from forehail.engine.protocols import Proposal
 from forehail.engine.view import View
 from forehail.policies.matching import rewards, serve
+from forehail.policies.promise_moves import Baseline
 
 _QUICKEST = 6
 
 
-@dataclass(frozen=True)
-class SMilp:
+@dataclass
+class SMilp(Baseline):
     """A vehicle that takes no rider now may take one in each of the `samples` of the next step.
 
     Bookings constrain both stages, since only matches that keep every promise are variables.
@@ -27,7 +28,7 @@ class SMilp:
 
     samples: PositiveInt = 10
 
-    def dispatch(self, view: View) -> list[Proposal]:
+    def propose(self, view: View) -> list[Proposal]:
         if not len(view.riders):
             return []
         group = view.alike()

@@ -7,16 +7,17 @@ import numpy as np
 from pydantic import Field
 
 from forehail._arrays import Bools, Floats, Ints
-from forehail.engine.board import Matches
+from forehail.engine.board import Gaps, Matches
 from forehail.engine.model import World
-from forehail.engine.protocols import Explain, Move, Proposal, Relocate
+from forehail.engine.protocols import Explain, Move, Proposal
 from forehail.engine.view import Promises, View
 from forehail.policies.foresight.valuer import Valuer
 from forehail.policies.matching import best_pairs, is_due, serve
+from forehail.policies.promise_moves import cheaper_holders
+from forehail.policies.relocating import rank_among_equals, relocate
 
 _Dial = Annotated[float, Field(ge=0, le=100)]
 
-_MOVE_WINDOW = 1200
 _LEAST_SAVING = 0.3
 _FETCH_MARKUP = 1.4  # on the cost of a pickup drive, since a nearer vehicle may yet turn up
 _MANY_PAIRS = 200_000
@@ -44,9 +45,9 @@ class Foresight:
         self.prepare(view.world)
         promises = view.promises(view.now + self._valuer.seconds_ahead)
         self._valuer.update(view, promises)
-        moves, movers = self._move_promises(view, promises)
+        moves = self._move_promises(view, promises)
         free = np.ones(len(view.fleet), bool)
-        free[movers] = False
+        free[[move.vehicle for move in moves]] = False
         matched, notes = self._match(view, free)
         free[matched.vehicle] = False
         due = is_due(view, matched)
@@ -56,22 +57,15 @@ class Foresight:
     def _new_valuer(self, world: World) -> Valuer:
         return Valuer(world, self.serve)
 
-    def _move_promises(self, view: View, promises: Promises) -> tuple[list[Proposal], Ints]:
+    def _move_promises(self, view: View, promises: Promises) -> list[Move]:
         """Give each booking that is near to the vehicle that the fleet misses least."""
-        held, valuer = promises.held, self._valuer
-        leaves = held.pickup - held.empty_seconds * (1 + view.world.rules.margin)
-        near = np.flatnonzero((leaves <= view.now + _MOVE_WINDOW) & (held.vehicle >= 0))
-        if not len(near):
-            return [], near
-        takers, their_gaps = view.takers(promises, near)
-        present, other = (
-            valuer.of_leaving(gaps.free_at, gaps.region) + valuer.empty_second * plan.empty_seconds
-            for plan, gaps in ((held, promises.gaps), (takers, their_gaps))
-        )
-        saving = present[takers.rider] - other - _LEAST_SAVING * valuer.unit
-        chosen = takers.only(best_pairs(takers.vehicle, takers.rider, saving))
-        names = [promises.ids[nth] for nth in chosen.rider.tolist()]
-        return [*map(Move, names, chosen.vehicle.tolist())], chosen.vehicle
+        valuer = self._valuer
+
+        def cost(plan: Matches, gaps: Gaps) -> Floats:
+            leaving = valuer.of_leaving(gaps.free_at, gaps.region)
+            return leaving + valuer.empty_second * plan.empty_seconds
+
+        return cheaper_holders(view, promises, cost, _LEAST_SAVING * valuer.unit)
 
     def _match(self, view: View, free: Bools) -> tuple[Matches, list[Proposal]]:
         """One assignment of all waiting riders, to vehicles that are free or soon will be."""
@@ -100,14 +94,7 @@ class Foresight:
             return []
         counts = (np.bincount(fleet.region[some], minlength=regions) for some in (idle, spare))
         hops = self._valuer.relocations(*counts)
-        if not len(hops):
-            return []
-        origin, target = hops[np.argsort(hops[:, 0], kind="stable")].T
-        # In each region, those with the most time before a deadline go first.
-        spare = spare[np.lexsort((view.earned[spare], -fleet.deadline[spare], fleet.region[spare]))]
-        vehicle = spare[np.searchsorted(fleet.region[spare], origin) + _rank_among_equals(origin)]
-        allowed = view.can_reach(vehicle, target)
-        return [*map(Relocate, vehicle[allowed].tolist(), target[allowed].tolist())]
+        return relocate(view, spare, hops[:, 0], hops[:, 1])
 
 
 def _explain(
@@ -119,7 +106,7 @@ def _explain(
     passed_over[matches.rider[chosen]] = False
     theirs = np.flatnonzero(passed_over[matches.rider])
     theirs = theirs[np.lexsort((-gain[theirs], matches.rider[theirs]))]
-    best = theirs[_rank_among_equals(matches.rider[theirs]) == 0]
+    best = theirs[rank_among_equals(matches.rider[theirs]) == 0]
     shown = np.concatenate([chosen[is_due(view, matches)[chosen]], best])
     figures = (matches.rider[shown], worth[shown].round(2), given_up[shown].round(2))
     return [*map(Explain, *(column.tolist() for column in figures))]
@@ -133,7 +120,7 @@ def _enough(view: View, free: Bools) -> Ints:
     group = view.alike()
     in_reach = np.bincount(view.matches(np.unique(group[vehicles])).vehicle, minlength=len(free))
     vehicles = vehicles[np.lexsort((view.earned[vehicles], group[vehicles]))]
-    return vehicles[_rank_among_equals(group[vehicles]) < in_reach[group[vehicles]]]
+    return vehicles[rank_among_equals(group[vehicles]) < in_reach[group[vehicles]]]
 
 
 def _best_few(rider: Ints, gain: Floats, rng: np.random.Generator) -> Ints:
@@ -142,8 +129,4 @@ def _best_few(rider: Ints, gain: Floats, rng: np.random.Generator) -> Ints:
     if len(useful) < _MANY_PAIRS:
         return useful
     order = useful[np.lexsort((1e-6 * rng.random(len(useful)) - gain[useful], rider[useful]))]
-    return order[_rank_among_equals(rider[order]) < _CHOICES_A_RIDER]
-
-
-def _rank_among_equals(ascending: Ints) -> Ints:
-    return np.arange(len(ascending)) - np.searchsorted(ascending, ascending)
+    return order[rank_among_equals(rider[order]) < _CHOICES_A_RIDER]

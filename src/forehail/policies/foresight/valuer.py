@@ -9,9 +9,9 @@ from forehail.engine.view import Promises, View
 from forehail.planning.fleet_prices import Prices, Situation, new_prices, roll
 from forehail.planning.fleet_values import backward, forward
 from forehail.planning.relocation import relocations
-from forehail.policies.foresight.supply import certain_supply
 from forehail.policies.foresight.surprise import Surprise
-from forehail.policies.outlook import Outlook
+from forehail.policies.outlook import Outlook, value_of_a_minute
+from forehail.policies.supply import certain_supply
 
 _HORIZON = 3600
 _DESTINATIONS = 12
@@ -34,12 +34,9 @@ class Valuer:
 
     def __init__(self, world: World, ride_bonus: float) -> None:
         self._world, self._outlook, self._step = world, Outlook.of(world), world.rules.step
-        forecast, weights = world.forecast, world.forecast.rates + 1e-12
-        mean_value = float(np.average(forecast.values, weights=weights))
-        mean_minutes = (
-            float(np.average(world.travel.ride_matrix(), weights=weights.sum(axis=0))) / 60
-        )
-        self.unit, self.bonus = mean_value / mean_minutes or 1.0, ride_bonus * mean_value
+        forecast = world.forecast
+        mean_value = float(np.average(forecast.values, weights=forecast.rates + 1e-12))
+        self.unit, self.bonus = value_of_a_minute(world), ride_bonus * mean_value
         planned_cost = (
             max(world.rules.empty_cost, _LEAST_EMPTY_COST * self.unit) + _EMPTY_CHARGE * self.unit
         )

@@ -3,22 +3,18 @@
 from datetime import date, timedelta
 from functools import partial
 
-import numpy as np
-
 from forehail._errors import InputError
 from forehail.city.calendar import moment
 from forehail.city.city import City
-from forehail.city.forecast import Forecast
-from forehail.city.travel import Place, Travel
-from forehail.engine.engine import Engine
 from forehail.engine.live import LiveEngine
-from forehail.engine.model import Request, Rules, Vehicle, World
+from forehail.engine.model import Rules, World
 from forehail.engine.protocols import BookingPolicy, DispatchPolicy, WhenDue
 from forehail.policies.first_fit import FirstFit
 from forehail.policies.foresight.dispatch import Foresight
 from forehail.policies.lpa import Learner
 from forehail.policies.nearest import Nearest
 from forehail.policies.registry import booking_policy, dispatch_policy, is_own
+from forehail.policies.warm_up import warm_up
 from forehail.service.fleet.guard import Guard, GuardedBookings, GuardedDispatch
 from forehail.service.settings import MOST_HORIZON_DAYS, Settings
 
@@ -68,15 +64,7 @@ class Engines:
             policy = Nearest()
         if is_own(self._settings.booking_policy) or isinstance(bookings, Learner):
             bookings = FirstFit()
-        ones, here, there = np.ones((1, 2, 2)), Place(0), Place(1)
-        forecast = Forecast(np.array([0, 7200]), np.arange(1), ones, ones)
-        world = World(Travel(np.full((2, 2), 300)), forecast, self._settings.rules(city))
-        engine = Engine(world, policy, bookings, now=0, first_step=0)
-        for name in "abc":
-            engine.add_vehicle(Vehicle(name, here, 0, 7200))
-        engine.request(Request("booking", there, here, 1200, 1.0, 0))
-        engine.request(Request("hail", here, there, 0, 1.0))
-        engine.advance(180)
+        warm_up(policy, bookings, self._settings.rules(city))
         if city.regions.shapes and city.regions.centres is not None:
             city.regions.nearest(city.regions.centres[:1])
 
