@@ -4,6 +4,8 @@ import functools
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 import forehail
 from benchmarks.measure import folder
 from forehail.city.calendar import local_days_and_clocks
@@ -66,6 +68,21 @@ def instance(name: str) -> forehail.Scenario:
 def redrawn(name: str) -> Iterator[forehail.Scenario]:
     """Ten fresh days from an instance's forecast."""
     return instance_grid(instance(name), [], [], range(10), redraw=True)
+
+
+def perturbed(name: str) -> Iterator[forehail.Scenario]:
+    """Six copies of an instance that differ in nothing that should matter.
+
+    The fleet is listed in another order, and the forecast is changed in its ninth digit. Ties then
+    fall otherwise, and that alone moves a day's net value by a percent or so.
+    """
+    day = instance(name)
+    for seed in range(6):
+        rng, forecast = np.random.default_rng(seed), day.world.forecast
+        rates = forecast.rates * (1 + 1e-9 * rng.standard_normal(forecast.rates.shape))
+        world = replace(day.world, forecast=replace(forecast, rates=rates))
+        vehicles = tuple(day.vehicles[nth] for nth in rng.permutation(len(day.vehicles)))
+        yield replace(day, world=world, vehicles=vehicles, seed=seed)
 
 
 def misled(day: forehail.Scenario, how: float | str) -> forehail.Scenario:

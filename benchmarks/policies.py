@@ -10,23 +10,26 @@ from dataclasses import replace
 import forehail
 from benchmarks import days
 from benchmarks.measure import print_table
+from forehail.study.compare.findings import relative
 from forehail.study.compare.statistics import Row, mean_of, paired
 
-OURS, PRACTICE = "foresight", "nearest-rebalance"
-RIVALS = [
-    "dpda-su",
-    "dpda-su-all",
-    "greedy-km",
-    "enhanced-km",
-    "lpa",
-    "s-milp",
-    "nearest",
-    PRACTICE,
-]
+Runs = dict[str, list[Row]]
+
+OURS, FLUID, FORECAST = "foresight", "fluid-lp", "forecast-rebalance"
+NO_FORECAST = "nearest-rebalance"
+RIVALS = [FLUID, FORECAST, NO_FORECAST, "nearest,moves=true"]
+# It takes minutes for a day of 250 vehicles, so it runs with small fleets only.
+THE_PAPERS = "dpda-su-all,moves=true"
 SF = "San Francisco"
+SERVICE = {
+    "net value": ("net_value", ",.0f"),
+    "served": ("served_share", ".1%"),
+    "wait, min": ("mean_wait_minutes", ".1f"),
+    "empty min": ("empty_minutes", ",.0f"),
+}
 
 
-def sweep(scenarios: Iterable[forehail.Scenario], names: list[str], bounds: bool = False) -> dict:
+def sweep(scenarios: Iterable[forehail.Scenario], names: list[str], bounds: bool = False) -> Runs:
     comparison = forehail.compare(scenarios, names, bounds=bounds, out="out/policies")
     if comparison.failures:
         raise SystemExit(comparison.failures)
@@ -37,109 +40,140 @@ def mean(runs: list[Row], figure: str = "net_value", layout: str = ",.0f") -> st
     return format(mean_of(runs, figure).mean, layout)
 
 
-def gain(runs: list[Row], others: list[Row]) -> str:
-    found, base = paired(runs, others), mean_of(others, "net_value").mean
-    if base <= 0:
-        return f"{found.mean:+,.0f}"
-    return f"{found.mean / base:+.1%}" + (f" ± {found.margin / base:.1%}" if found.margin else "")
-
-
 def service(runs: list[Row]) -> list[str]:
-    figures = (("served_share", ".1%"), ("mean_wait_minutes", ".1f"), ("empty_minutes", ",.0f"))
-    return [mean(runs), *(mean(runs, *figure) for figure in figures)]
+    return [mean(runs, *figure) for figure in SERVICE.values()]
 
 
-SERVICE = ("net value", "served", "wait, min", "empty min")
+def gain(runs: list[Row], others: list[Row]) -> str:
+    return relative(paired(runs, others), mean_of(others, "net_value"), "+")
 
 
-def against(cases: dict[str, dict], *more: str) -> None:
-    """A row for each policy in each case, with how far foresight is ahead of it."""
-    layouts = {"bound_share": ".1%", "bookings_served": ",.1f"}
+def strongest(runs: Runs) -> str:
+    rivals = (name for name in runs if name != OURS)
+    return max(rivals, key=lambda name: mean_of(runs[name], "net_value").mean)
+
+
+def standings(cases: dict[str, Runs]) -> None:
+    """A row for each case: foresight's net value, and its gain over each rival."""
+    rivals = list(dict.fromkeys(name for runs in cases.values() for name in runs if name != OURS))
+
+    def cell(runs: Runs, rival: str) -> str:
+        text = gain(runs[OURS], runs[rival]) if rival in runs else ""
+        return f"**{text}**" if rival == strongest(runs) else text
+
     print_table(
+        ("case", "foresight's net value", *(f"over `{rival}`" for rival in rivals)),
         (
-            "case",
-            "policy",
-            *SERVICE,
-            *(figure.replace("_", " ") for figure in more),
-            "foresight gains",
-        ),
-        (
-            (
-                *(
-                    case,
-                    name,
-                    *service(own),
-                    *(mean(own, figure, layouts[figure]) for figure in more),
-                ),
-                "" if name == OURS else gain(runs[OURS], own),
-            )
+            (case, mean(runs[OURS]), *(cell(runs, rival) for rival in rivals))
             for case, runs in cases.items()
-            for name, own in runs.items()
         ),
     )
 
 
-def san_francisco() -> None:
-    fleets = {fleet: days.recorded(SF, fleet, days.AS_IN_THE_INSTANCES) for fleet in (150, 250)}
-    against({f"{fleet} vehicles": sweep(own, [OURS, PRACTICE]) for fleet, own in fleets.items()})
+def riders_and_drivers(cases: dict[str, Runs]) -> None:
+    """A row for each case: foresight's figures, then the strongest rival's."""
+    figures = {name: SERVICE[name] for name in list(SERVICE)[1:]}
+    figures["bookings served"] = ("bookings_served", ",.0f")
 
+    def both(runs: Runs, figure: tuple[str, str]) -> str:
+        return " / ".join(mean(runs[name], *figure) for name in (OURS, strongest(runs)))
 
-def instances() -> None:
-    names = [OURS, PRACTICE, "dpda-su-all"]
-    cases = {
-        f"{name}.json": sweep([days.instance(name)], names, True) for name in ("sf-150", "sf-250")
-    }
-    against(cases, "bound_share")
-
-
-def paper_rules() -> None:
-    names = [OURS, "dpda-su", "dpda-su-all"]
-    against(
-        {
-            name: sweep(days.redrawn(name), names, True)
-            for name in ("chengdu-open", "chengdu-paper")
-        },
-        "bound_share",
+    print_table(
+        ("foresight / the strongest rival", *figures),
+        ((case, *(both(runs, each) for each in figures.values())) for case, runs in cases.items()),
     )
-    against({SF: sweep(days.recorded(SF, 30, days.PAPER, booked=0.05, sample=0.1), names)})
 
 
 def realistic_rules() -> None:
-    """Every rival runs. The table keeps the best in net value and the best in bookings served."""
     cases = {}
-    for name, sample in ((SF, 0.1), ("NYC green", 0.2), ("Manhattan", 0.005)):
-        scenarios = days.recorded(name, 25, days.REALISTIC, booked=0.2, sample=sample)
-        runs = sweep(scenarios, [OURS, *RIVALS, f"{PRACTICE}+when-due"])
-        rivals = list(runs)[1:]
-        best = [
-            max(rivals, key=lambda r, f=figure, runs=runs: mean_of(runs[r], f).mean)
-            for figure in ("net_value", "bookings_served")
-        ]
-        cases[name] = {policy: runs[policy] for policy in (OURS, *best, PRACTICE)}
-    against(cases, "bookings_served")
+    for name, fleet, sample, seeds in (
+        (SF, 250, 1, 1),
+        (SF, 150, 1, 1),
+        (SF, 25, 0.1, 2),
+        ("NYC green", 100, 1, 1),
+        ("NYC green", 25, 0.2, 1),
+        ("Manhattan", 400, 0.1, 3),
+        ("Manhattan", 25, 0.005, 3),
+    ):
+        scenarios = days.recorded(name, fleet, days.REALISTIC, 0.2, sample, seeds)
+        names = [OURS, *RIVALS, *([THE_PAPERS] if fleet <= 25 else [])]
+        cases[f"{name}, {sample * 100:g}%, {fleet} vehicles"] = sweep(scenarios, names)
+    standings(cases)
+    riders_and_drivers(cases)
+
+
+def instances() -> None:
+    names = [OURS, FLUID, FORECAST, NO_FORECAST]
+    cases = {
+        name: sweep(days.perturbed(name), names)
+        for name in ("sf-150", "sf-250", "sf-250-symmetric")
+    }
+
+    def net(runs: list[Row]) -> str:
+        found = mean_of(runs, "net_value")
+        return f"{found.mean:,.0f} ± {found.margin or 0:,.0f}"
+
+    print_table(
+        ("instance", *(f"`{name}`" for name in names), "over the strongest"),
+        (
+            (case, *map(net, runs.values()), gain(runs[OURS], runs[strongest(runs)]))
+            for case, runs in cases.items()
+        ),
+    )
+
+
+def no_bookings() -> None:
+    standings(
+        {
+            f"{SF}, {fleet} vehicles": sweep(
+                days.recorded(SF, fleet, days.AS_IN_THE_INSTANCES, seeds=1),
+                [OURS, FLUID, FORECAST, NO_FORECAST],
+            )
+            for fleet in (150, 250)
+        }
+    )
+
+
+def paper_rules() -> None:
+    names = [OURS, FLUID, FORECAST, THE_PAPERS, "dpda-su"]
+    cases = {name: days.redrawn(name) for name in ("chengdu-open", "chengdu-paper")}
+    standings({case: sweep(scenarios, names) for case, scenarios in cases.items()})
+
+
+def real_streets() -> None:
+    planned = replace(days.REALISTIC, cancelled=0.1)
+    noisy = replace(planned, travel_noise=True, breakdowns=0.01)
+    when_due = f"{FLUID}+when-due"
+    cases = [
+        ("noise, level 0.995", noisy, [OURS, FLUID, when_due]),
+        ("noise, no margin", replace(noisy, on_time=0), [OURS]),
+    ]
+    print_table(
+        ("travel", "policy", "net value", "accepted", "broken", "on time", "worst day"),
+        (
+            (
+                *(case, name, mean(own), mean(own, "bookings_accepted")),
+                mean(own, "promises_broken", ".1f"),
+                "{:.2%} ± {:.2%}".format(*mean_of(own, "on_time_share")[:2]),
+                f"{min(run['on_time_share'] for run in own):.2%}",
+            )
+            for case, conditions, names in cases
+            for name, own in sweep(
+                days.recorded(SF, 250, conditions, booked=0.2, seeds=1), names
+            ).items()
+        ),
+    )
 
 
 def wrong_forecasts() -> None:
-    def row(case: str, scenarios: list[forehail.Scenario], errors: list) -> list[str]:
-        practice = sweep(scenarios, [PRACTICE])[PRACTICE]
-        misled = (
-            sweep((days.misled(day, how) for day in scenarios), [OURS])[OURS] for how in errors
-        )
-        return [case, *(gain(runs, practice) for runs in misled), *[""] * (3 - len(errors))]
-
-    print_table(
-        (f"gain over {PRACTICE}", "half", "double", "wrong kind of day"),
-        [
-            *(
-                row(
-                    f"{SF}, {fleet}",
-                    list(days.recorded(SF, fleet, days.AS_IN_THE_INSTANCES)),
-                    [0.5, 2, "kind"],
-                )
-                for fleet in (150, 250)
-            ),
-            row("chengdu-open", list(days.redrawn("chengdu-open")), [0.5, 2]),
-        ],
+    scenarios = list(days.recorded(SF, 150, days.AS_IN_THE_INSTANCES, seeds=1))
+    blind = sweep(scenarios, [NO_FORECAST])
+    errors = {"Half the demand": 0.5, "Double the demand": 2, "The wrong kind of day": "kind"}
+    standings(
+        {
+            error: sweep((days.misled(day, how) for day in scenarios), [OURS, FLUID]) | blind
+            for error, how in errors.items()
+        }
     )
 
 
@@ -184,37 +218,12 @@ def dials() -> None:
     )
 
 
-def real_streets() -> None:
-    planned = replace(days.REALISTIC, cancelled=0.1)
-    noisy = replace(planned, travel_noise=True, breakdowns=0.01)
-    when_due = f"{PRACTICE}+when-due"
-    cases = [
-        ("as planned", planned, [OURS, PRACTICE, when_due]),
-        ("noise, level 0.995", noisy, [OURS, PRACTICE, when_due]),
-        ("noise, no margin", replace(noisy, on_time=0), [OURS]),
-    ]
-    print_table(
-        ("travel", "policy", "net value", "accepted", "broken", "on time", "worst day"),
-        (
-            (
-                *(case, name, mean(own), mean(own, "bookings_accepted")),
-                *(mean(own, "promises_broken", ".1f"), mean(own, "on_time_share", ".2%")),
-                f"{min(run['on_time_share'] for run in own):.2%}",
-            )
-            for case, conditions, names in cases
-            for name, own in sweep(
-                days.recorded(SF, 250, conditions, booked=0.2, seeds=1), names
-            ).items()
-        ),
-    )
-
-
 TABLES = [
-    san_francisco,
+    realistic_rules,
     instances,
+    no_bookings,
     paper_rules,
     real_streets,
-    realistic_rules,
     wrong_forecasts,
     parts,
     dials,

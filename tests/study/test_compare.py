@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 import forehail
+from forehail.study.compare.findings import winners
 from forehail.study.compare.statistics import estimate, paired
 from tests.helpers import cli, command, random_instance, read_csv, write_json
 
@@ -52,6 +53,31 @@ def test_a_comparison_holds_the_runs_that_a_user_would_make(city, tmp_path):
     assert all(0 < run["bound_share"] <= 1 for run in comparison.runs)
     assert len(read_csv(tmp_path / "runs.csv")) == 12
     assert "How many vehicles do I need?" in (tmp_path / "report.html").read_text()
+
+
+def test_by_default_gains_are_over_the_strongest_rival_of_each_fleet(city):
+    comparison = forehail.compare(days(city, seeds=[0]), bounds=False)
+    for fleet in (2, 5):
+        ours, *rivals = (row for row in comparison.summary if row["fleet"] == fleet)
+        strongest = max(rivals, key=lambda row: row["net_value"])
+        assert (ours["policy"], ours["against"]) == ("foresight", strongest["policy"])
+        assert ours["gain"] == pytest.approx(ours["net_value"] - strongest["net_value"])
+        assert strongest["gain"] is None
+
+
+def test_the_lead_is_told_over_the_next_best_whichever_policy_came_first():
+    nets = {"weak": [10, 10], "best": [104, 106], "close": [100, 100]}
+    runs = [
+        {"policy": policy, "fleet": 5, "booked": 0, "day": "", "seed": seed, "error": None}
+        | {"net_value": net}
+        for policy, own in nets.items()
+        for seed, net in enumerate(own)
+    ]
+    # Leads of 4 and 6 have a standard error of 1, and Student's t for one degree is 12.7.
+    assert winners(runs) == [
+        "5 vehicles, 0% booked: best leads the next best, close, by 5.0% ± 12.7%. "
+        "That could be chance."
+    ]
 
 
 def test_an_interrupted_sweep_does_only_what_is_left(city, tmp_path):

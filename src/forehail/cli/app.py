@@ -77,7 +77,7 @@ def demo(
     from forehail.study import demo
 
     aside = terminal.results_only if json else nullcontext
-    with aside():
+    with aside(), demo.compiling_meanwhile():
         terminal.say(f"Wrote the trips of a made-up city: {demo.write_trips(out)}\n", "bold")
         city = demo.fit_city(out)
         show.city(city.summary, out / demo.CITY_FILE)

@@ -70,12 +70,14 @@ def bounds(title: str, found: dict[str, "Bound"]) -> None:
 
 
 def comparison(result: "Comparison", folder: Path | None) -> None:
-    from forehail.study.compare.findings import gain_table, how_to_read, service_table
+    from forehail.study.compare.findings import gain_table, how_to_read, service_table, winners
 
     say(f"Means of {len(result.runs):,} runs", "bold")
     print_table(gain_table(result.summary))
     print_table(service_table(result.summary))
-    say(how_to_read(result.runs))
+    say(how_to_read(result.runs, result.summary))
+    for line in winners(result.runs):
+        say(line, "bold")
     _say_report(folder)
 
 

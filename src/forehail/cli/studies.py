@@ -40,11 +40,19 @@ def compare(
     ] = None,
     *,
     policy: Annotated[
-        list[str],
+        list[str] | None,
         Option(
-            metavar="NAME[+BOOKINGS]", help="Repeat it. The others are measured against the first."
+            metavar="NAME[+BOOKINGS]", help="Repeat it. By default, foresight and its best rivals."
         ),
-    ],
+    ] = None,
+    against: Annotated[
+        str | None,
+        Option(
+            metavar="first|strongest",
+            help="Measure gains from the first policy, or from the strongest of the others. "
+            "By default the first that you name.",
+        ),
+    ] = None,
     bookings: Annotated[
         list[str] | None,
         Option(metavar="NAME", help="For each policy that names none. Repeatable."),
@@ -87,6 +95,7 @@ def compare(
 ) -> None:
     """Run policies on the same days, over fleet sizes and booked shares, with error bars."""
     from forehail.study.compare import grid
+    from forehail.study.compare.sweep import USUAL_POLICIES
     from forehail.study.days import read_records
 
     fleets, shares = _each(fleet, opt.parse_fleet, "--fleet"), _each(booked, float, "--booked")
@@ -123,13 +132,14 @@ def compare(
 
     names = [
         f"{name}+{second}" if second else name
-        for name in policy
+        for name in policy or USUAL_POLICIES
         for second in (bookings if bookings and "+" not in name else [None])
     ]
     with terminal.results_only(), terminal.progress("Comparing") as progress:
         comparison = forehail.compare(
             scenarios(),
             names,
+            against=against or ("first" if policy else "strongest"),
             bounds=bounds,
             out=out,
             workers=workers,

@@ -1,15 +1,21 @@
 """The demo's steps, each by the code that users run."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
+
+import loky
 
 from forehail._files import check_folder, write_folder
 from forehail.city.city import City
 from forehail.city.fit import fit
 from forehail.city.storage import load_city, save_city
-from forehail.engine.model import Request, Vehicle
+from forehail.engine.model import Request, Rules, Vehicle
+from forehail.policies.foresight.bookings import ForesightBookings
+from forehail.policies.foresight.dispatch import Foresight
+from forehail.policies.warm_up import warm_up
 from forehail.study.compare.comparison import Comparison
 from forehail.study.compare.grid import simulated_grid
 from forehail.study.compare.sweep import compare
@@ -23,9 +29,17 @@ TRIPS_FILE, CITY_FILE, RUN_FOLDER = "made-up-trips.csv", "made-up.city", "run"
 LAST_DAY = FIRST_DAY + timedelta(days=DAYS - 1)
 COMPARISON_FOLDER = "comparison"
 FLEET, BOOKED = 70, 0.1
-COMPARED_FLEETS, COMPARED_SHARES = (60, 90), (0, 0.2)
+COMPARED_FLEETS, COMPARED_SHARES = (35, 70), (BOOKED,)
 LIVE_HAILS, _LIVE_BOOKED, _LIVE_FLEET = 0.25, 0.1, 45
 _LIVE_FROM = 7 * 3600
+
+
+@contextmanager
+def compiling_meanwhile() -> Iterator[None]:
+    """Compile the default policy's kernels on another core while the block runs."""
+    with loky.ProcessPoolExecutor(1) as process:
+        process.submit(warm_up, Foresight(), ForesightBookings(), Rules())
+        yield
 
 
 def write_trips(folder: Path) -> Path:
@@ -52,11 +66,10 @@ def last_day(folder: Path, city: City) -> Scenario:
 
 
 def compare_policies(folder: Path, city: City, progress: Progress) -> Comparison:
-    """Common practice against ours, on a few simulated days with two fleets."""
+    """Compare foresight with its rivals on a few simulated days, with a small and a full fleet."""
     days = simulated_grid(city, COMPARED_FLEETS, COMPARED_SHARES, [], range(3), None, Conditions())
     days = (replace(day, title=f"A made-up city: {day.title}") for day in days)
-    policies = ["nearest-rebalance", "foresight"]
-    return compare(days, policies, bounds=False, out=folder / COMPARISON_FOLDER, progress=progress)
+    return compare(days, bounds=False, out=folder / COMPARISON_FOLDER, progress=progress)
 
 
 def live_days(city: City, days: int) -> tuple[int, tuple[Vehicle, ...], Iterator[Request]]:

@@ -20,11 +20,12 @@ class Comparison:
     runs: list[Row]
     _title: str
     _notes: tuple[str, ...]
+    _against: str
 
     @cached_property
     def summary(self) -> list[Row]:
-        """A row for each policy, fleet and booked share: means, and the gain over the first."""
-        return summarise(self.runs)
+        """A row for each policy, fleet and booked share: means, and the gain over `against`."""
+        return summarise(self.runs, self._against)
 
     @property
     def failures(self) -> list[Row]:

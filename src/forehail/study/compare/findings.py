@@ -4,15 +4,21 @@ from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 from forehail.record.report.page import PALETTE, Section, Spec, figure, label, page
-from forehail.study.compare.statistics import Estimate, Row, grouped, mean_of, paired
-
-Groups = dict[tuple[int, float, str], list[Row]]
+from forehail.study.compare.statistics import (
+    Estimate,
+    Groups,
+    Row,
+    grouped,
+    mean_of,
+    paired,
+    ranked,
+)
 
 _SERVICE_LEVELS = (0.8, 0.9, 0.95)
 
 
 def gain_table(summary: Sequence[Row]) -> list[list[str]]:
-    """Net value, and how far each policy is from the first and from the bound."""
+    """Net value, and how far each policy is from its yardstick and from the bound."""
     return _table(
         summary,
         {
@@ -44,9 +50,33 @@ def service_table(summary: Sequence[Row]) -> list[list[str]]:
     )
 
 
-def how_to_read(runs: Sequence[Row]) -> str:
+def winners(runs: Sequence[Row]) -> list[str]:
+    """Say, for each fleet and booked share, which policy earns most and how far ahead it is."""
+    groups, lines = grouped(runs), []
+    for fleet, booked in dict.fromkeys(key[:2] for key in groups):
+        if len(order := ranked(groups, fleet, booked)) < 2:
+            continue
+        best, second = (groups[fleet, booked, policy] for policy in order[:2])
+        if lead := paired(best, second):
+            doubt = " That could be chance." if lead.p is not None and lead.p > 0.05 else ""
+            lines.append(
+                f"{fleet:,} vehicles, {_percent(booked)} booked: {order[0]} leads the next best, "
+                f"{order[1]}, by {relative(lead, mean_of(second, 'net_value'))}.{doubt}"
+            )
+    return lines
+
+
+def relative(gain: Estimate, base: Estimate | None, sign: str = "") -> str:
+    """Write a gain with its interval: as a share of `base` if that is a profit, else as it is."""
+    if base is None or base.mean <= 0:
+        return _give_or_take(gain.mean, gain.margin, sign)
+    margin = "" if gain.margin is None else f" ± {gain.margin / base.mean:.1%}"
+    return f"{gain.mean / base.mean:{sign}.1%}{margin}"
+
+
+def how_to_read(runs: Sequence[Row], summary: Sequence[Row]) -> str:
     text = (
-        f"Gains are over {runs[0]['policy']}, paired on the same demand. ± is a 95% confidence "
+        f"Gains are over {_yardstick(summary)}, paired on the same demand. ± is a 95% confidence "
         "interval, left out where runs do not vary."
     )
     if not (exact := [run["bound_exact"] for run in runs if "bound" in run]):
@@ -74,8 +104,8 @@ def report(title: str, notes: Sequence[str], runs: Sequence[Row], summary: Seque
         sections = [
             Section(
                 "Which policy earns most?",
-                how_to_read(runs),
-                _gains(groups, policies),
+                " ".join([*winners(runs), how_to_read(runs, summary)]),
+                _gains(summary, policies),
                 gain_table(summary),
             ),
             *_fleet_sections(groups, policies),
@@ -125,24 +155,20 @@ def _trace(
     } | style
 
 
-def _gains(groups: Groups, policies: list[str]) -> Spec | None:
-    cells = list(dict.fromkeys(key[:2] for key in groups))
-    traces = [
-        _trace(
-            policy,
-            policies,
-            {
-                f"{fleet:,} vehicles<br>{_percent(booked)} booked": paired(
-                    groups.get((fleet, booked, policy), []),
-                    groups.get((fleet, booked, policies[0]), []),
-                )
-                for fleet, booked in cells
-            },
-            type="bar",
-        )
-        for policy in policies[1:]
-    ]
-    axis = {"title": {"text": f"net value over {label(policies[0])}"}, "zeroline": True}
+def _yardstick(summary: Sequence[Row]) -> str:
+    names = list(dict.fromkeys(row["against"] for row in summary))
+    return names[0] if len(names) == 1 else "the strongest rival in each case"
+
+
+def _gains(summary: Sequence[Row], policies: list[str]) -> Spec | None:
+    bars: dict[str, dict[object, Estimate | None]] = {}
+    for row in summary:
+        if row["gain"] is not None:
+            case = f"{row['fleet']:,} vehicles<br>{_percent(row['booked'])} booked"
+            gain = Estimate(row["gain"], row["gain_margin"], row["p_value"])
+            bars.setdefault(row["policy"], {})[case] = gain
+    traces = [_trace(policy, policies, own, type="bar") for policy, own in bars.items()]
+    axis = {"title": {"text": f"net value over {label(_yardstick(summary))}"}, "zeroline": True}
     return figure(traces, height=320, showlegend=True, yaxis=axis) if traces else None
 
 

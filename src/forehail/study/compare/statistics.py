@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from scipy.special import stdtr, stdtrit
 
 Row = dict[str, Any]
+Groups = dict[tuple[int, float, str], list[Row]]
 
 MEANS = (
     *("net_value", "served_share", "requests", "bookings", "bookings_accepted"),
@@ -64,7 +65,7 @@ def paired(
     return estimate(gains) if gains else None
 
 
-def grouped(runs: Iterable[Row]) -> dict[tuple[int, float, str], list[Row]]:
+def grouped(runs: Iterable[Row]) -> Groups:
     """The runs that finished, by fleet, booked share and policy."""
     groups = defaultdict(list)
     for run in runs:
@@ -73,16 +74,28 @@ def grouped(runs: Iterable[Row]) -> dict[tuple[int, float, str], list[Row]]:
     return dict(groups)
 
 
-def summarise(runs: Sequence[Row]) -> list[Row]:
-    """A row of means for each group, with its gain in net value over the first policy."""
+def ranked(groups: Groups, fleet: int, booked: float) -> list[str]:
+    """Return the policies that ran with this fleet and booked share, by falling mean net value."""
+    net = {
+        policy: estimate([(run["day"], run["net_value"]) for run in own]).mean
+        for (*case, policy), own in groups.items()
+        if case == [fleet, booked]
+    }
+    return sorted(net, key=lambda policy: -net[policy])
+
+
+def summarise(runs: Sequence[Row], against: str) -> list[Row]:
+    """Return a row of means for each group, with its gain in net value over a yardstick.
+
+    That is the "first" policy, or the "strongest" of the others with that fleet and booked share.
+    """
     groups, rows = grouped(runs), []
     for (fleet, booked, policy), own in groups.items():
         means = {figure: mean_of(own, figure) for figure in MEANS}
-        rivals = (
-            []
-            if policy == runs[0]["policy"]
-            else groups.get((fleet, booked, runs[0]["policy"]), [])
-        )
+        yardstick = first = runs[0]["policy"]
+        if against == "strongest":
+            yardstick = next((p for p in ranked(groups, fleet, booked) if p != first), first)
+        rivals = [] if policy == yardstick else groups.get((fleet, booked, yardstick), [])
         gain, base, net = paired(own, rivals), mean_of(rivals, "net_value"), means["net_value"]
         rows.append(
             {"policy": policy, "fleet": fleet, "booked": booked, "runs": len(own)}
@@ -93,6 +106,7 @@ def summarise(runs: Sequence[Row]) -> list[Row]:
                 "gain_margin": gain and gain.margin,
                 "gain_share": gain.mean / base.mean if gain and base and base.mean > 0 else None,
                 "p_value": gain and gain.p,
+                "against": yardstick,
             }
         )
     return rows

@@ -13,7 +13,7 @@ from typing import Any
 import cloudpickle
 
 import forehail
-from forehail._errors import InputError
+from forehail._errors import InputError, unknown
 from forehail._files import PathLike
 from forehail.policies import registry
 from forehail.study.bound.bound import bound
@@ -28,7 +28,9 @@ from forehail.study.simulator import Progress
 log = logging.getLogger(__name__)
 
 MOST_RUNS = 100_000
+USUAL_POLICIES = ("foresight", "fluid-lp", "forecast-rebalance", "nearest")
 
+_YARDSTICKS = ("first", "strongest")
 _SETTINGS = ("format", "policy", "booking_policy", "seed", "notes")
 
 
@@ -48,22 +50,38 @@ _THE_BOUND = _Packed(b"", "bound")
 
 def compare(
     scenarios: Iterable[Scenario],
-    policies: Sequence[str],
+    policies: Sequence[str] | None = None,
     *,
+    against: str | None = None,
     bounds: bool = True,
     out: PathLike | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Comparison:
-    """Run each policy on each scenario, and measure the others against the first.
+    """Run each policy on each scenario, and pair their results.
 
-    A policy is a name, or `name+bookings` with its booking policy. With `out`, results are saved
-    there as they come, and the same call goes on from where it was stopped.
+    Args:
+        scenarios: Days that differ in fleet size, booked share, date or seed.
+        policies: Each a name, or `name+bookings` with its booking policy. By default, foresight
+            and its strongest rivals.
+        against: What gains are measured from: the "first" policy, or the "strongest" of the
+            others. By default the first of those that you name, and else the strongest.
+        bounds: Whether to find each day's hindsight bound.
+        out: A folder that results are saved in as they come. The same call resumes from it.
+        workers: How many processes to use. By default, one for each core.
+        scheduler: The address of a Dask scheduler, to use its workers instead.
+        progress: Called with the number of jobs done and the number in all.
+
+    Raises:
+        InputError: If a policy, a scenario or the folder cannot be used. No work has started.
     """
+    against = against or ("strongest" if policies is None else "first")
+    if against not in _YARDSTICKS:
+        raise InputError("--against: " + unknown("choice", against, _YARDSTICKS))
     if workers is not None and workers < 1:
         raise InputError(f"--workers must be 1 or more, not {workers}.")
-    entrants = _pack_policies(policies)
+    entrants = _pack_policies(USUAL_POLICIES if policies is None else policies)
     folder = None if out is None else Path(out)
     if folder:
         check_comparison_folder(folder)
@@ -87,7 +105,8 @@ def compare(
                 if progress:
                     progress(done, len(left))
 
-    comparison = Comparison(list(_rows(days, entrants, journal.results, errors)), title, notes)
+    runs = list(_rows(days, entrants, journal.results, errors))
+    comparison = Comparison(runs, title, notes, against)
     if folder:
         comparison.save(folder)
     return comparison
