@@ -19,7 +19,7 @@ class NoMoves(Foresight):
 class NoCorrection(Foresight):
     def _new_valuer(self, world):
         valuer = super()._new_valuer(world)
-        valuer._surprise.observe = lambda view: None
+        valuer._correction.observe = lambda view: None
         return valuer
 
 

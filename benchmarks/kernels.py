@@ -11,7 +11,7 @@ import forehail
 from benchmarks import transcription
 from benchmarks.measure import best_seconds, print_table, process
 from forehail.planning.cst import Turns, backward_pass, new_plan, sequential_update
-from forehail.policies.outlook import Outlook
+from forehail.policies.planning_model import PlanningModel
 from forehail.study.made_up import made_up_trips
 
 NOON, HORIZON, VEHICLES, NO_DEADLINE = 720, 90, 25, 10**6
@@ -44,7 +44,7 @@ def market_of(day: forehail.Scenario, first: int, steps: int) -> transcription.M
 
 
 def one_table(day: forehail.Scenario) -> tuple[float, float]:
-    outlook = Outlook.of(day.world)
+    outlook = PlanningModel.of(day.world)
     first = day.world.forecast.start // 60
     network, periods = outlook.network, outlook.periods(first, outlook.end)
     market, everywhere = market_of(day, first, len(periods)), np.zeros(len(day.regions), np.int64)
@@ -62,7 +62,7 @@ def one_table(day: forehail.Scenario) -> tuple[float, float]:
 
 
 def one_step(day: forehail.Scenario) -> tuple[float, float]:
-    outlook, first = Outlook.of(day.world), day.world.forecast.start // 60 + NOON
+    outlook, first = PlanningModel.of(day.world), day.world.forecast.start // 60 + NOON
     market, periods = market_of(day, first, HORIZON), outlook.periods(first, first + HORIZON)
     regions = np.array([vehicle.place.region for vehicle in day.vehicles[:VEHICLES]])
     now, none = np.zeros(VEHICLES, np.int64), np.zeros(0, np.int64)

@@ -10,7 +10,7 @@ import forehail
 from tests.unprivileged import python, read_only
 
 KERNEL = """
-from forehail._compiled import kernel
+from forehail.support.compiled import kernel
 
 @kernel
 def double(number):

@@ -13,7 +13,7 @@ from benchmarks import scale
 from benchmarks.measure import print_table
 from benchmarks.paper.setting import BOOKINGS, FLEET, HAILS, Setting
 from forehail.planning.cst import Turns, sequential_update
-from forehail.policies.outlook import Outlook
+from forehail.policies.planning_model import PlanningModel
 from forehail.record.report.page import PALETTE
 from forehail.study.compare.findings import p_value
 from forehail.study.compare.statistics import Row, estimate, mean_of, paired
@@ -143,7 +143,10 @@ class Experiments:
     def cst_as_vehicles_are_added(self) -> None:
         """All start at 08:00 in the busiest region, and must be back there by 12:00."""
         world = self.setting.world(HAILS)
-        outlook, busiest = Outlook.of(world), int(world.forecast.pickups().sum(axis=0).argmax())
+        outlook, busiest = (
+            PlanningModel.of(world),
+            int(world.forecast.pickups().sum(axis=0).argmax()),
+        )
         each, none = np.ones(FLEET, np.int64), np.zeros(0, np.int64)
         no_offers = (np.zeros(FLEET + 1, np.int64), none, np.zeros(0), none, none)
         turns = Turns(each, busiest * each, 241 * each, busiest * each, *no_offers)

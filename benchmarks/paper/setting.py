@@ -9,11 +9,11 @@ import polars as pl
 
 import forehail
 from benchmarks.measure import folder
-from forehail._seeds import stream
 from forehail.city.forecast import Forecast
 from forehail.city.travel import Place, Travel
 from forehail.engine.model import Rules, Vehicle, World
 from forehail.study.drawing import draw_bookings, draw_requests
+from forehail.support.seeds import stream
 
 DAY = 86_400
 HAILS, BOOKINGS, FLEET = 1804, 87, 50

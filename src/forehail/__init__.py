@@ -8,7 +8,6 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from forehail._errors import InputError
     from forehail.city.city import City
     from forehail.city.fit import fit
     from forehail.city.storage import load_city, save_city
@@ -34,6 +33,7 @@ if TYPE_CHECKING:
     from forehail.study.instance import load_instance
     from forehail.study.run import Run, run
     from forehail.study.scenario import Scenario
+    from forehail.support.errors import InputError
 
 __version__ = "0.2.0"
 
@@ -71,7 +71,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "_errors": ("InputError",),
+    "support.errors": ("InputError",),
     "city.city": ("City",),
     "city.fit": ("fit",),
     "city.storage": ("load_city", "save_city"),

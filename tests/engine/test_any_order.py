@@ -13,7 +13,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, pr
 import forehail
 from forehail.city.forecast import Forecast
 from forehail.city.regions import Regions
-from forehail.city.travel import Place, Streets, Traffic, Travel
+from forehail.city.travel import Place, StraightLineModel, Traffic, Travel
 from forehail.engine import events
 from forehail.engine.engine import Engine
 from forehail.engine.model import NEVER, Break, Request, Rules, Vehicle, World
@@ -23,8 +23,8 @@ from forehail.record.figures import figures
 from forehail.record.folder import write_run
 from forehail.record.ledger import Ledger
 from forehail.record.notation import Notation
-from forehail.study.given import input_document
-from forehail.study.scenario import Breakdown, Cancellation, Change, Mishaps, Scenario
+from forehail.study.run_input import input_document
+from forehail.study.scenario import Breakdown, Cancellation, Change, Disruptions, Scenario
 from tests.engine.test_promises import Nonsense
 
 REGIONS, SPAN = 3, 3 * 3600
@@ -37,7 +37,7 @@ picks = st.integers(0, 10**6)
 
 def random_world(rng, disturbed):
     """Paces differ so much that the way through a stop is often quicker than the straight one."""
-    streets = Streets(CENTRES, 20.0, rng.choice([30.0, 400.0], (REGIONS, REGIONS)))
+    streets = StraightLineModel(CENTRES, 20.0, rng.choice([30.0, 400.0], (REGIONS, REGIONS)))
     traffic = Traffic(0, rng.integers(500, 1500, 16))
     travel = Travel(
         rng.integers(30, 500, (REGIONS, REGIONS)),
@@ -212,7 +212,7 @@ class AnyOrder(RuleBasedStateMachine):
             assert self.audit() == []
 
     def audit(self):
-        mishaps = Mishaps(
+        disruptions = Disruptions(
             tuple(Cancellation(e.time, e.request) for e in self.of_kind(events.RequestCancelled)),
             tuple(
                 Change(e.time, e.request.id, e.request.time)
@@ -225,10 +225,10 @@ class AnyOrder(RuleBasedStateMachine):
         ledger, regions = Ledger(self.events), Regions.numbered(REGIONS)
         fleet = tuple(ledger.vehicles.values())
         day = Scenario(
-            "", self.world, regions, fleet, tuple(self.requests), mishaps, timezone="UTC"
+            "", self.world, regions, fleet, tuple(self.requests), disruptions, timezone="UTC"
         )
         given = input_document(day, unchecked_bookings=self.bookings == "when-due")
-        notation = Notation(regions.names, "UTC", bool(self.world.travel.streets))
+        notation = Notation(regions.names, "UTC", bool(self.world.travel.straight_lines))
         with tempfile.TemporaryDirectory() as folder:
             write_run(Path(folder), given, ledger, notation, figures(ledger, self.world.rules), "")
             return forehail.audit(folder)

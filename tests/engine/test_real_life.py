@@ -8,14 +8,14 @@ import numpy as np
 import pytest
 
 import forehail
-from forehail.city.travel import Place, Streets, Travel
+from forehail.city.travel import Place, StraightLineModel, Travel
 from forehail.engine import events
 from forehail.engine.engine import Engine
 from forehail.engine.model import NEVER, Request, Vehicle
 from forehail.policies import registry
 from forehail.policies.first_fit import FirstFit
 from forehail.study.instance import parse_instance
-from forehail.study.scenario import Breakdown, Change, Mishaps
+from forehail.study.scenario import Breakdown, Change, Disruptions
 from forehail.study.simulator import simulate
 from tests.engine.test_engine import Script
 from tests.helpers import booking, by_id, hail, instance, legs, run
@@ -25,11 +25,11 @@ def fleet(*extras):
     return [{"id": f"v{i}", "region": 0, "start": 0} | extra for i, extra in enumerate(extras)]
 
 
-def disturbed(case, mishaps, tmp_path, policy="nearest", **rules):
+def disturbed(case, disruptions, tmp_path, policy="nearest", **rules):
     day = parse_instance(case)
     world = replace(day.world, rules=replace(day.world.rules, grace=180, **rules))
     result = forehail.run(
-        replace(day, world=world, mishaps=mishaps), policy=policy, bookings="first-fit"
+        replace(day, world=world, disruptions=disruptions), policy=policy, bookings="first-fit"
     )
     result.save(tmp_path)
     assert forehail.audit(tmp_path) == []
@@ -57,7 +57,7 @@ def test_a_cancellation_does_not_strand_a_later_booking_when_the_straight_way_is
     centres = np.array([[45.0, 7.0], [45.01, 7.0], [45.02, 7.0]])
     pace = np.full((3, 3), 100.0)
     pace[0, 2] = 2000
-    travel = Travel(np.full((3, 3), 120), streets=Streets(centres, 20.0, pace))
+    travel = Travel(np.full((3, 3), 120), straight_lines=StraightLineModel(centres, 20.0, pace))
     world = replace(parse_instance(instance(travel=[[1] * 3] * 3)).world, travel=travel)
     engine = Engine(world, Script(), FirstFit(), now=0, first_step=0)
     engine.add_vehicle(Vehicle("v", Place(0), 0))
@@ -71,13 +71,13 @@ def test_a_cancellation_does_not_strand_a_later_booking_when_the_straight_way_is
 @pytest.mark.parametrize(("wanted", "pickup"), [(22, 22), (38, 20)])
 def test_a_change_may_overlap_the_old_time_and_a_refused_one_leaves_it(wanted, pickup, tmp_path):
     case = instance(requests=[booking("b", 0, 1, 20), booking("other", 0, 0, 40)])
-    day = by_id(disturbed(case, Mishaps(changes=(Change(60, "b", wanted * 60),)), tmp_path))
+    day = by_id(disturbed(case, Disruptions(changes=(Change(60, "b", wanted * 60),)), tmp_path))
     assert (day["b"]["pickup"], day["other"]["pickup"]) == (pickup, 40)
 
 
 def test_a_no_show_costs_the_grace_period_and_frees_the_vehicle_where_it_stands(tmp_path):
     case = instance(patience=5, requests=[booking("b", 0, 1, 20), hail("r", 0, 0, 21)])
-    day = disturbed(case, Mishaps(no_shows=("b",)), tmp_path, reported=True)
+    day = disturbed(case, Disruptions(no_shows=("b",)), tmp_path, reported=True)
     assert (by_id(day)["b"]["status"], by_id(day)["b"]["settled"]) == ("no_show", 23)
     assert (legs(day), day.summary["value"]) == ([("ride", 0, 0, 23, 25)], 2)
 
@@ -116,7 +116,7 @@ def test_a_vehicle_with_a_booking_far_off_still_relocates():
 def test_a_vehicle_that_drops_out_hands_on_its_bookings_and_warns_of_the_rest(tmp_path):
     requests = [booking("saved", 0, 1, 20), booking("lost", 0, 1, 40), booking("theirs", 0, 1, 40)]
     case = instance(vehicles=fleet({}, {}), requests=requests)
-    day = by_id(disturbed(case, Mishaps(breakdowns=(Breakdown(300, "v0"),)), tmp_path))
+    day = by_id(disturbed(case, Disruptions(breakdowns=(Breakdown(300, "v0"),)), tmp_path))
     assert (day["saved"]["vehicle"], day["saved"]["pickup"]) == ("v1", 20)
     assert [day["lost"][key] for key in ("status", "reason", "at_risk")] == [
         "broken",
@@ -129,7 +129,7 @@ def slow_day(vehicles, slowdown, tmp_path):
     """The first vehicle's hail takes longer than planned, and its booking is at step 12."""
     case = instance(vehicles=vehicles, requests=[hail("r", 0, 1, 0), booking("b", 1, 1, 12)])
     noise = np.array([[300, slowdown]])
-    return by_id(disturbed(case, Mishaps(noise=noise), tmp_path, reported=True))
+    return by_id(disturbed(case, Disruptions(noise=noise), tmp_path, reported=True))
 
 
 def test_a_promise_at_risk_moves_to_a_vehicle_that_can_keep_it(tmp_path):
@@ -145,14 +145,14 @@ def test_a_promise_that_cannot_move_is_flagged_and_then_late_or_broken(tmp_path)
 
 def test_a_late_vehicle_starts_no_ride_after_its_shift(tmp_path):
     case = instance(patience=30, vehicles=fleet({"end": 8}), requests=[hail("r", 1, 1, 0)])
-    day = disturbed(case, Mishaps(noise=np.array([[300, 4.0]])), tmp_path, reported=True)
+    day = disturbed(case, Disruptions(noise=np.array([[300, 4.0]])), tmp_path, reported=True)
     assert legs(day) == [("empty", 0, 1, 0, 20)]
 
 
 def test_a_margin_turns_down_the_ride_that_would_risk_the_promise(tmp_path):
     case = instance(requests=[hail("r", 0, 0, 3), booking("b", 1, 1, 12)])
-    assert by_id(disturbed(case, Mishaps(), tmp_path))["r"]["status"] == "served"
-    day = disturbed(case, Mishaps(), tmp_path, margin=1.0)
+    assert by_id(disturbed(case, Disruptions(), tmp_path))["r"]["status"] == "served"
+    day = disturbed(case, Disruptions(), tmp_path, margin=1.0)
     assert legs(day) == [("empty", 0, 1, 2, 7), ("ride", 1, 1, 12, 14)]
 
 

@@ -15,8 +15,8 @@ from forehail.planning.cst import (
     new_plan,
     sequential_update,
 )
+from forehail.planning.destination_clustering import cluster_destinations
 from forehail.planning.network import build_network, poisson_tail
-from forehail.planning.pooling import pool_destinations
 from tests.helpers import shortest
 
 
@@ -170,7 +170,7 @@ def test_poisson_tails_are_kept_until_they_are_negligible():
 def test_pooling_keeps_each_origins_rides_and_value_a_minute():
     rng = np.random.default_rng(0)
     ride, rates = rng.integers(2, 30, (20, 20)), rng.random((3, 20, 20))
-    pooled, values = pool_destinations(rates, np.tile(1.5 * ride, (3, 1, 1)), ride, keep=5)
+    pooled, values = cluster_destinations(rates, np.tile(1.5 * ride, (3, 1, 1)), ride, keep=5)
     assert ((pooled > 0).sum(axis=2) <= 5).all()
     assert pooled.sum(axis=2) == pytest.approx(rates.sum(axis=2))
     assert (values / ride)[pooled > 0] == pytest.approx(1.5)

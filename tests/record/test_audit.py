@@ -8,7 +8,7 @@ import pytest
 
 import forehail
 from forehail.study.instance import parse_instance
-from forehail.study.scenario import Breakdown, Mishaps
+from forehail.study.scenario import Breakdown, Disruptions
 from tests.helpers import booking, cli, hail, instance, read_csv, run, write_csv, write_json
 from tests.record.audit_rules import documented_rules, rules_of
 
@@ -148,7 +148,9 @@ def troubled(tmp_path):
             booking("stranded", 0, 0, 50, vehicle="v2"),
         ],
     )
-    save_with(tmp_path, case, Mishaps(no_shows=("absent",), breakdowns=(Breakdown(2400, "v2"),)))
+    save_with(
+        tmp_path, case, Disruptions(no_shows=("absent",), breakdowns=(Breakdown(2400, "v2"),))
+    )
     rows = {row["id"]: row for row in read_csv(tmp_path / "requests.csv")}
     assert [rows[name]["pickup"] for name in ("held up", "recovered")] == ["18", "30"]
     assert [rows["stranded"][key] for key in ("status", "at_risk", "settled")] == [
@@ -159,10 +161,10 @@ def troubled(tmp_path):
     return tmp_path
 
 
-def save_with(folder, case, mishaps):
+def save_with(folder, case, disruptions):
     day = parse_instance(case)
     world = replace(day.world, rules=replace(day.world.rules, grace=180, reported=True))
-    day = replace(day, world=world, mishaps=mishaps)
+    day = replace(day, world=world, disruptions=disruptions)
     forehail.run(day, policy="nearest", bookings="first-fit").save(folder)
     assert forehail.audit(folder) == []
 
@@ -220,7 +222,7 @@ def test_trouble_elsewhere_does_not_excuse_a_vehicle_from_its_hours(troubled, ch
 def test_noise_does_not_excuse_a_vehicle_that_stood_idle(tmp_path):
     # The hail takes 10 steps and not 5, which still leaves 20 to spare before the booking.
     case = instance(requests=[hail("slow", 0, 1, 0), booking("b", 1, 1, 30)])
-    save_with(tmp_path, case, Mishaps(noise=np.array([[300, 2.0]])))
+    save_with(tmp_path, case, Disruptions(noise=np.array([[300, 2.0]])))
     put_off(tmp_path, "b", 1)
     assert rules(tmp_path) - {"summary"} == {"booking_time"}
 

@@ -9,14 +9,13 @@ import numpy as np
 import pytest
 
 import forehail
-from forehail._errors import InputError
 from forehail.engine.snapshot import Snapshot
 from forehail.service import bodies
 from forehail.service.fleet import cities, clock, drivers, rides, vehicles
 from forehail.service.fleet import fleet as fleet_module
 from forehail.service.fleet.engines import Engines
+from forehail.service.fleet.event_codec import KINDS
 from forehail.service.fleet.fleet import Fleet
-from forehail.service.fleet.happenings import KINDS
 from forehail.service.fleet.instructions import instructions
 from forehail.service.fleet.overview import overview
 from forehail.service.keys import FROM_ENVIRONMENT
@@ -25,6 +24,7 @@ from forehail.service.settings import Settings
 from forehail.service.store.audit import audit_store
 from forehail.service.store.database import Database
 from forehail.service.store.writing import Store
+from forehail.support.errors import InputError
 from tests.service.helpers import EIGHT
 
 STAGES = ["arrived", "picked_up", "dropped_off", "no_show", "declined"]

@@ -9,8 +9,8 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from benchmarks.servers import KEY, Process
-from forehail._errors import InputError
 from forehail.service.settings import Settings
+from forehail.support.errors import InputError
 from tests.service.helpers import Api, ride_body
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")

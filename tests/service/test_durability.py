@@ -20,12 +20,12 @@ from alembic.script import ScriptDirectory
 import forehail
 from benchmarks import crashes
 from benchmarks.servers import Process, wait_for
-from forehail._errors import InputError
 from forehail.service.store import schema, tables
 from forehail.service.store.audit import audit_store
 from forehail.service.store.backup import back_up
 from forehail.service.store.database import Database
 from forehail.service.store.writing import Changes, NotTheWriterError, Store
+from forehail.support.errors import InputError
 from tests.helpers import cli
 from tests.service import own_policies
 from tests.service.helpers import Api, at, refusal, ride_body, serving

@@ -13,9 +13,9 @@ from psycopg.conninfo import conninfo_to_dict
 
 from benchmarks import servers
 from benchmarks.servers import free_port, wait_for
-from forehail._errors import InputError
 from forehail.service.store.addresses import parse_address
 from forehail.service.store.database import Database
+from forehail.support.errors import InputError
 from tests.helpers import cli
 from tests.service.helpers import refusal, serving
 

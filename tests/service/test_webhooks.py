@@ -18,10 +18,10 @@ import standardwebhooks
 import trustme
 
 from benchmarks.servers import wait_for
-from forehail._errors import InputError
 from forehail.service.store.backup import back_up
 from forehail.service.store.database import Database
 from forehail.service.webhooks.receiver import Receiver, retry_after
+from forehail.support.errors import InputError
 from tests.service.helpers import metric_values, serving
 
 SECRET = "whsec_" + base64.b64encode(b"some bytes nobody else has").decode()

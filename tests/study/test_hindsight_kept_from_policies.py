@@ -69,7 +69,7 @@ def test_a_replays_noise_comes_from_the_replayed_trips(city, trips_file, tmp_pat
     noisy = forehail.Conditions(travel_noise=True)
     day = forehail.recorded_day(city, slow, day=DAY, fleet=1, conditions=noisy)
     # Every trip took twice what the city learned.
-    assert np.median(day.mishaps.noise[:, 1]) == pytest.approx(2, rel=0.05)
+    assert np.median(day.disruptions.noise[:, 1]) == pytest.approx(2, rel=0.05)
 
 
 def test_a_simulated_day_says_that_its_noise_set_the_margin(city):

@@ -8,7 +8,7 @@ import pytest
 
 import forehail
 from forehail import InputError
-from forehail.city import sifting
+from forehail.city import filtering
 from forehail.study.made_up import made_up_trips
 from forehail.trips import parse, pile, repeats
 from tests.helpers import cli, read_csv
@@ -131,7 +131,7 @@ def test_a_file_too_large_for_memory_is_counted_exactly(tmp_path, monkeypatch, b
         ).drop("^.*_l(at|on)$")
     trips = pl.concat([trips, trips[5000:5040]])
     whole = fit(tmp_path, trips, until="2025-03-18", regions=6)
-    for module in (pile, sifting, repeats):
+    for module in (pile, filtering, repeats):
         monkeypatch.setattr(module, "SAMPLE_ROWS", 8000)
     monkeypatch.setattr(parse, "_BATCH_ROWS", 5000)
     monkeypatch.setattr(pile, "_BYTES_IN_MEMORY", 500_000)

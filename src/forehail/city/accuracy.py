@@ -6,11 +6,11 @@ import numpy as np
 import polars as pl
 from pydantic.dataclasses import dataclass
 
-from forehail._arrays import Floats, Ints
-from forehail._logs import silenced
 from forehail.city.demand import BUCKET, IS_WEEKEND, Tally, estimate_pickups, kind_of
 from forehail.city.regions import Regions
 from forehail.city.shrinkage import NaiveTravel, is_smaller, learn_travel
+from forehail.support.arrays import Floats, Ints
+from forehail.support.logs import silenced
 from forehail.trips.trips import Trips
 
 log = logging.getLogger(__name__)

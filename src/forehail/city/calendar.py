@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from forehail._arrays import Ints
+from forehail.support.arrays import Ints
 
 
 def moment(day: date, clock: int, timezone: str) -> int:

@@ -6,7 +6,6 @@ from datetime import date
 
 import numpy as np
 
-from forehail._arrays import Floats, Ints
 from forehail.city.accuracy import Accuracy
 from forehail.city.calendar import local_day_and_clock, local_days_and_clocks
 from forehail.city.demand import BUCKET, BUCKETS, Demand, kind_of
@@ -15,7 +14,8 @@ from forehail.city.forecast import Forecast
 from forehail.city.history import History
 from forehail.city.regions import Regions
 from forehail.city.roads import QUARTER, USUAL_SPEED
-from forehail.city.travel import Streets, Traffic, Travel
+from forehail.city.travel import StraightLineModel, Traffic, Travel
+from forehail.support.arrays import Floats, Ints
 
 _TRAFFIC_AROUND = 86_400
 
@@ -88,7 +88,7 @@ class City:
         speeds = np.rint(USUAL_SPEED / self.driving.slowness[kind, bucket]).astype(np.int64)
         streets = None
         if self.driving.pace is not None and self.regions.centres is not None:
-            streets = Streets(self.regions.centres, self.driving.base, self.driving.pace)
+            streets = StraightLineModel(self.regions.centres, self.driving.base, self.driving.pace)
         return Travel(self.driving.usual_seconds, Traffic(first, speeds), streets)
 
     def forecast(self, start: int, end: int, *, in_traffic: bool = True) -> Forecast:

@@ -13,8 +13,8 @@ import polars as pl
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 
-from forehail._arrays import Bools, Floats, Ints
-from forehail._compiled import kernel
+from forehail.support.arrays import Bools, Floats, Ints
+from forehail.support.compiled import kernel
 from forehail.trips.trips import Trips
 
 BUCKET = 900

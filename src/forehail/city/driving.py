@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from forehail._arrays import Bools, Floats, Ints
 from forehail.city.demand import BUCKET, BUCKETS, IS_WEEKEND, KINDS, kind_of
 from forehail.city.estimates import km_between, pair_medians, shrink, trip_km
 from forehail.city.regions import Regions
+from forehail.support.arrays import Bools, Floats, Ints
 from forehail.trips.trips import Trips
 
 SPOTS = 40

@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 from scipy.sparse.csgraph import shortest_path
 
-from forehail._arrays import Floats, Ints
-from forehail._errors import InputError
 from forehail.city.regions import Regions, to_km
+from forehail.support.arrays import Floats, Ints
+from forehail.support.errors import InputError
 from forehail.trips.trips import Trips
 
 log = logging.getLogger(__name__)

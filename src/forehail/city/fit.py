@@ -6,20 +6,20 @@ from pathlib import Path
 
 import numpy as np
 
-from forehail._arrays import Floats, Ints
-from forehail._errors import InputError
-from forehail._files import PathLike
-from forehail._limits import MOST_REGIONS
 from forehail.city.accuracy import held_out_accuracy
 from forehail.city.city import City, Provenance
 from forehail.city.demand import Demand, estimate_demand
 from forehail.city.driving import with_samples
 from forehail.city.estimates import complete_matrix, estimate_values
+from forehail.city.filtering import Wishes, sift
 from forehail.city.history import History
 from forehail.city.osrm import fetch_matrix, is_url
 from forehail.city.regions import Regions
 from forehail.city.shrinkage import learn_travel
-from forehail.city.sifting import Wishes, sift
+from forehail.support.arrays import Floats, Ints
+from forehail.support.errors import InputError
+from forehail.support.files import PathLike
+from forehail.support.limits import MOST_REGIONS
 from forehail.trips.areas import parse_point
 from forehail.trips.read import Reading, TripFiles, read_trips, sources_in, trip_paths
 from forehail.trips.rejects import check_rejects_path, write_rejects

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from forehail._arrays import Floats, Ints, frozen
+from forehail.support.arrays import Floats, Ints, frozen
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from forehail._arrays import Bools, Floats, Ints
+from forehail.support.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,10 +12,10 @@ from urllib.request import HTTPRedirectHandler, build_opener
 import numpy as np
 from pydantic import BaseModel, Field, ValidationError
 
-from forehail._arrays import Bools, Floats, Ints
-from forehail._errors import InputError, listing
-from forehail._urls import http_address
 from forehail.city.regions import Regions
+from forehail.support.arrays import Bools, Floats, Ints
+from forehail.support.errors import InputError, listing
+from forehail.support.urls import http_address
 
 log = logging.getLogger(__name__)
 

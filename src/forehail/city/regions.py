@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from forehail._arrays import Floats, Ints
-from forehail._compiled import kernel
+from forehail.support.arrays import Floats, Ints
+from forehail.support.compiled import kernel
 
 KM_PER_DEGREE = 111.2
 

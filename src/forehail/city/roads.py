@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from forehail._arrays import Floats, Ints
-from forehail._compiled import kernel, shared
+from forehail.support.arrays import Floats, Ints
+from forehail.support.compiled import kernel, shared
 
 QUARTER = 900
 USUAL_SPEED = 1000

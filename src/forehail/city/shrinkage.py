@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from forehail._arrays import Floats, Ints
-from forehail._logs import silenced
 from forehail.city.driving import Driving, estimate_driving
 from forehail.city.estimates import estimate_travel, pair_counts, trip_km, whole_seconds
 from forehail.city.regions import Regions
+from forehail.support.arrays import Floats, Ints
+from forehail.support.logs import silenced
 from forehail.trips.trips import Trips
 
 _WEIGHTS = (1.0, 0.75, 0.5, 0.25, 0.0)

@@ -13,16 +13,16 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, Field
 
-from forehail._errors import InputError, first_line
-from forehail._files import PathLike, read_bytes, write_file
-from forehail._formats import CITY_FORMAT, check_format
-from forehail._limits import MOST_REGIONS
 from forehail.city.city import City, Provenance
 from forehail.city.demand import BUCKETS, KINDS, PARTS, Demand
 from forehail.city.driving import SPOTS, Driving
 from forehail.city.estimates import HOURS
 from forehail.city.history import History
 from forehail.city.regions import Regions
+from forehail.support.errors import InputError, first_line
+from forehail.support.files import PathLike, read_bytes, write_file
+from forehail.support.formats import CITY_FORMAT, check_format
+from forehail.support.limits import MOST_REGIONS
 from forehail.trips.times import check_timezone
 
 _DOCUMENT = "city.json"

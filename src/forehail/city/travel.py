@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
-from forehail._arrays import Floats, Ints, frozen
 from forehail.city import roads
 from forehail.city.regions import KM_PER_DEGREE
+from forehail.support.arrays import Floats, Ints, frozen
 
 
 class Place(NamedTuple):
@@ -22,7 +22,7 @@ class Place(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Streets:
+class StraightLineModel:
     """Point to point: `base` seconds, and `pace[o, d]` more for each km of the straight line."""
 
     centres: Floats
@@ -46,24 +46,27 @@ def as_rows(places: Iterable[Place]) -> Floats:
 class Travel:
     """Drive times in whole seconds, by two places and a departure time.
 
-    Without `streets`, a ride takes the time measured between the regions, and an empty drive the
-    shortest path through those times, or none inside a region. A `margin` pads a drive by that
+    Without `straight_lines`, a ride takes the time measured between the regions, and an empty drive
+    the shortest path through those times, or none inside a region. A `margin` pads a drive by that
     share of its length.
     """
 
     def __init__(
-        self, ride_seconds: Ints, traffic: Traffic | None = None, streets: Streets | None = None
+        self,
+        ride_seconds: Ints,
+        traffic: Traffic | None = None,
+        straight_lines: StraightLineModel | None = None,
     ) -> None:
-        self.traffic, self.streets = traffic, streets
+        self.traffic, self.straight_lines = traffic, straight_lines
         ride = frozen(ride_seconds.astype(np.int64))
         empty = frozen(shortest_path(ride.astype(np.float64)).astype(np.int64))
-        latitude = streets.centres[0, 0] if streets else 0.0
+        latitude = straight_lines.centres[0, 0] if straight_lines else 0.0
         self._arrays = arrays = roads.Roads(
             ride=ride,
             empty=empty,
-            by_points=streets is not None,
-            base=float(streets.base if streets else 0),
-            pace=frozen(streets.pace if streets else np.zeros((1, 1))),
+            by_points=straight_lines is not None,
+            base=float(straight_lines.base if straight_lines else 0),
+            pace=frozen(straight_lines.pace if straight_lines else np.zeros((1, 1))),
             km_north=KM_PER_DEGREE,
             km_east=KM_PER_DEGREE * math.cos(math.radians(latitude)),
             first=traffic.first if traffic else 0,
@@ -72,7 +75,7 @@ class Travel:
         self._lists = roads.Roads._make(
             x.tolist() if isinstance(x, np.ndarray) else x for x in arrays
         )
-        points = streets.centres.tolist() if streets else [()] * len(ride)
+        points = straight_lines.centres.tolist() if straight_lines else [()] * len(ride)
         self._centres = [Place(region, *point) for region, point in enumerate(points)]
         self.centres = frozen(as_rows(self._centres))
 
@@ -83,7 +86,9 @@ class Travel:
 
     def locate(self, place: Place) -> Place:
         """The place as this model sees it: its own point, or else the centre of its region."""
-        return place if self.streets and place.lat is not None else self._centres[place.region]
+        return (
+            place if self.straight_lines and place.lat is not None else self._centres[place.region]
+        )
 
     def ride(self, origin: Place, destination: Place, depart: int, margin: float = 0.0) -> int:
         """Seconds with a rider on board."""
@@ -125,7 +130,7 @@ class Travel:
         return roads.reachable(self._arrays, origins, np.array(departs), targets, np.array(by))
 
     def km(self, one: Place, other: Place) -> float:
-        """The straight line. Without streets, it is 0 inside a region and else infinite."""
+        """The straight line. Without straight_lines, it is 0 inside a region and else infinite."""
         if one.lat is None or one.lon is None or other.lat is None or other.lon is None:
             return 0.0 if one.region == other.region else math.inf
         east = math.remainder(other.lon - one.lon, 360) * self._lists.km_east
@@ -133,7 +138,7 @@ class Travel:
 
     def relative_length(self, origin: Place, destination: Place, depart: int) -> float:
         """How many times as long this ride is as the typical one between its regions."""
-        if not self.streets:
+        if not self.straight_lines:
             return 1.0
         typical = self._lists.ride[origin.region][destination.region] * self.slowness(depart)
         return self.ride(origin, destination, depart) / float(typical)

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from forehail._arrays import Floats, Ints
-from forehail._errors import InputError
 from forehail.city.regions import FARTHEST_KM, Regions, to_degrees, to_km
+from forehail.support.arrays import Floats, Ints
+from forehail.support.errors import InputError
 from forehail.trips.clean import FAR_OFF
 from forehail.trips.columns import COORDINATES, ZONES
 from forehail.trips.side_tables import Zones, zone_key

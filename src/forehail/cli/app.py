@@ -12,10 +12,10 @@ import typer
 from typer import Argument, Option
 
 import forehail
-from forehail._errors import InputError
 from forehail.cli import options as opt
 from forehail.cli import service, show, studies, terminal
 from forehail.cli.conditions import Given, with_conditions
+from forehail.support.errors import InputError
 
 if TYPE_CHECKING:
     from forehail.study.scenario import Scenario

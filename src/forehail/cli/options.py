@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from forehail._errors import InputError
+from forehail.support.errors import InputError
 
 CityFile = Annotated[Path, Argument(metavar="CITY", help="A city, from `forehail fit`.")]
 InstanceFile = Annotated[Path, Argument(metavar="INSTANCE", help="An instance, as JSON.")]

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from forehail._errors import InputError
-from forehail._files import is_sqlite
 from forehail.cli import options as opt
 from forehail.cli import terminal
 from forehail.cli.conditions import Boarding, EmptyCost, Patience
+from forehail.support.errors import InputError
+from forehail.support.files import is_sqlite
 
 if TYPE_CHECKING:
     from forehail.record.audit.evidence import Violation
@@ -171,9 +171,9 @@ def audit_database(address: str, name: str | None) -> tuple[list["Violation"], s
 def live_demo(out: Path, port: int) -> None:
     with _service_extra():
         from forehail.service.demo import play
+        from forehail.service.demo_clients import SPEED
         from forehail.service.logs import structured_logs
         from forehail.service.settings import Settings
-        from forehail.service.street import SPEED
     from forehail.study import demo
 
     def show_console(address: str) -> None:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from forehail._errors import listing
 from forehail.cli.terminal import complain, print_rows, print_table, say
+from forehail.support.errors import listing
 
 if TYPE_CHECKING:
     from forehail.record.audit.evidence import Violation

@@ -9,11 +9,11 @@ import typer
 from typer import Argument, Option
 
 import forehail
-from forehail._errors import InputError
-from forehail._files import read_bytes
 from forehail.cli import options as opt
 from forehail.cli import show, terminal
 from forehail.cli.conditions import Given, with_conditions
+from forehail.support.errors import InputError
+from forehail.support.files import read_bytes
 
 if TYPE_CHECKING:
     from forehail.study.scenario import Scenario

@@ -10,12 +10,12 @@ from typing import Self
 
 import numpy as np
 
-from forehail._arrays import Bools, Floats, Ints, frozen
-from forehail._compiled import kernel
-from forehail._errors import InputError
 from forehail.city.travel import as_rows
 from forehail.engine.model import ANYWHERE, NEVER, Request, Vehicle, World
 from forehail.engine.schedule import Gap
+from forehail.support.arrays import Bools, Floats, Ints, frozen
+from forehail.support.compiled import kernel
+from forehail.support.errors import InputError
 
 _NOWHERE = (ANYWHERE, math.nan, math.nan)
 _NO_GAP = (NEVER, 0, 0, 0, NEVER, ANYWHERE, 0, 0)

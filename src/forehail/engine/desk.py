@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forehail._arrays import Floats, Ints
 from forehail.engine.board import Riders
 from forehail.engine.checks import Rule, check_booking
 from forehail.engine.core import Core, is_index
@@ -20,6 +19,7 @@ from forehail.engine.events import (
 from forehail.engine.model import Request
 from forehail.engine.protocols import BookingPolicy, RoomMaker, WhenDue
 from forehail.engine.schedule import Schedule
+from forehail.support.arrays import Floats, Ints
 
 # Minutes from the time asked for, searched ring by ring until one fits.
 _RINGS = (np.arange(1, 16), np.arange(16, 61), np.arange(65, 181, 5), np.arange(195, 721, 15))

@@ -4,8 +4,6 @@ import math
 from dataclasses import replace
 from itertools import pairwise
 
-from forehail._errors import InputError
-from forehail._seeds import stream
 from forehail.city.travel import Place
 from forehail.engine.checks import check_deadline
 from forehail.engine.core import AGREED, DISPATCH_STEP, Core, is_index
@@ -27,6 +25,8 @@ from forehail.engine.model import NEVER, Request, Vehicle, World
 from forehail.engine.protocols import BookingPolicy, DispatchPolicy, WhenDue
 from forehail.engine.schedule import Schedule
 from forehail.engine.watch import Watch
+from forehail.support.errors import InputError
+from forehail.support.seeds import stream
 
 _LONGEST_LEG = 7 * 86_400
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from forehail._errors import InputError
 from forehail.city.travel import Place
 from forehail.engine import events
 from forehail.engine.checks import Rule, check_ride
@@ -15,6 +14,7 @@ from forehail.engine.model import Request, Tracking, Vehicle
 from forehail.engine.schedule import Schedule
 from forehail.engine.snapshot import Snapshot
 from forehail.engine.state import State
+from forehail.support.errors import InputError
 
 _THERE_KM = 0.06
 _ASTRAY_KM = 0.25
@@ -151,7 +151,7 @@ class LiveEngine(Engine):
                 self._core.emit(events.VehicleLocated(self.now, vehicle, here))
         elif km > _THERE_KM:
             self._expect(schedule, leg, here)
-        elif travel.streets:
+        elif travel.straight_lines:
             self._be_at_pickup(vehicle, rider)
         return self._core.flush()
 
@@ -224,7 +224,7 @@ class LiveEngine(Engine):
         travel = self._core.world.travel
         drive = travel.empty if leg.request is None else travel.ride
         left, whole = (travel.km(start, leg.destination) for start in (here, leg.origin))
-        if travel.streets and left < whole:
+        if travel.straight_lines and left < whole:
             seconds = round(drive(leg.origin, leg.destination, self.now) * left / whole)
         else:
             seconds = drive(here, leg.destination, self.now)

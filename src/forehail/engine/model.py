@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
 
-from forehail._errors import InputError
 from forehail.city.forecast import Forecast
 from forehail.city.travel import Place, Travel
+from forehail.support.errors import InputError
 
 NEVER = 2**60
 """The deadline of a vehicle that has none."""

@@ -161,7 +161,7 @@ class Schedule:
         nth = next(
             i for i, stop in enumerate(self.stops) if stop.request and stop.request.id == request
         )
-        if not (self.world.travel.streets or self.vehicle.breaks) or self.withdrawn:
+        if not (self.world.travel.straight_lines or self.vehicle.breaks) or self.withdrawn:
             del self.stops[nth]
             return
         was_late = self._lateness()

@@ -1,8 +1,8 @@
 """The rules for a city from a user's options, the same for a study and for a live fleet."""
 
-from forehail._errors import InputError
 from forehail.city.city import City
 from forehail.engine.model import Rules
+from forehail.support.errors import InputError
 
 USUAL_ON_TIME = 0.995
 GRACE = 300

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forehail._arrays import Bools, Floats, Ints, frozen
 from forehail.engine.board import Gaps, Matches, Riders
 from forehail.engine.checks import check_booking
 from forehail.engine.model import Request, World
 from forehail.engine.state import State
+from forehail.support.arrays import Bools, Floats, Ints, frozen
 
 _PAIRS_AT_ONCE = 1 << 22
 

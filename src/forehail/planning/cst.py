@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forehail._arrays import Floats, Ints
-from forehail._compiled import kernel
 from forehail.planning.network import Indices, Network
+from forehail.support.arrays import Floats, Ints
+from forehail.support.compiled import kernel
 
 TIE = 1e-9
 """Values closer than this are equal, and then the vehicle waits."""

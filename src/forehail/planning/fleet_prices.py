@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forehail._arrays import Floats, Ints
 from forehail.planning.network import Indices, Network
+from forehail.support.arrays import Floats, Ints
 
 
 class Situation(NamedTuple):

@@ -8,10 +8,10 @@ vehicles may leave.
 
 import numpy as np
 
-from forehail._arrays import Floats
-from forehail._compiled import loose_kernel
 from forehail.planning.fleet_prices import Prices, Situation
 from forehail.planning.network import Network
+from forehail.support.arrays import Floats
+from forehail.support.compiled import loose_kernel
 
 _NEGLIGIBLE = 1e-5
 

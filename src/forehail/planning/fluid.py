@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 from scipy.sparse import block_array, csc_array, diags_array, eye_array
 from scipy.special import pdtr
 
-from forehail._arrays import Floats, Ints
+from forehail.support.arrays import Floats, Ints
 
 _TIERS = np.array([-1.0, 0.0, 1.0, 2.0])
 """Where the slope of the service curve changes, in standard deviations from the mean demand."""

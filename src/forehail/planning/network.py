@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammainc
 
-from forehail._arrays import Floats, Ints
+from forehail.support.arrays import Floats, Ints
 
 # Unsigned, so that compiled code need not check for indices that count from the end.
 Indices = NDArray[np.uint32]

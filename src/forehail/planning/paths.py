@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forehail._arrays import Floats, Ints
-from forehail._compiled import kernel
+from forehail.support.arrays import Floats, Ints
+from forehail.support.compiled import kernel
 
 _NEGLIGIBLE = 12.0
 """A move that falls short of the best by this many temperatures is never made."""

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from forehail._arrays import Ints
-from forehail._compiled import loose_kernel
 from forehail.planning.fleet_prices import Prices, Situation
 from forehail.planning.network import Network
+from forehail.support.arrays import Ints
+from forehail.support.compiled import loose_kernel
 
 
 @loose_kernel

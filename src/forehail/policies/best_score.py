@@ -8,12 +8,12 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, FiniteFloat
 
-from forehail._arrays import Floats
 from forehail.engine.board import Gaps
 from forehail.engine.model import Request
 from forehail.engine.view import View
 from forehail.planning.cst import TIE
-from forehail.policies.outlook import Outlook
+from forehail.policies.planning_model import PlanningModel
+from forehail.support.arrays import Floats
 
 
 @dataclass
@@ -49,7 +49,7 @@ def increments(booking: Request, gaps: Gaps, view: View) -> Floats:
         np.full(len(gaps), number)
         for number in (booking.time, booking.origin.region, dropoff, booking.destination.region)
     )
-    cst = partial(Outlook.at(view).cst_within_a_day, of=booking.time)
+    cst = partial(PlanningModel.at(view).cst_within_a_day, of=booking.time)
     without = cst(gaps.free_at, gaps.region, gaps.deadline, gaps.deadline_region)
     before = cst(gaps.free_at, gaps.region, pickups, origins)
     after = cst(dropoffs, destinations, gaps.deadline, gaps.deadline_region)

@@ -6,15 +6,15 @@ from typing import Literal
 import numpy as np
 from pydantic import PositiveInt
 
-from forehail._arrays import Ints
 from forehail.engine.board import Matches
 from forehail.engine.protocols import Proposal, Relocate, Serve
 from forehail.engine.view import View
 from forehail.planning.cst import NOTHING, Turns, choose, sequential_update
 from forehail.policies.matching import due
 from forehail.policies.nearest import nearest_matches
-from forehail.policies.outlook import Outlook
+from forehail.policies.planning_model import PlanningModel
 from forehail.policies.promise_moves import Baseline
+from forehail.support.arrays import Ints
 
 
 @dataclass
@@ -35,25 +35,23 @@ class DpdaSu(Baseline):
         deciding = self._in_order(view, np.union1d(idle, offers.vehicle))
         if not len(deciding):
             return []
-        outlook = Outlook.at(view)
-        network, now = outlook.network, view.now // outlook.step_seconds
-        last = (
-            outlook.end if self.horizon == "full" else now + int(outlook.steps(self.horizon * 60))
-        )
-        ahead = self._ahead(view, last * outlook.step_seconds)
+        model = PlanningModel.at(view)
+        network, now = model.network, view.now // model.step_seconds
+        last = model.end if self.horizon == "full" else now + int(model.steps(self.horizon * 60))
+        ahead = self._ahead(view, last * model.step_seconds)
         vehicles = np.concatenate([ahead[~np.isin(ahead, deciding)], deciding])
-        turns = _turns(view, outlook, vehicles, offers)
+        turns = _turns(view, model, vehicles, offers)
 
         if len(view.fleet) == 1:
             deadline = now + int(turns.deadline[0])
-            table = outlook.table(now, deadline, int(turns.goal[0]))
+            table = model.table(now, deadline, int(turns.goal[0]))
             nobody = np.zeros(len(view.riders), np.int64)
-            choice = choose(network, outlook.periods(now, deadline), table, turns, 0, nobody)
+            choice = choose(network, model.periods(now, deadline), table, turns, 0, nobody)
             taken, _, targets = np.array([choice]).T
         else:
-            network = outlook.pooled_network if self.pooled else network
+            network = model.pooled_network if self.pooled else network
             taken, targets, _ = sequential_update(
-                network, outlook.periods(now, last), turns, len(view.riders)
+                network, model.periods(now, last), turns, len(view.riders)
             )
 
         serving = taken != NOTHING
@@ -100,21 +98,21 @@ def _offers(view: View) -> Matches:
     return due(view, matches.only(offered))
 
 
-def _turns(view: View, outlook: Outlook, vehicles: Ints, offers: Matches) -> Turns:
+def _turns(view: View, model: PlanningModel, vehicles: Ints, offers: Matches) -> Turns:
     """The kernel's input for these vehicles, in this order."""
-    fleet, now = view.fleet, view.now // outlook.step_seconds
+    fleet, now = view.fleet, view.now // model.step_seconds
     turn = np.zeros(len(fleet), np.int64)
     turn[vehicles] = np.arange(len(vehicles))
     matches = offers.only(np.argsort(turn[offers.vehicle], kind="stable"))
     approach_cost = matches.empty_seconds * (view.world.rules.empty_cost / 60)
     return Turns(
-        free=outlook.steps(fleet.free_at[vehicles]) - now,
+        free=model.steps(fleet.free_at[vehicles]) - now,
         region=fleet.region[vehicles],
-        deadline=fleet.deadline[vehicles] // outlook.step_seconds - now,
+        deadline=fleet.deadline[vehicles] // model.step_seconds - now,
         goal=fleet.deadline_region[vehicles],
         first_offer=np.searchsorted(turn[matches.vehicle], np.arange(len(vehicles) + 1)),
         rider=matches.rider,
         reward=view.riders.value[matches.rider] - approach_cost,
-        dropoff_step=outlook.steps(matches.dropoff) - now,
+        dropoff_step=model.steps(matches.dropoff) - now,
         dropoff_region=view.riders.destination[matches.rider],
     )

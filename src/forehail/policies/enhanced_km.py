@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from forehail.engine.protocols import Proposal
 from forehail.engine.view import View
 from forehail.policies.matching import best_matches, due, rewards, serve
-from forehail.policies.outlook import Outlook
+from forehail.policies.planning_model import PlanningModel
 from forehail.policies.promise_moves import Baseline
 
 
@@ -15,7 +15,7 @@ class EnhancedKm(Baseline):
         matches, fleet = view.matches(), view.fleet
         if not len(matches):
             return []
-        after = Outlook.at(view).cst_within_a_day(
+        after = PlanningModel.at(view).cst_within_a_day(
             matches.dropoff,
             view.riders.destination[matches.rider],
             fleet.deadline[matches.vehicle],

@@ -4,18 +4,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from forehail._arrays import Floats, Ints
 from forehail.engine.board import Gaps, Matches
 from forehail.engine.model import World
 from forehail.engine.protocols import Move, Proposal
 from forehail.engine.view import Promises, View
+from forehail.planning.destination_clustering import cluster_destinations
 from forehail.planning.fluid import FluidProblem, solve_fluid
-from forehail.planning.pooling import pool_destinations
 from forehail.policies.matching import best_matches, due, serve
-from forehail.policies.outlook import usual_approach, value_of_a_minute
+from forehail.policies.planning_model import usual_approach, value_of_a_minute
 from forehail.policies.promise_moves import cheaper_holders
 from forehail.policies.relocating import rank_among_equals, relocate
 from forehail.policies.supply import certain_supply
+from forehail.support.arrays import Floats, Ints
 
 _EVERY = 300  # seconds between solutions
 _PERIOD = 600  # seconds
@@ -71,7 +71,7 @@ class _Planner:
         forecast, ride = view.world.forecast, view.world.travel.ride_matrix()
         self.unit = value_of_a_minute(view.world)
         self.empty_minute = max(view.world.rules.empty_cost, _LEAST_EMPTY_COST * self.unit)
-        self._pooled = pool_destinations(forecast.rates, forecast.values, ride, _DESTINATIONS)
+        self._pooled = cluster_destinations(forecast.rates, forecast.values, ride, _DESTINATIONS)
         self.solve(view, promises, Matches.none())
 
     def solve(self, view: View, promises: Promises, matched: Matches) -> None:

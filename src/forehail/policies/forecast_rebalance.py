@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from forehail._arrays import Floats, Ints
 from forehail.engine.board import Matches
 from forehail.engine.protocols import Proposal
 from forehail.engine.view import View
@@ -13,6 +12,7 @@ from forehail.policies.nearest import nearest_matches
 from forehail.policies.promise_moves import Baseline
 from forehail.policies.relocating import relocate
 from forehail.policies.supply import certain_supply
+from forehail.support.arrays import Floats, Ints
 
 _EVERY = 300  # seconds between rebalancings
 _LONGEST_DRIVE = 2700.0  # seconds

@@ -6,7 +6,6 @@ from typing import Annotated, Protocol, runtime_checkable
 import numpy as np
 from pydantic import Field
 
-from forehail._arrays import Floats, Ints
 from forehail.city.history import History
 from forehail.engine.board import Gaps
 from forehail.engine.model import Request, World
@@ -14,6 +13,7 @@ from forehail.engine.protocols import Proposal
 from forehail.engine.view import View
 from forehail.policies.matching import best_matches, rewards, serve
 from forehail.policies.promise_moves import Baseline
+from forehail.support.arrays import Floats, Ints
 
 
 @runtime_checkable

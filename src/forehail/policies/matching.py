@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from forehail._arrays import Bools, Floats, Ints
 from forehail.engine.board import Matches, Riders
 from forehail.engine.protocols import Proposal, Serve
 from forehail.engine.view import View
+from forehail.support.arrays import Bools, Floats, Ints
 
 
 def best_pairs(left: Ints, right: Ints, weights: Floats) -> Ints:

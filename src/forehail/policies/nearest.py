@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from forehail._arrays import Ints
 from forehail.engine.board import Matches
 from forehail.engine.protocols import Proposal, Relocate
 from forehail.engine.view import View
 from forehail.policies.matching import best_pairs, due, serve
 from forehail.policies.promise_moves import Baseline
+from forehail.support.arrays import Ints
 
 
 @dataclass

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import pdtrc
 
-from forehail._arrays import Floats, Ints
 from forehail.engine.board import Gaps, Matches
 from forehail.engine.protocols import Move, Proposal, Relocate, Serve
 from forehail.engine.view import Promises, View
 from forehail.policies.matching import best_pairs
+from forehail.support.arrays import Floats, Ints
 
 # All in seconds.
 _MOVE_WINDOW = 1200  # a booking may move from this long before its vehicle must leave for it

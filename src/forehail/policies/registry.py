@@ -14,7 +14,6 @@ from typing import Any, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
 
-from forehail._errors import InputError, unknown
 from forehail.engine.protocols import BookingPolicy, DispatchPolicy, WhenDue
 from forehail.policies.best_score import BestScore
 from forehail.policies.dpda import DpdaSu, DpdaSuAll
@@ -28,6 +27,7 @@ from forehail.policies.greedy_km import GreedyKm
 from forehail.policies.lpa import Lpa
 from forehail.policies.nearest import Nearest, NearestRebalance
 from forehail.policies.s_milp import SMilp
+from forehail.support.errors import InputError, unknown
 
 _Table = dict[str, tuple[type, dict[str, object]]]
 _Policy = TypeVar("_Policy")

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from forehail._arrays import Ints
 from forehail.engine.protocols import Proposal, Relocate
 from forehail.engine.view import View
+from forehail.support.arrays import Ints
 
 
 def relocate(view: View, spare: Ints, origin: Ints, target: Ints) -> list[Proposal]:

@@ -7,7 +7,6 @@ from pydantic import PositiveInt
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import coo_array
 
-from forehail._arrays import Bools, Floats, Ints
 from forehail.city.travel import Place
 from forehail.engine.board import Matches, Riders
 from forehail.engine.model import Request
@@ -15,6 +14,7 @@ from forehail.engine.protocols import Proposal
 from forehail.engine.view import View
 from forehail.policies.matching import rewards, serve
 from forehail.policies.promise_moves import Baseline
+from forehail.support.arrays import Bools, Floats, Ints
 
 _QUICKEST = 6
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from forehail._arrays import Ints
 from forehail.engine.board import Matches
 from forehail.engine.model import ANYWHERE
 from forehail.engine.view import Promises, View
+from forehail.support.arrays import Ints
 
 
 def certain_supply(

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import polars as pl
 
-from forehail._errors import InputError, first_line, unknown
-from forehail._files import PathLike, read_text, write_folder
-from forehail._formats import RUN_FORMAT
 from forehail.record.audit.evidence import Given, Spot, read_given
 from forehail.record.folder import POINT_COLUMNS, is_export
+from forehail.support.errors import InputError, first_line, unknown
+from forehail.support.files import PathLike, read_text, write_folder
+from forehail.support.formats import RUN_FORMAT
 
 _TIMES = ("start", "end", "pickup", "time", "dropoff", "settled", "at_risk")
 _AMOUNTS = ("value", "worth", "given_up", *POINT_COLUMNS)

@@ -3,10 +3,10 @@
 import json
 from pathlib import Path
 
-from forehail._files import check_folder, write_folder
-from forehail._spreadsheets import to_csv
 from forehail.record.ledger import Ledger
 from forehail.record.notation import Notation
+from forehail.support.files import check_folder, write_folder
+from forehail.support.spreadsheets import to_csv
 
 Row = dict[str, object]
 

@@ -10,10 +10,10 @@ from pathlib import Path
 import httpx
 
 from forehail.engine.model import Request, Vehicle
+from forehail.service.demo_clients import DemoClients
 from forehail.service.keys import new_key
 from forehail.service.server import Service, open_service
 from forehail.service.settings import Settings
-from forehail.service.street import Street
 
 
 def play(
@@ -31,7 +31,7 @@ def play(
         headers = {"authorization": f"Bearer {key}"}
         client = httpx.Client(base_url=service.url, headers=headers, timeout=60, trust_env=False)
         with client, suppress(httpx.TransportError):  # which is how it learns of the end
-            people = Street(client, service.writer.current().city, start)
+            people = DemoClients(client, service.writer.current().city, start)
             people.hire(vehicles, settings.horizon)
             show_console(f"{service.url}/#key={key}")
             people.play(requests, stop)

@@ -12,10 +12,10 @@ from typing import Any
 import polars as pl
 from pydantic import ValidationError
 
-from forehail._errors import InputError
-from forehail._logs import warnings_heard
 from forehail.engine.model import features
 from forehail.service.bodies import RideBody, explain
+from forehail.support.errors import InputError
+from forehail.support.logs import warnings_heard
 from forehail.trips.columns import COORDINATES, coordinate_cells, needs_cell, read_times
 from forehail.trips.contents import NO, YES
 from forehail.trips.files.opening import open_table

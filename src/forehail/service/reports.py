@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from datetime import date, timedelta
 
-from forehail._spreadsheets import to_csv
 from forehail.city.calendar import moment
 from forehail.engine.terms import GRACE
 from forehail.service.answers import Figures, iso
@@ -12,6 +11,7 @@ from forehail.service.fleet.records import UNDER_WAY, RideRecord, Status
 from forehail.service.keys import FROM_ENVIRONMENT
 from forehail.service.store.reading import Reader, RideFilter
 from forehail.service.writer import Committed
+from forehail.support.spreadsheets import to_csv
 
 _DEMAND = (Status.SERVED, Status.REJECTED, Status.BROKEN, Status.NO_SHOW)
 _CARRIED = (Status.ON_BOARD, Status.SERVED)

@@ -13,8 +13,6 @@ from pathlib import Path
 
 import uvicorn
 
-from forehail._errors import InputError
-from forehail._files import read_bytes
 from forehail.city.storage import load_city
 from forehail.service.api.app import make_app
 from forehail.service.settings import Settings
@@ -22,6 +20,8 @@ from forehail.service.webhooks.delivery import Webhook
 from forehail.service.webhooks.receiver import Receiver
 from forehail.service.webhooks.signing import signing_keys
 from forehail.service.writer import Writer
+from forehail.support.errors import InputError
+from forehail.support.files import read_bytes
 
 log = logging.getLogger(__name__)
 

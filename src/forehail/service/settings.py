@@ -4,12 +4,12 @@ import math
 import re
 from dataclasses import dataclass, field
 
-from forehail._errors import InputError, unknown
-from forehail._urls import http_address, web_origin
 from forehail.city.city import City
 from forehail.engine.model import Rules
 from forehail.engine.terms import USUAL_ON_TIME, check_minutes, city_rules
 from forehail.policies.registry import DEFAULT_POLICY, usual_bookings
+from forehail.support.errors import InputError, unknown
+from forehail.support.urls import http_address, web_origin
 
 MOST_HORIZON_DAYS = 366
 

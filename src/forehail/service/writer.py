@@ -16,16 +16,15 @@ from zoneinfo import ZoneInfo
 from sqlalchemy import select
 from sqlalchemy.exc import SQLAlchemyError
 
-from forehail._errors import InputError
 from forehail.city.city import City
 from forehail.service.fleet.access import first_key
-from forehail.service.fleet.books import stored_keys
 from forehail.service.fleet.cities import take_up_settings
 from forehail.service.fleet.clock import catch_up
 from forehail.service.fleet.engines import Engines
+from forehail.service.fleet.event_codec import KINDS
 from forehail.service.fleet.fleet import UNSET, Fleet
-from forehail.service.fleet.happenings import KINDS
 from forehail.service.fleet.places import Gazetteer
+from forehail.service.fleet.unit_of_work import stored_keys
 from forehail.service.keys import Caller
 from forehail.service.metrics import Metrics
 from forehail.service.problems import Problem, invalid, unavailable
@@ -33,6 +32,7 @@ from forehail.service.settings import Settings
 from forehail.service.store import tables
 from forehail.service.store.database import Database, cause
 from forehail.service.store.writing import NotTheWriterError, Store
+from forehail.support.errors import InputError
 
 log = logging.getLogger(__name__)
 

@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 from datetime import date, timedelta
 
-from forehail._errors import InputError, unknown
-from forehail._limits import MOST_DAYS
 from forehail.city.calendar import moment
 from forehail.city.city import City
 from forehail.city.travel import Travel
 from forehail.engine.model import World
 from forehail.engine.terms import USUAL_ON_TIME, check_minutes, check_timed, city_rules
 from forehail.study.drawing import check_share
+from forehail.support.errors import InputError, unknown
+from forehail.support.limits import MOST_DAYS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,7 +76,7 @@ class Conditions:
             f"patience {rules.patience / 60:g} min",
             f"boarding {rules.boarding / 60:g} min",
             f"an empty minute costs {rules.empty_cost:.3g}",
-            "from point to point" if world.travel.streets else "from region to region",
+            "from point to point" if world.travel.straight_lines else "from region to region",
             *(["with travel noise"] if self.travel_noise else []),
             *(
                 [f"a margin of {rules.margin:.0%} on the drive to a booking"]

@@ -7,23 +7,23 @@ from datetime import date, timedelta
 
 import polars as pl
 
-from forehail._errors import InputError
-from forehail._files import PathLike
-from forehail._limits import MOST_REQUESTS
-from forehail._seeds import stream
 from forehail.city.city import City
-from forehail.city.sifting import warn_of_losses
+from forehail.city.filtering import warn_of_losses
 from forehail.city.travel import Place
 from forehail.city.zoning import place_trips
 from forehail.engine.model import Request, World, features
 from forehail.study.conditions import Conditions
+from forehail.study.disruptions import draw_disruptions, travel_noise
 from forehail.study.drawing import check_share, draw_bookings, draw_points, draw_requests
 from forehail.study.fleet import make_fleet
-from forehail.study.mishaps import draw_mishaps, travel_noise
 from forehail.study.scenario import Scenario
+from forehail.support.errors import InputError
+from forehail.support.files import PathLike
+from forehail.support.limits import MOST_REQUESTS
+from forehail.support.seeds import stream
+from forehail.trips.batches import TripBatches
 from forehail.trips.clean import clean, rounding_of, spread_rounded_times
 from forehail.trips.needs import in_fleets_words
-from forehail.trips.pile import Pile
 from forehail.trips.read import Reading, TripFiles, read_trips
 from forehail.trips.roles import IGNORE
 from forehail.trips.swaps import unswapped
@@ -54,7 +54,7 @@ def recorded_day(
 
 def read_records(
     city: City, trips: TripFiles, columns: Mapping[str, str] | None, date_order: str | None
-) -> Pile:
+) -> TripBatches:
     """Trips, read the way that the city's own were."""
     source = city.provenance
     reading = Reading(
@@ -70,7 +70,7 @@ def read_records(
 
 def day_of_records(
     city: City,
-    trips: Pile,
+    trips: TripBatches,
     day: date | str,
     fleet: int | PathLike,
     sample: float,
@@ -142,7 +142,7 @@ def simulated_day(
     rng, market = stream(seed, "demand"), world.forecast.pickups().sum()
     count = int(rng.poisson(market)) if requests is None else requests
     drawn = draw_requests(world, count, rng)
-    if world.travel.streets and city.driving.spots is not None:
+    if world.travel.straight_lines and city.driving.spots is not None:
         drawn = [
             _at_own_length(request, world)
             for request in draw_points(drawn, city.driving.spots, rng)
@@ -172,16 +172,16 @@ def _scenario(
         replace(each, needs=in_fleets_words(each.needs, equipment)) if each.needs else each
         for each in requests
     ]
-    mishaps, notes = draw_mishaps(conditions, world, vehicles, requests, seed), []
+    disruptions, notes = draw_disruptions(conditions, world, vehicles, requests, seed), []
     if conditions.travel_noise:
         noise, source = travel_noise(city, records)
-        mishaps, notes = replace(mishaps, noise=noise), [source]
+        disruptions, notes = replace(disruptions, noise=noise), [source]
     return Scenario(
         title=f"{day:%A} {day}" if conditions.days == 1 else f"{conditions.days} days from {day}",
         world=replace(world, forecast=world.forecast.scaled(market_share * (1 - booked))),
         regions=city.regions,
         vehicles=vehicles,
-        mishaps=mishaps,
+        disruptions=disruptions,
         notes=(*notes, conditions.describe(world)),
         requests=tuple(requests),
         day=day.isoformat(),
@@ -199,7 +199,7 @@ def _next_working_day(city: City) -> date:
     return day if day.weekday() < 4 else day + timedelta(days=7 - day.weekday())
 
 
-def _on_days(pile: Pile, day: date, count: int, city: City, seed: int) -> Trips:
+def _on_days(pile: TripBatches, day: date, count: int, city: City, seed: int) -> Trips:
     first = day_number(day)
     trips = pile.on_days(first, first + count - 1)
     if first not in trips.table["day"]:
@@ -258,7 +258,7 @@ def _recorded_requests(
 
 def _at_own_length(request: Request, world: World) -> Request:
     """From point to point, a ride longer than is typical of its regions is worth that much more."""
-    if not world.travel.streets:
+    if not world.travel.straight_lines:
         return request
     share = world.travel.relative_length(request.origin, request.destination, request.time)
     return replace(request, value=round(request.value * share, 2))

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import loky
 
-from forehail._files import check_folder, write_folder
 from forehail.city.city import City
 from forehail.city.fit import fit
 from forehail.city.storage import load_city, save_city
@@ -24,6 +23,7 @@ from forehail.study.days import recorded_day, simulated_day
 from forehail.study.made_up import DAYS, FIRST_DAY, TIMEZONE, made_up_trips
 from forehail.study.scenario import Scenario
 from forehail.study.simulator import Progress
+from forehail.support.files import check_folder, write_folder
 
 TRIPS_FILE, CITY_FILE, RUN_FOLDER = "made-up-trips.csv", "made-up.city", "run"
 LAST_DAY = FIRST_DAY + timedelta(days=DAYS - 1)

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from forehail._arrays import Floats, Ints
-from forehail._errors import InputError
-from forehail._seeds import stream
 from forehail.city.travel import Place
 from forehail.engine.model import Request, World
+from forehail.support.arrays import Floats, Ints
+from forehail.support.errors import InputError
+from forehail.support.seeds import stream
 
 _EVENING_BEFORE = 6 * 3600
 _SCATTER = 0.002

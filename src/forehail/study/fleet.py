@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from forehail._arrays import Ints
-from forehail._errors import InputError, listing, unknown
-from forehail._files import PathLike
-from forehail._limits import MOST_VEHICLES
 from forehail.city.city import City
 from forehail.city.regions import FARTHEST_KM
 from forehail.city.travel import Place
 from forehail.engine.model import Vehicle, World, features
 from forehail.study.shifts import Hours, on_duty
+from forehail.support.arrays import Ints
+from forehail.support.errors import InputError, listing, unknown
+from forehail.support.files import PathLike
+from forehail.support.limits import MOST_VEHICLES
 from forehail.trips.files.opening import open_table
 from forehail.trips.numbers import decimal_mark, number
 from forehail.trips.roles import LAT, LON, ZONE, find_roles

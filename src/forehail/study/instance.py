@@ -9,23 +9,23 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from forehail._arrays import Floats
-from forehail._errors import InputError, closest, unknown
-from forehail._files import PathLike, read_text
-from forehail._formats import INSTANCE_FORMAT, check_format, parse_json
-from forehail._limits import (
+from forehail.city.forecast import Forecast
+from forehail.city.regions import Regions
+from forehail.city.travel import Place, Travel
+from forehail.engine.engine import checked_vehicle
+from forehail.engine.model import Break, Request, Rules, Vehicle, World, features
+from forehail.study.scenario import Cancellation, Disruptions, Scenario
+from forehail.support.arrays import Floats
+from forehail.support.errors import InputError, closest, unknown
+from forehail.support.files import PathLike, read_text
+from forehail.support.formats import INSTANCE_FORMAT, check_format, parse_json
+from forehail.support.limits import (
     MOST_REGIONS,
     MOST_REQUESTS,
     MOST_STEPS,
     MOST_STEPS_BY_REGIONS,
     MOST_VEHICLES,
 )
-from forehail.city.forecast import Forecast
-from forehail.city.regions import Regions
-from forehail.city.travel import Place, Travel
-from forehail.engine.engine import checked_vehicle
-from forehail.engine.model import Break, Request, Rules, Vehicle, World, features
-from forehail.study.scenario import Cancellation, Mishaps, Scenario
 
 log = logging.getLogger(__name__)
 
@@ -139,7 +139,7 @@ def parse_instance(document: Mapping[str, Any], title: str = "instance") -> Scen
     return Scenario(
         title=title,
         world=world,
-        mishaps=Mishaps(
+        disruptions=Disruptions(
             tuple(
                 Cancellation(r.cancelled_at * STEP, r.id)
                 for r in instance.requests

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from forehail._seeds import stream
 from forehail.city.history import History
 from forehail.policies.first_fit import FirstFit
 from forehail.policies.greedy_km import GreedyKm
 from forehail.policies.lpa import Learner
 from forehail.record.ledger import Ledger
 from forehail.study.drawing import draw_requests
-from forehail.study.scenario import Mishaps, Scenario
+from forehail.study.scenario import Disruptions, Scenario
 from forehail.study.simulator import simulate
+from forehail.support.seeds import stream
 
 SIMULATED_DAYS = 10
 _ENOUGH_RIDES = 30_000
@@ -35,7 +35,7 @@ def simulated_history(scenario: Scenario, seed: int) -> History:
         requests = draw_requests(world, rng.poisson(forecast.pickups().sum()), rng, scenario.tick)
         ledger = Ledger(
             simulate(
-                replace(scenario, world=world, requests=tuple(requests), mishaps=Mishaps()),
+                replace(scenario, world=world, requests=tuple(requests), disruptions=Disruptions()),
                 GreedyKm(),
                 FirstFit(),
             )

@@ -5,9 +5,9 @@ from datetime import date, datetime, time
 import numpy as np
 import polars as pl
 
-from forehail._arrays import Floats
-from forehail._seeds import stream
 from forehail.city.regions import to_degrees
+from forehail.support.arrays import Floats
+from forehail.support.seeds import stream
 
 FIRST_DAY = date(2025, 3, 3)
 DAYS = 17

@@ -9,12 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from forehail._files import PathLike
-from forehail._formats import RUN_FORMAT
 from forehail.engine.model import ANYWHERE, NEVER
 from forehail.engine.protocols import BookingPolicy, DispatchPolicy, Proposal, WhenDue
 from forehail.engine.view import View
-from forehail.policies.outlook import Outlook
+from forehail.policies.planning_model import PlanningModel
 from forehail.policies.registry import (
     DEFAULT_POLICY,
     booking_policy,
@@ -27,10 +25,12 @@ from forehail.record.ledger import Ledger
 from forehail.record.notation import Notation
 from forehail.record.report.day import Backdrop, sections
 from forehail.record.report.page import page
-from forehail.study.given import input_document
 from forehail.study.learning import teach
+from forehail.study.run_input import input_document
 from forehail.study.scenario import Scenario
 from forehail.study.simulator import Progress, simulate
+from forehail.support.files import PathLike
+from forehail.support.formats import RUN_FORMAT
 
 log = logging.getLogger(__name__)
 
@@ -74,7 +74,7 @@ class Run:
 
     @property
     def _notation(self) -> Notation:
-        by_points = self._scenario.world.travel.streets is not None
+        by_points = self._scenario.world.travel.straight_lines is not None
         return Notation(self._scenario.regions.names, self._scenario.timezone, by_points)
 
 
@@ -135,17 +135,17 @@ def _name(policy: object) -> str:
 
 def _backdrop(scenario: Scenario) -> Backdrop:
     world = scenario.world
-    start, end, outlook = world.forecast.start, world.forecast.end, Outlook.of(world)
-    first = int(outlook.steps(start))
-    span = min(outlook.end - first, _LONGEST_DAY // world.rules.step)
+    start, end, model = world.forecast.start, world.forecast.end, PlanningModel.of(world)
+    first = int(model.steps(start))
+    span = min(model.end - first, _LONGEST_DAY // world.rules.step)
     steps = np.arange(0, span, max(1, round(span / _CST_FRAMES)))
-    deadline = NEVER // world.rules.step if first + span == outlook.end else first + span
+    deadline = NEVER // world.rules.step if first + span == model.end else first + span
     return Backdrop(
         start=start,
         end=end,
         positions=scenario.regions.positions(world.travel.ride_matrix),
         to_scale=scenario.regions.centres is not None,
         cst_times=(first + steps) * world.rules.step,
-        cst=outlook.table(first, deadline, ANYWHERE)[steps],
+        cst=model.table(first, deadline, ANYWHERE)[steps],
         value_unit=scenario.value_unit,
     )

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from forehail._arrays import Floats
 from forehail.city.history import History
 from forehail.city.regions import Regions
 from forehail.engine.model import Request, Vehicle, World
+from forehail.support.arrays import Floats
 
 
 class Cancellation(NamedTuple):
@@ -29,7 +29,7 @@ class Breakdown(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Mishaps:
+class Disruptions:
     """What does not go as planned. `noise` is the `residuals` of a city's driving."""
 
     cancellations: tuple[Cancellation, ...] = ()
@@ -56,7 +56,7 @@ class Scenario:
     regions: Regions
     vehicles: tuple[Vehicle, ...]
     requests: tuple[Request, ...]
-    mishaps: Mishaps = Mishaps()
+    disruptions: Disruptions = Disruptions()
     day: str = ""
     booked_share: float = 0.0
     seed: int = 0

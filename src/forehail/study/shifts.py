@@ -5,10 +5,10 @@ from datetime import date, timedelta
 from itertools import pairwise
 from typing import NamedTuple
 
-from forehail._errors import InputError
 from forehail.city.calendar import moment
 from forehail.engine.engine import checked_vehicle
 from forehail.engine.model import NEVER, Break, Vehicle, World
+from forehail.support.errors import InputError
 
 _DAY = 86_400
 

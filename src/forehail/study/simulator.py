@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from forehail._seeds import stream
 from forehail.engine.engine import Engine
 from forehail.engine.events import Event, LegStarted
 from forehail.engine.model import NEVER, Request
 from forehail.engine.protocols import BookingPolicy, DispatchPolicy, WhenDue
 from forehail.study.scenario import Breakdown, Cancellation, Change, Scenario
+from forehail.support.seeds import stream
 
 Progress = Callable[[int, int], None]
 """Told how much is done, and how much there is in all."""
@@ -34,15 +34,15 @@ def simulate(
     Within a second, vehicles report first; then come requests, changes, cancellations and
     breakdowns, each in the order given.
     """
-    world, mishaps, end = scenario.world, scenario.mishaps, scenario.world.forecast.end
+    world, disruptions, end = scenario.world, scenario.disruptions, scenario.world.forecast.end
     expected = scenario.expected_values
     script: list[tuple[int, _Happening]] = [
         (each.made_at, replace(each, value=expected[each.id]) if each.id in expected else each)
         for each in scenario.requests
     ]
-    script += [(each.time, each) for each in mishaps.changes]
-    script += [(each.time, each) for each in mishaps.cancellations]
-    script += [(each.time, each) for each in mishaps.breakdowns]
+    script += [(each.time, each) for each in disruptions.changes]
+    script += [(each.time, each) for each in disruptions.cancellations]
+    script += [(each.time, each) for each in disruptions.breakdowns]
     script = sorted([*script, (end, None)], key=lambda entry: entry[0])
     now = min(script[0][0], *(vehicle.start for vehicle in scenario.vehicles))
     engine = Engine(world, policy, bookings, now=now, first_step=world.forecast.start, seed=seed)
@@ -79,7 +79,7 @@ class _Street:
         self._engine = engine
         self._rules = scenario.world.rules
         self._rng = stream(seed, "travel noise")
-        self._absent, self._noise = set(scenario.mishaps.no_shows), scenario.mishaps.noise
+        self._absent, self._noise = set(scenario.disruptions.no_shows), scenario.disruptions.noise
         self._reports: list[tuple[int, str, int]] = []
 
     def advance(self, time: int) -> Iterator[Event]:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from forehail._arrays import Bools, Floats, Ints
-from forehail._errors import InputError
+from forehail.support.arrays import Bools, Floats, Ints
+from forehail.support.errors import InputError
 from forehail.trips.geometry import km_apart
 
 _CELL_DEGREES = 0.1

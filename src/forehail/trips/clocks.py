@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import polars as pl
 
-from forehail._arrays import Ints
+from forehail.support.arrays import Ints
 
 _FIRST, _LAST, _STRIDE = 0, 2**32, 3 * 86_400
 _NEAR = 7200

@@ -5,8 +5,8 @@ from contextlib import suppress
 
 import polars as pl
 
-from forehail._errors import InputError
-from forehail._logs import silenced
+from forehail.support.errors import InputError
+from forehail.support.logs import silenced
 from forehail.trips.contents import NO, YES
 from forehail.trips.geometry import GEOMETRY_ROLES, positions
 from forehail.trips.needs import is_known_need, plain_needs, wheelchair_need

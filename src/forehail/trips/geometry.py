@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from forehail._arrays import Floats
+from forehail.support.arrays import Floats
 from forehail.trips.table import Table, cell
 
 GEOMETRY_ROLES = {

@@ -6,7 +6,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from forehail._errors import InputError, listing
+from forehail.support.errors import InputError, listing
 from forehail.trips.columns import COORDINATES, preview_times
 from forehail.trips.contents import NO, YES, Content, content_of, different_cells, some_cells
 from forehail.trips.needs import is_known_need, names_a_wheelchair

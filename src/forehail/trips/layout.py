@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 
 import polars as pl
 
-from forehail._errors import InputError, listing
+from forehail.support.errors import InputError, listing
 from forehail.trips.columns import COORDINATES, ZONES, coordinates_given, is_clock_only
 from forehail.trips.contents import Content
 from forehail.trips.geometry import GEOMETRY_ROLES

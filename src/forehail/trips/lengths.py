@@ -6,8 +6,8 @@ from collections.abc import Collection, Mapping
 import numpy as np
 import polars as pl
 
-from forehail._arrays import Floats
-from forehail._errors import InputError
+from forehail.support.arrays import Floats
+from forehail.support.errors import InputError
 from forehail.trips.columns import COORDINATES, coordinate_cells, preview_times
 from forehail.trips.contents import Content, content_of
 from forehail.trips.geometry import km_apart

@@ -6,7 +6,7 @@ seems to matter and is not understood stops the import.
 
 from collections.abc import Mapping
 
-from forehail._errors import InputError, listing, unknown
+from forehail.support.errors import InputError, listing, unknown
 from forehail.trips.columns import COORDINATES, ZONES, coordinates_given
 from forehail.trips.contents import NO, YES, different_cells
 from forehail.trips.geometry import GEOMETRY_ROLES

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from forehail._errors import InputError
+from forehail.support.errors import InputError
 from forehail.trips.table import Table, cell, tidy
 
 _ORNAMENTS = r"\p{Sc}|\b[A-Z]{3}\b|^[A-Z]{1,2}\p{Sc}|^(?:Rs|kr)\.?|(?:kr|zł)\.?$|[\s'’°]"  # noqa: RUF001

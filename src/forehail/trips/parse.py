@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from forehail._threads import map_ahead
+from forehail.support.threads import map_ahead
 from forehail.trips.clocks import near_a_change, to_local
 from forehail.trips.columns import (
     COORDINATES,

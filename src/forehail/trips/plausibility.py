@@ -5,8 +5,8 @@ import logging
 import numpy as np
 import polars as pl
 
-from forehail._arrays import Ints
-from forehail._errors import InputError
+from forehail.support.arrays import Ints
+from forehail.support.errors import InputError
 from forehail.trips.geometry import km_apart
 from forehail.trips.times import Moments
 from forehail.trips.trips import FIRST_DAY, Trips

@@ -7,14 +7,14 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from forehail._errors import InputError, unknown
-from forehail._files import PathLike
-from forehail._logs import silenced
+from forehail.support.errors import InputError, unknown
+from forehail.support.files import PathLike
+from forehail.support.logs import silenced
+from forehail.trips.batches import TripBatches
 from forehail.trips.columns import read_times
 from forehail.trips.files.opening import damage_named, tables_in
 from forehail.trips.layout import NoTripsError, trip_columns
 from forehail.trips.parse import Parser
-from forehail.trips.pile import Pile
 from forehail.trips.plausibility import ClockCheck
 from forehail.trips.repeats import mark_repeats
 from forehail.trips.roles import IGNORE, has_column, ignored_columns, trip_role
@@ -44,7 +44,7 @@ class Reading:
     statuses: Mapping[str, str] = field(default_factory=dict)
 
 
-def read_trips(files: TripFiles, reading: Reading) -> Pile:
+def read_trips(files: TripFiles, reading: Reading) -> TripBatches:
     """Every row of the files that is not empty."""
     paths = trip_paths(files)
     if reading.date_order not in (None, *DATE_ORDERS):
@@ -96,7 +96,7 @@ class _Reader:
         self._reading, self._paths = reading, paths
         self._timezone = check_timezone(reading.timezone) if reading.timezone else None
         self._orders: dict[tuple[str, ...], set[str]] = defaultdict(set)
-        self.pile = Pile()
+        self.pile = TripBatches()
         self.passed_over: list[InputError] = []
         self.met: set[str] = set()
         self.clock = ClockCheck()

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import polars as pl
 
-from forehail._errors import InputError
-from forehail._files import read_bytes, write_file
-from forehail._spreadsheets import to_csv
+from forehail.support.errors import InputError
+from forehail.support.files import read_bytes, write_file
+from forehail.support.spreadsheets import to_csv
 from forehail.trips.files.opening import damage_named
 from forehail.trips.table import LINE, Table, cell
 from forehail.trips.trips import Account

@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from forehail._arrays import Bools, Ints
-from forehail._compiled import kernel
+from forehail.support.arrays import Bools, Ints
+from forehail.support.compiled import kernel
+from forehail.trips.batches import SAMPLE_ROWS, TripBatches
 from forehail.trips.columns import COORDINATES, ZONES
 from forehail.trips.files.opening import damage_named
-from forehail.trips.pile import SAMPLE_ROWS, Pile
 from forehail.trips.table import LINE, Table, cell
 
 log = logging.getLogger(__name__)
@@ -23,7 +23,7 @@ _WORDS = 1 << 24
 _COMPARED = (*COORDINATES, *ZONES, "seconds", "fare", "vehicle", "party", "booked_at")
 
 
-def mark_repeats(pile: Pile, reopen: Reopen) -> None:
+def mark_repeats(pile: TripBatches, reopen: Reopen) -> None:
     """Rows that agree in the columns that we use are suspects, and the other columns decide.
 
     Where times are rounded and places are zones, different trips agree by chance. Those are all
@@ -59,7 +59,7 @@ def _keys(table: pl.DataFrame, compared: list[str]) -> pl.Series:
     return table.select("time", *(name for name in compared if name in table.columns)).hash_rows()
 
 
-def _suspects(pile: Pile, compared: list[str]) -> pl.DataFrame:
+def _suspects(pile: TripBatches, compared: list[str]) -> pl.DataFrame:
     """The rows whose key another row has too."""
     seen, keys, maybe = np.zeros(_WORDS if len(pile) > SAMPLE_ROWS else 1 << 20, np.uint64), [], []
     for times, own in pile.map(lambda part: (part.table["time"], _keys(part.table, compared))):
@@ -92,7 +92,7 @@ def _seen_before(times: Ints, keys: NDArray[np.uint64], seen: NDArray[np.uint64]
     return found
 
 
-def _share_by_chance(pile: Pile, compared: list[str]) -> float:
+def _share_by_chance(pile: TripBatches, compared: list[str]) -> float:
     """Of the rows that match another, the share that would by chance, judged on one busy day.
 
     Chance matches a row to one in the next tick of the clock twice as often as to one in its own.

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 
-from forehail._errors import InputError, listing, unknown
+from forehail.support.errors import InputError, listing, unknown
 from forehail.trips.table import Table
 
 Patterns = Mapping[str, Sequence[str]]

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from forehail._arrays import Floats
-from forehail._errors import InputError, first_line
-from forehail._files import read_bytes, read_text
-from forehail._formats import parse_json
-from forehail._limits import MOST_ZONES
+from forehail.support.arrays import Floats
+from forehail.support.errors import InputError, first_line
+from forehail.support.files import read_bytes, read_text
+from forehail.support.formats import parse_json
+from forehail.support.limits import MOST_ZONES
 from forehail.trips.files.shapefiles import is_shapefile, read_shapefile
 from forehail.trips.table import LINE, Table
 

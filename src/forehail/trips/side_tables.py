@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from forehail._arrays import Floats
-from forehail._errors import InputError, listing
+from forehail.support.arrays import Floats
+from forehail.support.errors import InputError, listing
 from forehail.trips.files.delimited import check_rectangular
 from forehail.trips.files.opening import open_table
 from forehail.trips.numbers import decimal_mark, number

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import polars as pl
 
-from forehail._errors import InputError, listing, unknown
+from forehail.support.errors import InputError, listing, unknown
 from forehail.trips.contents import NO, YES, different_cells
 from forehail.trips.roles import columns_of
 from forehail.trips.table import Table

@@ -9,7 +9,7 @@ from typing import cast
 import numpy as np
 import polars as pl
 
-from forehail._errors import InputError
+from forehail.support.errors import InputError
 
 LINE = "__line__"
 SAMPLE_ROWS = 10_000

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from forehail._errors import InputError, closest
+from forehail.support.errors import InputError, closest
 from forehail.trips.clocks import to_absolute
 from forehail.trips.numbers import number
 from forehail.trips.table import Table, cell, tidy

@@ -8,8 +8,8 @@ from datetime import date, timedelta
 import numpy as np
 import polars as pl
 
-from forehail._arrays import Floats, Ints
-from forehail._errors import InputError
+from forehail.support.arrays import Floats, Ints
+from forehail.support.errors import InputError
 
 EPOCH = date(1970, 1, 1)
 

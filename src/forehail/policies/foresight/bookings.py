@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from forehail._arrays import Floats, Ints
 from forehail.engine.board import Gaps
 from forehail.engine.model import ANYWHERE, Request
 from forehail.engine.protocols import Move
 from forehail.engine.view import View
+from forehail.support.arrays import Floats, Ints
 
 _SHORTEST_USEFUL_GAP = 1800
 _IDLE_SHARE = 0.1  # what a wasted second costs, beside one driven empty

@@ -6,7 +6,6 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from forehail._arrays import Bools, Floats, Ints
 from forehail.engine.board import Gaps, Matches
 from forehail.engine.model import World
 from forehail.engine.protocols import Explain, Move, Proposal
@@ -15,6 +14,7 @@ from forehail.policies.foresight.valuer import Valuer
 from forehail.policies.matching import best_pairs, is_due, serve
 from forehail.policies.promise_moves import cheaper_holders
 from forehail.policies.relocating import rank_among_equals, relocate
+from forehail.support.arrays import Bools, Floats, Ints
 
 _Dial = Annotated[float, Field(ge=0, le=100)]
 
@@ -115,7 +115,7 @@ def _explain(
 def _enough(view: View, free: Bools) -> Ints:
     """The free vehicles, but of many that are alike only as many as have riders in reach."""
     vehicles = np.flatnonzero(free)
-    if len(vehicles) * len(view.riders) < _MANY_PAIRS or view.world.travel.streets:
+    if len(vehicles) * len(view.riders) < _MANY_PAIRS or view.world.travel.straight_lines:
         return vehicles
     group = view.alike()
     in_reach = np.bincount(view.matches(np.unique(group[vehicles])).vehicle, minlength=len(free))

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from forehail._arrays import Floats, Ints
 from forehail.engine.board import Matches
 from forehail.engine.model import NEVER, World
 from forehail.engine.view import Promises, View
 from forehail.planning.fleet_prices import Prices, Situation, new_prices, roll
 from forehail.planning.fleet_values import backward, forward
 from forehail.planning.relocation import relocations
-from forehail.policies.foresight.surprise import Surprise
-from forehail.policies.outlook import Outlook, value_of_a_minute
+from forehail.policies.foresight.forecast_correction import ForecastCorrection
+from forehail.policies.planning_model import PlanningModel, value_of_a_minute
 from forehail.policies.supply import certain_supply
+from forehail.support.arrays import Floats, Ints
 
 _HORIZON = 3600
 _DESTINATIONS = 12
@@ -33,7 +33,7 @@ class Valuer:
     """Knows what one more vehicle is worth. `unit` is what a minute of riding earns."""
 
     def __init__(self, world: World, ride_bonus: float) -> None:
-        self._world, self._outlook, self._step = world, Outlook.of(world), world.rules.step
+        self._world, self._model, self._step = world, PlanningModel.of(world), world.rules.step
         forecast = world.forecast
         mean_value = float(np.average(forecast.values, weights=forecast.rates + 1e-12))
         self.unit, self.bonus = value_of_a_minute(world), ride_bonus * mean_value
@@ -43,9 +43,9 @@ class Valuer:
         self.empty_second = planned_cost / 60
         self.waiting_second = _WAIT_COST * self.unit / 60
         self._horizon = max(4, _HORIZON // self._step)
-        self._network = self._outlook.flow_network(_DESTINATIONS, planned_cost)
+        self._network = self._model.flow_network(_DESTINATIONS, planned_cost)
         self._demand = forecast.rates.sum(axis=2) * (self._step / 60)
-        self._surprise = Surprise(world)
+        self._correction = ForecastCorrection(world)
         self._prices = new_prices(self._network, self._horizon, 8)
         self._planned_at = -NEVER
         self._pencilled = (Matches.none(), np.zeros(0, np.int64))
@@ -56,12 +56,12 @@ class Valuer:
 
     def update(self, view: View, promises: Promises) -> None:
         """Take in the present. `promises` are those within `seconds_ahead`."""
-        self._surprise.observe(view)
+        self._correction.observe(view)
         moved_on = min((view.now - self._planned_at) // self._step, self._horizon)
         self._planned_at, self._now = view.now, self._situation(view, promises)
         if (needed := int(self._now.levels.max())) > self._prices.staying.shape[1]:
             self._prices = _widened(self._prices, needed + needed // 4)
-        steps_left = max(0, self._outlook.end - view.now // self._step - self._horizon)
+        steps_left = max(0, self._model.end - view.now // self._step - self._horizon)
         for _ in range(_FIRST_PASSES if moved_on == self._horizon else 1):
             roll(self._prices, moved_on, steps_left)
             backward(self._network, self._now, self._prices, moved_on)
@@ -109,12 +109,12 @@ class Valuer:
         inflow = (certain[soon].clip(0) + self._prices.arrivals[soon]).mean(axis=0)
         buffer = (_BUFFER_SHARE * min(patience, horizon) * inflow).astype(np.int64)
         level = (buffer + certain[0] - self._taken).clip(0)
-        correction = self._surprise.correction(horizon)
+        correction = self._correction.correction(horizon)
         turnover = self._demand[world.forecast.period(view.now)] * correction[0] + inflow
         room = certain[1:].cumsum(axis=0).max(axis=0).clip(0) + 6 + 10 * np.sqrt(turnover)
-        periods = self._outlook.periods(first, first + horizon)
+        periods = self._model.periods(first, first + horizon)
         return Situation(
-            periods=np.append(periods, np.full(horizon - len(periods), self._outlook.quiet_period)),
+            periods=np.append(periods, np.full(horizon - len(periods), self._model.quiet_period)),
             correction=correction,
             level=level,
             buffer=buffer,

@@ -10,10 +10,10 @@ from typing import Any, Literal, NamedTuple, TypeVar
 
 from pydantic import BaseModel, FiniteFloat, PositiveInt, ValidationError
 
-from forehail._errors import InputError
-from forehail._files import open_text, read_text
-from forehail._formats import RUN_FORMAT, read_document
-from forehail._spreadsheets import unguard
+from forehail.support.errors import InputError
+from forehail.support.files import open_text, read_text
+from forehail.support.formats import RUN_FORMAT, read_document
+from forehail.support.spreadsheets import unguard
 
 _Record = TypeVar("_Record")
 
@@ -86,7 +86,7 @@ class Traffic(BaseModel):
     speeds: list[PositiveInt]
 
 
-class Streets(BaseModel):
+class StraightLineModel(BaseModel):
     latitude: FiniteFloat
     base: FiniteFloat
     pace: list[list[FiniteFloat]]
@@ -106,7 +106,7 @@ class Given(BaseModel):
     unchecked_bookings: bool
     ride_seconds: list[list[int]]
     traffic: Traffic | None
-    streets: Streets | None
+    streets: StraightLineModel | None
     noise: tuple[FiniteFloat, FiniteFloat] | None
     vehicles: list[Shift]
     requests: list[Asked]

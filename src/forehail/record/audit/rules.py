@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-from forehail._files import PathLike
 from forehail.record.audit.delays import Delays
 from forehail.record.audit.drives import (
     check_shifts,
@@ -25,6 +24,7 @@ from forehail.record.audit.evidence import (
     Violation,
 )
 from forehail.record.audit.totals import check_totals
+from forehail.support.files import PathLike
 
 
 def audit(folder: PathLike) -> list[Violation]:

@@ -7,11 +7,11 @@ from itertools import islice
 
 import numpy as np
 
-from forehail._arrays import Floats, Ints
 from forehail.engine.events import LegStarted, Reason
 from forehail.record.ledger import Ledger, Outcome, Status
 from forehail.record.notation import Notation
 from forehail.record.report.page import BLUE, GREY, INK, ORANGE, RED, Section, Spec, figure, label
+from forehail.support.arrays import Floats, Ints
 
 _MOST_TIMELINES = 300
 _MOST_NEGLECTED = 8

@@ -9,7 +9,6 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.middleware.cors import CORSMiddleware
 
-from forehail._urls import web_origin
 from forehail.service.answers import ProblemDetails
 from forehail.service.api import console, events, monitoring, operators, rides, vehicles
 from forehail.service.api.gate import Gate, refusal
@@ -17,6 +16,7 @@ from forehail.service.api.head import HeadAsGet
 from forehail.service.bodies import explain
 from forehail.service.problems import Problem, invalid
 from forehail.service.writer import Writer
+from forehail.support.urls import web_origin
 
 _PROBLEM = {
     "description": "A refusal, told apart by its `code`.",

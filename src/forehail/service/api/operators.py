@@ -7,7 +7,6 @@ from fastapi import APIRouter, Query, Request
 from starlette.concurrency import run_in_threadpool
 from starlette.responses import StreamingResponse
 
-from forehail._errors import InputError
 from forehail.city.storage import unpack_city
 from forehail.service import answers, reports
 from forehail.service.api.callers import (
@@ -23,6 +22,7 @@ from forehail.service.fleet import access, cities, clock
 from forehail.service.fleet.fleet import Fleet
 from forehail.service.fleet.places import Spot
 from forehail.service.problems import invalid
+from forehail.support.errors import InputError
 
 router = APIRouter(tags=["operations"])
 

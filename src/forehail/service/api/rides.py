@@ -7,7 +7,6 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
-from forehail._errors import InputError
 from forehail.service import answers
 from forehail.service.api.callers import (
     Client,
@@ -27,6 +26,7 @@ from forehail.service.imports import Row, read_bookings
 from forehail.service.keys import Caller
 from forehail.service.problems import Problem, invalid, not_found
 from forehail.service.store.reading import RideFilter
+from forehail.support.errors import InputError
 from forehail.trips.needs import in_fleets_words
 
 router = APIRouter(prefix="/v1", tags=["rides"])

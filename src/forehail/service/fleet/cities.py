@@ -2,18 +2,18 @@
 
 from dataclasses import replace
 
-from forehail._errors import InputError
 from forehail.city.city import City
 from forehail.city.travel import Place
 from forehail.engine.model import Request
 from forehail.engine.protocols import WhenDue
 from forehail.engine.snapshot import Snapshot
 from forehail.policies.registry import booking_policy
+from forehail.service.fleet.event_codec import CityLoaded
 from forehail.service.fleet.fleet import Fleet
-from forehail.service.fleet.happenings import CityLoaded
 from forehail.service.fleet.places import Gazetteer, Spot
 from forehail.service.keys import digest
 from forehail.service.store import tables
+from forehail.support.errors import InputError
 
 
 def take_up_settings(fleet: Fleet, content: bytes, city: City) -> None:

@@ -3,8 +3,8 @@
 from datetime import date, datetime
 
 from forehail.engine.snapshot import Snapshot
+from forehail.service.fleet.event_codec import VehicleSilent
 from forehail.service.fleet.fleet import UNSET, Fleet
-from forehail.service.fleet.happenings import VehicleSilent
 from forehail.service.problems import Problem, invalid
 
 _DAY = 86_400

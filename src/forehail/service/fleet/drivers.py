@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from forehail._errors import InputError
 from forehail.engine.events import Event, PromiseAtRisk, Reason
 from forehail.engine.model import Request
 from forehail.service import answers
@@ -19,6 +18,7 @@ from forehail.service.fleet.records import (
 from forehail.service.fleet.rides import find
 from forehail.service.fleet.vehicles import known
 from forehail.service.problems import Problem, not_found
+from forehail.support.errors import InputError
 
 _INSTRUCTIONS_IN_A_RECEIPT = 2
 _STALE_POSITION = 120

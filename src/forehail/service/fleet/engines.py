@@ -1,9 +1,8 @@
-"""Making the engine for a day: its world, and its policies under guard."""
+"""Making the engine for a day: its world, and its policies under a time limit."""
 
 from datetime import date, timedelta
 from functools import partial
 
-from forehail._errors import InputError
 from forehail.city.calendar import moment
 from forehail.city.city import City
 from forehail.engine.live import LiveEngine
@@ -15,8 +14,9 @@ from forehail.policies.lpa import Learner
 from forehail.policies.nearest import Nearest
 from forehail.policies.registry import booking_policy, dispatch_policy, is_own
 from forehail.policies.warm_up import warm_up
-from forehail.service.fleet.guard import Guard, GuardedBookings, GuardedDispatch
+from forehail.service.fleet.policy_timeout import PolicyTimeout, TimedBookings, TimedDispatch
 from forehail.service.settings import MOST_HORIZON_DAYS, Settings
+from forehail.support.errors import InputError
 
 FORECAST_DAYS = 3
 
@@ -32,13 +32,15 @@ def live_world(city: City, day: date, rules: Rules, demand: float) -> World:
 
 
 class Engines:
-    """Makes each new engine. The guards outlast them, so that a hung policy costs one thread."""
+    """Makes each new engine. The timeouts outlast them, so that a hung policy costs one thread."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         # A manual clock waits for our own policies, so that a slow machine decides the same.
-        self.guards = [
-            Guard(stage, None if settings.manual and not is_own(name) else settings.time_limit)
+        self.timeouts = [
+            PolicyTimeout(
+                stage, None if settings.manual and not is_own(name) else settings.time_limit
+            )
             for stage, name in (("dispatch", settings.policy), ("booking", settings.booking_policy))
         ]
 
@@ -48,10 +50,10 @@ class Engines:
             if isinstance(each, Learner) and city.history is not None:
                 each.learn(city.history, world)
         if isinstance(policy, Foresight) and not self._settings.manual:
-            self.guards[0].meanwhile(partial(policy.prepare, world))
+            self.timeouts[0].meanwhile(partial(policy.prepare, world))
         if not isinstance(bookings, WhenDue):
-            bookings = GuardedBookings(bookings, self.guards[1])
-        guarded, seed = GuardedDispatch(policy, self.guards[0]), self._settings.seed
+            bookings = TimedBookings(bookings, self.timeouts[1])
+        guarded, seed = TimedDispatch(policy, self.timeouts[0]), self._settings.seed
         return LiveEngine(world, guarded, bookings, now=now, first_step=now, seed=seed)
 
     def warm_up(self, city: City) -> None:
@@ -69,8 +71,8 @@ class Engines:
             city.regions.nearest(city.regions.centres[:1])
 
     def close(self) -> None:
-        for guard in self.guards:
-            guard.close()
+        for timeout in self.timeouts:
+            timeout.close()
 
     def _policies(self, city: City) -> tuple[DispatchPolicy, BookingPolicy | WhenDue]:
         policy, bookings = (

@@ -8,21 +8,21 @@ from zoneinfo import ZoneInfo
 from pydantic import TypeAdapter
 from sqlalchemy import select
 
-from forehail._errors import InputError
 from forehail.city.city import City
 from forehail.city.storage import unpack_city
 from forehail.engine.events import BookingAccepted, Event
 from forehail.engine.model import Request, Rules
 from forehail.engine.snapshot import Snapshot
-from forehail.service.fleet.books import Books
 from forehail.service.fleet.engines import Engines, live_world
-from forehail.service.fleet.happenings import decode
+from forehail.service.fleet.event_codec import decode
 from forehail.service.fleet.places import Gazetteer
 from forehail.service.fleet.records import RideRecord
+from forehail.service.fleet.unit_of_work import UnitOfWork
 from forehail.service.keys import digest
 from forehail.service.settings import Settings
 from forehail.service.store import tables
 from forehail.service.store.writing import Changes, Store
+from forehail.support.errors import InputError
 
 UNSET = 0
 """The time on a manual clock that has not been set."""
@@ -51,7 +51,7 @@ class Fleet:
             tables.events.c.cursor > snapshot.cursor
         )
         since = [decode(*row) for row in store.read(later.order_by(tables.events.c.cursor))]
-        self.books = Books(store, head.cursor)
+        self.books = UnitOfWork(store, head.cursor)
         self.given_city: str = city.given
         self.city_digest = digest(city.content)
         self.rebuild(
@@ -120,9 +120,9 @@ class Fleet:
     def record(self, events: Iterable[Event]) -> None:
         """Enter what the engine did in the books."""
         happened: list[Event] = []
-        for guard in self._engines.guards:
-            happened += guard.faults
-            guard.faults.clear()
+        for timeout in self._engines.timeouts:
+            happened += timeout.faults
+            timeout.faults.clear()
         regions = self.city.regions.names
         touched: dict[str, None] = {}
         for event in (*happened, *events):

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from forehail._errors import InputError, unknown
 from forehail.city.city import City
 from forehail.city.regions import FARTHEST_KM, KM_PER_DEGREE
 from forehail.city.travel import Place
+from forehail.support.errors import InputError, unknown
 from forehail.trips.side_tables import zone_key
 
 Km = tuple[float, float]

@@ -1,18 +1,18 @@
 """What booking systems and operators ask for."""
 
-from forehail._errors import InputError
 from forehail.engine.checks import Rule
 from forehail.engine.events import ChangeRefused
 from forehail.service import answers
 from forehail.service.bodies import ChangeBody, PlaceBody, QuoteBody, RideBody
 from forehail.service.fleet.clock import need_clock
+from forehail.service.fleet.event_codec import DetailsChanged
 from forehail.service.fleet.fleet import Fleet
-from forehail.service.fleet.happenings import DetailsChanged
 from forehail.service.fleet.places import Spot
 from forehail.service.fleet.records import BEFORE_PICKUP, RideRecord, Status
 from forehail.service.fleet.wording import REASONS
 from forehail.service.keys import Caller
 from forehail.service.problems import Problem, invalid, not_found
+from forehail.support.errors import InputError
 
 _CLOCK_SKEW = 60
 _QUOTE_EVERY = 300

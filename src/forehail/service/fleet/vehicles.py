@@ -3,8 +3,6 @@
 from collections.abc import Iterable
 from itertools import pairwise
 
-from forehail._errors import InputError, listing
-from forehail._limits import MOST_VEHICLES
 from forehail.engine.model import Break, Tracking, Vehicle
 from forehail.service import answers
 from forehail.service.bodies import ShiftsBody, VehicleBody
@@ -12,6 +10,8 @@ from forehail.service.fleet.fleet import Fleet
 from forehail.service.fleet.records import VehicleRecord
 from forehail.service.fleet.rides import find
 from forehail.service.problems import Problem, invalid, not_found
+from forehail.support.errors import InputError, listing
+from forehail.support.limits import MOST_VEHICLES
 
 
 def add(fleet: Fleet, body: VehicleBody) -> tuple[answers.Vehicle, bool]:

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 from forehail.engine import events as e
 from forehail.engine.events import Reason
 from forehail.engine.model import Tracking
-from forehail.service.fleet import happenings as h
+from forehail.service.fleet import event_codec as h
 
 REASONS = {
     Reason.NO_VEHICLE: "no vehicle could be there in time",

@@ -7,7 +7,7 @@ from urllib.parse import unquote
 from sqlalchemy import URL, make_url
 from sqlalchemy.exc import ArgumentError
 
-from forehail._errors import InputError
+from forehail.support.errors import InputError
 
 _WANTED = "Give a file, sqlite:///FILE, or postgresql://USER@HOST/DATABASE."
 _URL = re.compile(r"(?P<start>[\w+]+://(?:[^:/]*(?::[^@]*)?@)?)(?P<hosts>[^/?]*)(?P<rest>.*)")

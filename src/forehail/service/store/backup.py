@@ -7,11 +7,11 @@ from pathlib import Path
 
 from sqlalchemy import Connection, MetaData, Table, inspect
 
-from forehail._errors import InputError
 from forehail.service.store import schema
 from forehail.service.store.database import Database, all_rows, transaction
 from forehail.service.store.tables import VERSION_TABLE
 from forehail.service.store.writing import NotTheWriterError, Store
+from forehail.support.errors import InputError
 
 _ROWS_AT_ONCE = 5000
 

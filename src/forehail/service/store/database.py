@@ -21,8 +21,8 @@ from sqlalchemy import (
 )
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
-from forehail._errors import InputError, first_line
 from forehail.service.store.addresses import parse_address
+from forehail.support.errors import InputError, first_line
 
 AnyRow = Row[*tuple[Any, ...]]
 

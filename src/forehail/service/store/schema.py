@@ -4,8 +4,8 @@ from pathlib import Path
 
 from sqlalchemy import Connection, inspect, text
 
-from forehail._errors import InputError
 from forehail.service.store.tables import VERSION_TABLE
+from forehail.support.errors import InputError
 
 VERSION = 1
 MIGRATIONS = Path(__file__).parent / "migrations"

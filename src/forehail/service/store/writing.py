@@ -14,10 +14,10 @@ from sqlalchemy import Connection, Executable, Table, bindparam, func, select
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import DBAPIError, SQLAlchemyError
 
-from forehail._errors import InputError
-from forehail._files import is_sqlite
 from forehail.service.store import schema, tables
 from forehail.service.store.database import AnyRow, Database, transaction
+from forehail.support.errors import InputError
+from forehail.support.files import is_sqlite
 
 Values = dict[str, Any]
 

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import httpx
 
-from forehail._errors import InputError, first_line
 from forehail.service.webhooks.signing import signed_headers
+from forehail.support.errors import InputError, first_line
 
 _TIMEOUT = 10.0
 # One mistaken header must not hold up the feed for days.

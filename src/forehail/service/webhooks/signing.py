@@ -5,7 +5,7 @@ import hmac
 import logging
 from collections.abc import Sequence
 
-from forehail._errors import InputError
+from forehail.support.errors import InputError
 
 log = logging.getLogger(__name__)
 

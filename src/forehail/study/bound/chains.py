@@ -8,9 +8,9 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import coo_array
 
-from forehail._arrays import Floats, Ints
 from forehail.engine.model import ANYWHERE
 from forehail.study.bound.hindsight import Hindsight
+from forehail.support.arrays import Floats, Ints
 
 MOST_ARCS = 200_000
 

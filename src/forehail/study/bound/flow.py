@@ -6,9 +6,9 @@ Vehicles may swap the ends of their shifts, so the optimum is exact only where a
 import numpy as np
 from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
 
-from forehail._arrays import Floats, Ints
 from forehail.engine.model import ANYWHERE
 from forehail.study.bound.hindsight import Hindsight
+from forehail.support.arrays import Floats, Ints
 
 _PRECISION = 1e8
 

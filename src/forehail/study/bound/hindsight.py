@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from forehail._arrays import Floats, Ints
 from forehail.city.roads import USUAL_SPEED
 from forehail.city.travel import Travel
 from forehail.engine.model import ANYWHERE, NEVER, Request
 from forehail.planning.network import hops_of
 from forehail.study.scenario import Scenario
+from forehail.support.arrays import Floats, Ints
 
 _MOST_ARCS = 6_000_000
 
@@ -59,17 +59,17 @@ class Hindsight:
 
 def hindsight(scenario: Scenario, requests: Sequence[Request]) -> Hindsight:
     """Times are rounded down to the grid. Places are left out if they are points, or too many."""
-    world, vehicles, mishaps = scenario.world, scenario.vehicles, scenario.mishaps
+    world, vehicles, disruptions = scenario.world, scenario.vehicles, scenario.disruptions
     travel, rules, start = world.travel, world.rules, world.forecast.start
     requests, first, last = _windows(scenario, requests)
     # Every drive is taken to meet the lightest traffic and the best luck that there is.
     haste = 1.0 if travel.traffic is None else min(1.0, USUAL_SPEED / travel.traffic.speeds.max())
-    haste *= 1.0 if mishaps.noise is None else min(1.0, mishaps.noise[:, 1].min())
-    usual = Travel(travel.ride_matrix(), streets=travel.streets)
+    haste *= 1.0 if disruptions.noise is None else min(1.0, disruptions.noise[:, 1].min())
+    usual = Travel(travel.ride_matrix(), straight_lines=travel.straight_lines)
     empty = (usual.empty_matrix() * haste).astype(np.int64)
     ride = _ints([usual.ride(r.origin, r.destination, 0) for r in requests])
     ride = np.maximum((ride * haste).astype(np.int64), 1) + rules.boarding
-    if coarse := travel.streets is not None or (empty + np.eye(len(empty)) == 0).any():
+    if coarse := travel.straight_lines is not None or (empty + np.eye(len(empty)) == 0).any():
         empty = empty[:1, :1]
     grid = int(np.concatenate([[rules.step], ride, empty[empty > 0]]).min())
     zero = min(start, *(vehicle.start for vehicle in vehicles))
@@ -77,7 +77,7 @@ def hindsight(scenario: Scenario, requests: Sequence[Request]) -> Hindsight:
     begins = _ints([vehicle.start - zero for vehicle in vehicles])
     horizon = int(np.concatenate([last + ride, begins]).max() + empty.max()) // grid + 1
     # A vehicle that runs late, or drops out, is not held to the end of its shift.
-    loose = rules.reported or bool(mishaps.breakdowns)
+    loose = rules.reported or bool(disruptions.breakdowns)
     ends = _ints([horizon * grid if v.end is None or loose else v.end - zero for v in vehicles])
     on_grid = not any((times % grid).any() for times in (empty, ride, first, last, begins, ends))
 
@@ -113,10 +113,10 @@ def hindsight(scenario: Scenario, requests: Sequence[Request]) -> Hindsight:
 
 def _windows(scenario: Scenario, requests: Sequence[Request]) -> tuple[list[Request], Ints, Ints]:
     """The requests that anyone could serve, each with its first and last second."""
-    rules, mishaps = scenario.world.rules, scenario.mishaps
-    cancelled = {request: time for time, request in mishaps.cancellations}
-    changed = {request: pickup for _, request, pickup in mishaps.changes}
-    absent = set(mishaps.no_shows)
+    rules, disruptions = scenario.world.rules, scenario.disruptions
+    cancelled = {request: time for time, request in disruptions.cancellations}
+    changed = {request: pickup for _, request, pickup in disruptions.changes}
+    absent = set(disruptions.no_shows)
     kept, firsts, lasts = [], [], []
     for request in requests:
         shift = changed.get(request.id, request.time) - request.time
@@ -134,13 +134,13 @@ def _windows(scenario: Scenario, requests: Sequence[Request]) -> tuple[list[Requ
 
 def _plain(scenario: Scenario) -> bool:
     """Whether the day has none of the limits that the bound leaves out."""
-    world, mishaps = scenario.world, scenario.mishaps
+    world, disruptions = scenario.world, scenario.disruptions
     return not (
         world.travel.traffic
         or world.rules.margin
         or world.rules.grace
-        or mishaps.changes
-        or mishaps.breakdowns
+        or disruptions.changes
+        or disruptions.breakdowns
         or any(vehicle.breaks or vehicle.seats for vehicle in scenario.vehicles)
         or any(request.needs or request.pinned for request in scenario.requests)
     )

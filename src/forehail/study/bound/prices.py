@@ -9,10 +9,10 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 from threadpoolctl import threadpool_limits
 
-from forehail._arrays import Floats
 from forehail.engine.model import ANYWHERE
 from forehail.planning.paths import Moves, expected_takers, path_values
 from forehail.study.bound.hindsight import Hindsight
+from forehail.support.arrays import Floats
 
 _TEMPERATURES = (0.1, 0.03, 0.01, 0.003)
 _ITERATIONS = 100

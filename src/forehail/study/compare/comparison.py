@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from forehail._files import PathLike, check_folder, write_folder
-from forehail._spreadsheets import to_csv
 from forehail.study.compare import journal
 from forehail.study.compare.findings import report
 from forehail.study.compare.statistics import Row, summarise
+from forehail.support.files import PathLike, check_folder, write_folder
+from forehail.support.spreadsheets import to_csv
 
 _FILES = ("runs.csv", "summary.csv", "report.html")
 

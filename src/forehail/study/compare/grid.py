@@ -5,16 +5,16 @@ from dataclasses import replace
 from itertools import cycle, islice, product
 from typing import TypeVar
 
-from forehail._errors import InputError
-from forehail._files import PathLike
-from forehail._seeds import stream
 from forehail.city.city import City
 from forehail.study.conditions import Conditions
 from forehail.study.days import day_of_records, simulated_day
 from forehail.study.drawing import check_share, draw_bookings, draw_requests
 from forehail.study.fleet import check_fleet_size
 from forehail.study.scenario import Scenario
-from forehail.trips.pile import Pile
+from forehail.support.errors import InputError
+from forehail.support.files import PathLike
+from forehail.support.seeds import stream
+from forehail.trips.batches import TripBatches
 from forehail.trips.trips import to_date
 
 _Value = TypeVar("_Value")
@@ -24,7 +24,7 @@ Fleets = Sequence[int | PathLike]
 
 def recorded_grid(
     city: City,
-    trips: Pile,
+    trips: TripBatches,
     fleets: Fleets,
     shares: Sequence[float],
     days: Sequence[str],
@@ -83,7 +83,7 @@ def _or_default(values: Sequence[_Value]) -> Sequence[_Value | None]:
     return values if values else (None,)
 
 
-def _unseen_days(city: City, trips: Pile) -> list[str]:
+def _unseen_days(city: City, trips: TripBatches) -> list[str]:
     counts = trips.rows_by_day()
     full = [day for day, count in counts.items() if count * 10 >= max(counts.values())]
     if days := [day.isoformat() for day in map(to_date, full) if day not in city.provenance.days]:

@@ -5,9 +5,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from forehail._errors import InputError
-from forehail._files import write_file
-from forehail._formats import SWEEP_FORMAT, check_format
+from forehail.support.errors import InputError
+from forehail.support.files import write_file
+from forehail.support.formats import SWEEP_FORMAT, check_format
 
 FILE = "journal.jsonl"
 

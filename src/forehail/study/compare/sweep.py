@@ -13,8 +13,6 @@ from typing import Any
 import cloudpickle
 
 import forehail
-from forehail._errors import InputError, unknown
-from forehail._files import PathLike
 from forehail.policies import registry
 from forehail.study.bound.bound import bound
 from forehail.study.compare.comparison import Comparison, check_comparison_folder
@@ -24,6 +22,8 @@ from forehail.study.compare.workers import cluster_workers, local_workers
 from forehail.study.run import run
 from forehail.study.scenario import Scenario
 from forehail.study.simulator import Progress
+from forehail.support.errors import InputError, unknown
+from forehail.support.files import PathLike
 
 log = logging.getLogger(__name__)
 

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 import loky
 
-from forehail._errors import InputError
+from forehail.support.errors import InputError
 
 log = logging.getLogger(__name__)
 

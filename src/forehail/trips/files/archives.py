@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO, Any
 
-from forehail._errors import InputError
-from forehail._limits import (
+from forehail.support.errors import InputError
+from forehail.support.limits import (
     FREELY_UNPACKED_BYTES,
     MOST_UNPACKED_BYTES,
     MOST_UNPACKED_RATIO,

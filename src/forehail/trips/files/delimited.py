@@ -11,8 +11,8 @@ from pathlib import Path
 
 import polars as pl
 
-from forehail._errors import InputError
-from forehail._limits import MOST_COLUMNS, MOST_LINE_BYTES
+from forehail.support.errors import InputError
+from forehail.support.limits import MOST_COLUMNS, MOST_LINE_BYTES
 from forehail.trips.files.text import requoted, survey_quotes
 from forehail.trips.table import LINE, Table
 

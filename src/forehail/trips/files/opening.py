@@ -13,9 +13,9 @@ from pathlib import Path
 
 import polars as pl
 
-from forehail._errors import InputError, first_line
-from forehail._files import read_bytes
-from forehail._limits import MOST_UNPACKED_BYTES
+from forehail.support.errors import InputError, first_line
+from forehail.support.files import read_bytes
+from forehail.support.limits import MOST_UNPACKED_BYTES
 from forehail.trips.files.archives import Unpacker, files_in, is_workbook
 from forehail.trips.files.delimited import delimited_table
 from forehail.trips.files.records import json_table

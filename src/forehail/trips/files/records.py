@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from forehail._errors import InputError
-from forehail._formats import parse_json
-from forehail._limits import MOST_COLUMNS, MOST_JSON_BYTES, in_bytes
+from forehail.support.errors import InputError
+from forehail.support.formats import parse_json
+from forehail.support.limits import MOST_COLUMNS, MOST_JSON_BYTES, in_bytes
 from forehail.trips.files.delimited import distinct, scan_rows
 from forehail.trips.files.text import chunks_of
 from forehail.trips.table import LINE, Table

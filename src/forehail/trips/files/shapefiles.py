@@ -9,8 +9,8 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from forehail._errors import InputError, first_line, listing
-from forehail._limits import MOST_JSON_BYTES, in_bytes
+from forehail.support.errors import InputError, first_line, listing
+from forehail.support.limits import MOST_JSON_BYTES, in_bytes
 from forehail.trips.files.opening import damage_named
 
 _PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from forehail._encodings import STRAY_BYTES, detect_encoding
-from forehail._errors import InputError
-from forehail._limits import MOST_LINE_BYTES, in_bytes
+from forehail.support.encodings import STRAY_BYTES, detect_encoding
+from forehail.support.errors import InputError
+from forehail.support.limits import MOST_LINE_BYTES, in_bytes
 
 _QUOTE = ord('"')
 _MOST_LINES_IN_A_CELL = 100

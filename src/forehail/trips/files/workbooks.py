@@ -7,8 +7,8 @@ from pathlib import Path
 
 import polars as pl
 
-from forehail._errors import InputError, first_line
-from forehail._limits import MOST_WORKBOOK_BYTES, MOST_WORKBOOK_CELLS, in_bytes
+from forehail.support.errors import InputError, first_line
+from forehail.support.limits import MOST_WORKBOOK_BYTES, MOST_WORKBOOK_CELLS, in_bytes
 from forehail.trips.files.delimited import HEAD_ROWS, find_header
 from forehail.trips.table import LINE, Table
 

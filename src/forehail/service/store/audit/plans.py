@@ -94,7 +94,7 @@ def double_bookings(
             depart = ride["time"] + boarding
             free = depart + travel.ride(place(ride["pickup"]), dropoff, depart)
             arrival = free + travel.empty(dropoff, goal, free)
-            if arrival > due and travel.streets:
+            if arrival > due and travel.straight_lines:
                 through = waypoints.between(vehicle, ride["time"], due, city)
                 arrival = _earliest_arrival(travel, dropoff, free, through, goal)
             if arrival > due:

@@ -7,13 +7,13 @@ from typing import Any
 
 from sqlalchemy import Connection, select
 
-from forehail._errors import InputError
 from forehail.city.storage import unpack_city
 from forehail.record.audit.evidence import RuleName, Violation
 from forehail.service.store import schema, tables
 from forehail.service.store.audit.history import ENDINGS, History, Ride
 from forehail.service.store.audit.plans import Waypoints, double_bookings
 from forehail.service.store.database import Database, all_rows
+from forehail.support.errors import InputError
 
 
 def audit_store(database: Database) -> list[Violation]:

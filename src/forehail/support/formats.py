@@ -4,9 +4,9 @@ import json
 from pathlib import Path
 from typing import Any
 
-from forehail._errors import InputError
-from forehail._files import PathLike, read_text
-from forehail._limits import MOST_JSON_DEPTH
+from forehail.support.errors import InputError
+from forehail.support.files import PathLike, read_text
+from forehail.support.limits import MOST_JSON_DEPTH
 
 CITY_FORMAT = "forehail-city/1"
 INSTANCE_FORMAT = "forehail-instance/1"

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from forehail._arrays import Floats, Ints
+from forehail.support.arrays import Floats, Ints
 
 
-def pool_destinations(
+def cluster_destinations(
     rates: Floats, values: Floats, ride: Ints, keep: int
 ) -> tuple[Floats, Floats]:
     """Send each origin's demand to at most `keep` destinations that stand for the rest.

@@ -14,15 +14,16 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from forehail._arrays import Floats
-from forehail._errors import InputError, listing
-from forehail._limits import MOST_REGIONS, MOST_ZONES
-from forehail._seeds import stream
 from forehail.city import zoning
 from forehail.city.demand import Tally
 from forehail.city.estimates import estimate_travel
 from forehail.city.regions import Regions
+from forehail.support.arrays import Floats
+from forehail.support.errors import InputError, listing
+from forehail.support.limits import MOST_REGIONS, MOST_ZONES
+from forehail.support.seeds import stream
 from forehail.trips.areas import Area, find_areas, in_other_areas
+from forehail.trips.batches import SAMPLE_ROWS, TripBatches
 from forehail.trips.clean import (
     clean,
     rounding_of,
@@ -32,7 +33,6 @@ from forehail.trips.clean import (
 )
 from forehail.trips.columns import ZONES
 from forehail.trips.geometry import km_apart
-from forehail.trips.pile import SAMPLE_ROWS, Pile
 from forehail.trips.plausibility import warn_of_nights, warn_of_speeds
 from forehail.trips.side_tables import Zones, read_zones
 from forehail.trips.swaps import middle_of, unswapped
@@ -76,7 +76,7 @@ class Wishes:
     near: Floats | None = None
 
 
-def sift(pile: Pile, wishes: Wishes) -> Sifted:
+def sift(pile: TripBatches, wishes: Wishes) -> Sifted:
     steps, located = _first_steps(pile, wishes)
     sample, whole = _sample(pile, wishes, steps)
 
@@ -183,7 +183,7 @@ def _through(steps: list[_Step], trips: Trips) -> Trips:
     return reduce(lambda so_far, step: step(so_far), steps, trips)
 
 
-def _first_steps(pile: Pile, wishes: Wishes) -> tuple[list[_Step], Zones | None]:
+def _first_steps(pile: TripBatches, wishes: Wishes) -> tuple[list[_Step], Zones | None]:
     """Those that judge each row by itself, and the zones file if there is one."""
     by_points = [batch for batch in pile.batches if not batch.by_zone]
     largest_first = sorted(by_points, key=lambda batch: -batch.size)
@@ -204,7 +204,7 @@ def _first_steps(pile: Pile, wishes: Wishes) -> tuple[list[_Step], Zones | None]
     return steps, located
 
 
-def _sample(pile: Pile, wishes: Wishes, steps: list[_Step]) -> tuple[Trips, bool]:
+def _sample(pile: TripBatches, wishes: Wishes, steps: list[_Step]) -> tuple[Trips, bool]:
     """Rows spread evenly over the chosen dates and all rows of rare zones; and if that is all."""
     first, last = day_number(wishes.since or date.min), day_number(wishes.until or date.max)
     chosen = len(pile)

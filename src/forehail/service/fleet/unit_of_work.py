@@ -7,7 +7,7 @@ from sqlalchemy import select
 
 from forehail.engine import events as e
 from forehail.engine.model import Request, Vehicle
-from forehail.service.fleet.happenings import NAMES, encode
+from forehail.service.fleet.event_codec import NAMES, encode
 from forehail.service.fleet.progress import follow
 from forehail.service.fleet.records import UNDER_WAY, RideRecord, VehicleRecord
 from forehail.service.fleet.wording import describe
@@ -22,7 +22,7 @@ def stored_keys(store: Store) -> dict[str, Caller]:
     return {row.digest: Caller(row.id, Role(row.role), row.vehicle) for row in rows}
 
 
-class Books:
+class UnitOfWork:
     """Holds the rides that are under way and the active vehicles. The rest stay in the store."""
 
     def __init__(self, store: Store, cursor: int) -> None:

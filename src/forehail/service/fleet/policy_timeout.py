@@ -14,7 +14,7 @@ from forehail.engine.view import View
 from forehail.policies.first_fit import FirstFit
 from forehail.policies.foresight.bookings import ForesightBookings
 from forehail.policies.nearest import Nearest
-from forehail.service.fleet.happenings import PolicyFailed
+from forehail.service.fleet.event_codec import PolicyFailed
 
 log = logging.getLogger(__name__)
 
@@ -22,7 +22,7 @@ _Answer = TypeVar("_Answer")
 _Question = tuple[Callable[[], Any], Future[Any]]
 
 
-class Guard:
+class PolicyTimeout:
     """Asks a policy on a thread of its own, and waits only so long.
 
     A thread cannot be stopped, so until a late policy has returned, it is not asked again.
@@ -81,28 +81,28 @@ def _settle(question: _Question) -> None:
         answer.set_exception(error)
 
 
-class GuardedDispatch:
+class TimedDispatch:
     """With `nearest` to fall back on."""
 
-    def __init__(self, policy: DispatchPolicy, guard: Guard) -> None:
-        self._policy, self._guard = policy, guard
+    def __init__(self, policy: DispatchPolicy, timeout: PolicyTimeout) -> None:
+        self._policy, self._timeout = policy, timeout
 
     def dispatch(self, view: View) -> list[Proposal]:
-        return self._guard.ask(
+        return self._timeout.ask(
             lambda: list(self._policy.dispatch(view) or ()),
             lambda: Nearest().dispatch(view),
             view.now,
         )
 
 
-class GuardedBookings:
+class TimedBookings:
     """With `first-fit` to fall back on."""
 
-    def __init__(self, policy: BookingPolicy, guard: Guard) -> None:
-        self._policy, self._guard = policy, guard
+    def __init__(self, policy: BookingPolicy, timeout: PolicyTimeout) -> None:
+        self._policy, self._timeout = policy, timeout
 
     def place(self, booking: Request, gaps: Gaps, view: View) -> int | None:
-        return self._guard.ask(
+        return self._timeout.ask(
             lambda: self._policy.place(booking, gaps, view),
             lambda: FirstFit().place(booking, gaps, view),
             view.now,
@@ -112,4 +112,6 @@ class GuardedBookings:
     def make_room(self, booking: Request, view: View) -> list[Move]:
         if not isinstance(policy := self._policy, RoomMaker):
             return []
-        return self._guard.ask(lambda: list(policy.make_room(booking, view) or ()), list, view.now)
+        return self._timeout.ask(
+            lambda: list(policy.make_room(booking, view) or ()), list, view.now
+        )

@@ -10,8 +10,8 @@ from typing import TypeVar
 
 import polars as pl
 
-from forehail._errors import InputError
-from forehail._threads import map_ahead
+from forehail.support.errors import InputError
+from forehail.support.threads import map_ahead
 from forehail.trips.columns import ZONES
 from forehail.trips.trips import Account, Trips
 
@@ -50,7 +50,7 @@ class Batch:
 
 
 @dataclass(eq=False)
-class Pile:
+class TripBatches:
     """Nothing has been dropped from it yet. Going through it gives each batch as Trips."""
 
     timezone: str = "UTC"

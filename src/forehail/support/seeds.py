@@ -4,7 +4,7 @@ import zlib
 
 import numpy as np
 
-from forehail._errors import InputError
+from forehail.support.errors import InputError
 
 
 def stream(seed: int, name: str) -> np.random.Generator:

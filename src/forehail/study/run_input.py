@@ -3,15 +3,15 @@
 import json
 from dataclasses import asdict
 
-from forehail._formats import RUN_FORMAT
 from forehail.engine.model import Request, Vehicle
 from forehail.study.scenario import Scenario
+from forehail.support.formats import RUN_FORMAT
 
 
 def input_document(scenario: Scenario, *, unchecked_bookings: bool) -> str:
     """A place is [region number, latitude, longitude]."""
-    travel, mishaps = scenario.world.travel, scenario.mishaps
-    traffic, streets, noise = travel.traffic, travel.streets, mishaps.noise
+    travel, disruptions = scenario.world.travel, scenario.disruptions
+    traffic, streets, noise = travel.traffic, travel.straight_lines, disruptions.noise
     centres = scenario.regions.centres
     document = {
         "format": RUN_FORMAT,
@@ -31,10 +31,10 @@ def input_document(scenario: Scenario, *, unchecked_bookings: bool) -> str:
         "noise": None if noise is None else [noise[:, 1].min(), noise[:, 1].max()],
         "vehicles": [_fields(vehicle) for vehicle in scenario.vehicles],
         "requests": [_fields(request) for request in scenario.requests],
-        "cancellations": {request: time for time, request in mishaps.cancellations},
-        "changes": {request: pickup for _, request, pickup in mishaps.changes},
-        "no_shows": mishaps.no_shows,
-        "breakdowns": {vehicle: time for time, vehicle in mishaps.breakdowns},
+        "cancellations": {request: time for time, request in disruptions.cancellations},
+        "changes": {request: pickup for _, request, pickup in disruptions.changes},
+        "no_shows": disruptions.no_shows,
+        "breakdowns": {vehicle: time for time, vehicle in disruptions.breakdowns},
     }
     return json.dumps(document, separators=(",", ":")) + "\n"
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from forehail._arrays import Floats
 from forehail.engine.model import World
 from forehail.engine.view import View
+from forehail.support.arrays import Floats
 
 _MEMORY_MINUTES = 60.0
 _FADE_MINUTES = 120.0
@@ -13,7 +13,7 @@ _FADE_MINUTES = 120.0
 _CITY_PRIOR, _REGION_PRIOR = 30.0, 60.0
 
 
-class Surprise:
+class ForecastCorrection:
     """Hails seen against hails forecast, with older steps fading, for the city and each region."""
 
     def __init__(self, world: World) -> None:

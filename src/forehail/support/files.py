@@ -8,9 +8,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
-from forehail._encodings import STRAY_BYTES, detect_encoding
-from forehail._errors import InputError
-from forehail._limits import MOST_JSON_BYTES, in_bytes
+from forehail.support.encodings import STRAY_BYTES, detect_encoding
+from forehail.support.errors import InputError
+from forehail.support.limits import MOST_JSON_BYTES, in_bytes
 
 PathLike = str | os.PathLike[str]
 

@@ -4,28 +4,28 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from forehail._arrays import Floats
-from forehail._seeds import stream
 from forehail.city.city import City
 from forehail.city.driving import with_samples
 from forehail.engine.model import Request, Vehicle, World
 from forehail.study.conditions import Conditions
-from forehail.study.scenario import Breakdown, Cancellation, Change, Mishaps
+from forehail.study.scenario import Breakdown, Cancellation, Change, Disruptions
+from forehail.support.arrays import Floats
+from forehail.support.seeds import stream
 from forehail.trips.trips import Trips
 
 _FEWEST_DRIVES = 300
 _CHANGES = 60 * np.array([-60, -30, -15, 15, 30, 60])
 
 
-def draw_mishaps(
+def draw_disruptions(
     conditions: Conditions,
     world: World,
     vehicles: Sequence[Vehicle],
     requests: Sequence[Request],
     seed: int,
-) -> Mishaps:
+) -> Disruptions:
     """Riders think again at any moment between booking and pickup. Each has one mishap at most."""
-    rng, forecast = stream(seed, "mishaps"), world.forecast
+    rng, forecast = stream(seed, "disruptions"), world.forecast
     bookings = [request for request in requests if request.booked]
     shares = np.cumsum([conditions.cancelled, conditions.changed, conditions.no_shows])
     fates = np.searchsorted(
@@ -51,7 +51,7 @@ def draw_mishaps(
         start = max(vehicle.start, forecast.start)
         end = min(vehicle.end or forecast.end, forecast.end)
         breakdowns.append(Breakdown(int(rng.integers(start, max(start + 1, end))), vehicle.id))
-    return Mishaps(tuple(cancellations), tuple(changes), tuple(no_shows), tuple(breakdowns))
+    return Disruptions(tuple(cancellations), tuple(changes), tuple(no_shows), tuple(breakdowns))
 
 
 def travel_noise(city: City, records: Trips | None) -> tuple[Floats, str]:

@@ -10,11 +10,11 @@ from typing import Any
 import httpx
 import numpy as np
 
-from forehail._seeds import stream
 from forehail.city.city import City
 from forehail.city.travel import Place, Travel
 from forehail.engine.model import Request, Vehicle
 from forehail.service.fleet.places import Gazetteer
+from forehail.support.seeds import stream
 
 SPEED = 30
 
@@ -46,7 +46,7 @@ class _Driver:
         return self.goal if done == 1 else (lat, lon)
 
 
-class Street:
+class DemoClients:
     def __init__(self, client: httpx.Client, city: City, now: int) -> None:
         self._client, self._places, self.now = client, Gazetteer(city), now
         self._travel: Travel = city.travel(now, now + 7 * _DAY)

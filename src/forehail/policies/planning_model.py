@@ -7,20 +7,20 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from forehail._arrays import Floats, Ints
 from forehail.city.forecast import Forecast
 from forehail.city.travel import Travel
 from forehail.engine.model import ANYWHERE, World
 from forehail.engine.view import View
 from forehail.planning.cst import backward_pass, new_plan
+from forehail.planning.destination_clustering import cluster_destinations
 from forehail.planning.network import Network, Tail, build_network, means_as_tail, poisson_tail
-from forehail.planning.pooling import pool_destinations
+from forehail.support.arrays import Floats, Ints
 
 _TABLE_BYTES = 128 << 20
 _MOST_PAIRS = 3000
 _DAY = 86_400
 
-_outlooks: "WeakKeyDictionary[World, Outlook]" = WeakKeyDictionary()
+_outlooks: "WeakKeyDictionary[World, PlanningModel]" = WeakKeyDictionary()
 
 
 def traffic_kinds(forecast: Forecast, travel: Travel) -> tuple[Floats, Ints]:
@@ -34,7 +34,7 @@ def traffic_kinds(forecast: Forecast, travel: Travel) -> tuple[Floats, Ints]:
 def usual_approach(travel: Travel) -> Floats:
     """Seconds to fetch a rider in the vehicle's own region: none, unless from point to point."""
     inside = travel.ride_matrix().diagonal().astype(np.float64)
-    return (inside + travel.streets.base) / 2 if travel.streets else 0 * inside
+    return (inside + travel.straight_lines.base) / 2 if travel.straight_lines else 0 * inside
 
 
 def value_of_a_minute(world: World) -> float:
@@ -44,7 +44,7 @@ def value_of_a_minute(world: World) -> float:
     return float(np.average(world.forecast.values, weights=weights)) / minutes or 1.0
 
 
-class Outlook:
+class PlanningModel:
     """A world as the kernels see it. Steps count on the absolute clock: step 1 is one step past 0.
 
     Drives are rounded up and deadlines down, so whatever fits in steps fits in seconds.
@@ -61,10 +61,10 @@ class Outlook:
         self._table_bytes = self._tidied = 0
 
     @staticmethod
-    def of(world: World) -> "Outlook":
+    def of(world: World) -> "PlanningModel":
         """The outlook that all policies in this world share."""
         if world not in _outlooks:
-            _outlooks[world] = Outlook(world)
+            _outlooks[world] = PlanningModel(world)
         return _outlooks[world]
 
     @cached_property
@@ -74,7 +74,7 @@ class Outlook:
     def flow_network(self, destinations: int, empty_cost: float) -> Network:
         """With so many destinations for each origin, and mean hails in place of chances."""
         rates, values = self._forecast.rates, self._forecast.values
-        pooled = pool_destinations(rates, values, self._ride_steps, destinations)
+        pooled = cluster_destinations(rates, values, self._ride_steps, destinations)
         return self._network(*pooled, means_as_tail, empty_cost)
 
     @cached_property
@@ -84,12 +84,12 @@ class Outlook:
         if keep >= len(self._ride_steps):
             return self.network
         rates, values = self._forecast.rates, self._forecast.values
-        return self._network(*pool_destinations(rates, values, self._ride_steps, keep))
+        return self._network(*cluster_destinations(rates, values, self._ride_steps, keep))
 
     @staticmethod
-    def at(view: View) -> "Outlook":
+    def at(view: View) -> "PlanningModel":
         """The outlook of the view's world, without the tables whose deadlines have passed."""
-        outlook = Outlook.of(view.world)
+        outlook = PlanningModel.of(view.world)
         if outlook._tidied != view.now // 3600:
             outlook._tidied = view.now // 3600
             for key in [key for key in outlook._tables if key[0] * outlook.step_seconds < view.now]:

@@ -5,7 +5,7 @@ import logging
 import re
 from pathlib import Path
 
-from forehail._errors import InputError
+from forehail.support.errors import InputError
 
 log = logging.getLogger(__name__)
 

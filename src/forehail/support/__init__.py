@@ -1,0 +1,1 @@
+"""Small tools that every package uses: errors, files, limits, seeds and compilation."""
