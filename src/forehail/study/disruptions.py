@@ -25,7 +25,8 @@ def draw_disruptions(
     seed: int,
 ) -> Disruptions:
     """Riders think again at any moment between booking and pickup. Each has one mishap at most."""
-    rng, forecast = stream(seed, "disruptions"), world.forecast
+    # The stream's name is part of what a seed means: under another, old seeds give other days.
+    rng, forecast = stream(seed, "mishaps"), world.forecast
     bookings = [request for request in requests if request.booked]
     shares = np.cumsum([conditions.cancelled, conditions.changed, conditions.no_shows])
     fates = np.searchsorted(
