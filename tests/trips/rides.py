@@ -42,8 +42,8 @@ def write(path, columns, made):
 
 
 def read(path, **options):
-    pile = read_trips(path, Reading("UTC", **options))
-    return pile.together(pile).table
+    all_trips = read_trips(path, Reading("UTC", **options))
+    return all_trips.concatenate(all_trips).table
 
 
 def true_values(made):

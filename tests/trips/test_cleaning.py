@@ -10,7 +10,7 @@ import forehail
 from forehail import InputError
 from forehail.city import filtering
 from forehail.study.made_up import made_up_trips
-from forehail.trips import parse, pile, repeats
+from forehail.trips import batches, parse, repeats
 from tests.helpers import cli, read_csv
 
 SOUND = made_up_trips().filter(
@@ -131,10 +131,10 @@ def test_a_file_too_large_for_memory_is_counted_exactly(tmp_path, monkeypatch, b
         ).drop("^.*_l(at|on)$")
     trips = pl.concat([trips, trips[5000:5040]])
     whole = fit(tmp_path, trips, until="2025-03-18", regions=6)
-    for module in (pile, filtering, repeats):
+    for module in (batches, filtering, repeats):
         monkeypatch.setattr(module, "SAMPLE_ROWS", 8000)
     monkeypatch.setattr(parse, "_BATCH_ROWS", 5000)
-    monkeypatch.setattr(pile, "_BYTES_IN_MEMORY", 500_000)
+    monkeypatch.setattr(batches, "_BYTES_IN_MEMORY", 500_000)
     sampled = fit(tmp_path, trips, until="2025-03-18", regions=6, dropped=tmp_path / "dropped.csv")
 
     assert sampled.provenance.dropped == whole.provenance.dropped
@@ -200,9 +200,9 @@ def test_files_by_zone_and_by_coordinates_fit_together_given_the_zones(tmp_path)
     by_zone[500:].write_parquet(files[1])
     with pytest.raises(InputError, match="add --zones"):
         forehail.fit(files, timezone="UTC")
-    together = forehail.fit(files, timezone="UTC", zones=zones)
+    concatenate = forehail.fit(files, timezone="UTC", zones=zones)
     assert np.array_equal(
-        together.demand.pickups, fit(tmp_path, by_zone, zones=zones).demand.pickups
+        concatenate.demand.pickups, fit(tmp_path, by_zone, zones=zones).demand.pickups
     )
 
 

@@ -96,8 +96,8 @@ LAYOUTS = {
 def test_a_publishers_layout_is_recognised(layout, tmp_path):
     content, places = LAYOUTS[layout]
     (tmp_path / "trips").write_text(content)
-    pile = read_trips(tmp_path / "trips", Reading("UTC"))
-    trip = pile.together(pile).table.row(0, named=True)
+    all_trips = read_trips(tmp_path / "trips", Reading("UTC"))
+    trip = all_trips.concatenate(all_trips).table.row(0, named=True)
     ends = (
         ("origin", "destination")
         if len(places) == 2

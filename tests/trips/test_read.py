@@ -26,8 +26,8 @@ def read(tmp_path):
     def read(content, timezone="Europe/Paris", **options):
         path = tmp_path / "trips[1].csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        pile = read_trips(path, Reading(timezone, **options))
-        return pile.together(pile)
+        all_trips = read_trips(path, Reading(timezone, **options))
+        return all_trips.concatenate(all_trips)
 
     return read
 

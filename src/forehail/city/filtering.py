@@ -76,9 +76,9 @@ class Wishes:
     near: Floats | None = None
 
 
-def sift(pile: TripBatches, wishes: Wishes) -> Sifted:
-    steps, located = _first_steps(pile, wishes)
-    sample, whole = _sample(pile, wishes, steps)
+def sift(all_trips: TripBatches, wishes: Wishes) -> Sifted:
+    steps, located = _first_steps(all_trips, wishes)
+    sample, whole = _sample(all_trips, wishes, steps)
 
     def then(step: _Step) -> None:
         nonlocal sample
@@ -99,7 +99,7 @@ def sift(pile: TripBatches, wishes: Wishes) -> Sifted:
 
     tally = Tally(sample.table["day"].unique().sort().to_list() if whole else days, len(regions))
     account, used, booked, latest = Account(), 0, 0, sample.table.clear()
-    for part in [sample] if whole else pile.map(partial(_through, steps)):
+    for part in [sample] if whole else all_trips.map(partial(_through, steps)):
         tally.add(part)
         account += part.account
         used += len(part)
@@ -183,19 +183,19 @@ def _through(steps: list[_Step], trips: Trips) -> Trips:
     return reduce(lambda so_far, step: step(so_far), steps, trips)
 
 
-def _first_steps(pile: TripBatches, wishes: Wishes) -> tuple[list[_Step], Zones | None]:
+def _first_steps(all_trips: TripBatches, wishes: Wishes) -> tuple[list[_Step], Zones | None]:
     """Those that judge each row by itself, and the zones file if there is one."""
-    by_points = [batch for batch in pile.batches if not batch.by_zone]
+    by_points = [batch for batch in all_trips.batches if not batch.by_zone]
     largest_first = sorted(by_points, key=lambda batch: -batch.size)
-    middle = next(filter(None, map(middle_of, map(pile.trips_of, largest_first))), None)
+    middle = next(filter(None, map(middle_of, map(all_trips.trips_of, largest_first))), None)
     steps: list[_Step] = [
         partial(unswapped, middle=middle),
         partial(clean, since=wishes.since, until=wishes.until),
     ]
     if wishes.zones is None:
         return steps, None
-    by_zone = [batch for batch in pile.batches if batch.by_zone]
-    named = [zone for batch in by_zone for zone in zoning.zones_of(pile.trips_of(batch))]
+    by_zone = [batch for batch in all_trips.batches if batch.by_zone]
+    named = [zone for batch in by_zone for zone in zoning.zones_of(all_trips.trips_of(batch))]
     located = read_zones(wishes.zones, list(dict.fromkeys(named)))
     if by_zone and by_points:
         steps.append(
@@ -204,15 +204,19 @@ def _first_steps(pile: TripBatches, wishes: Wishes) -> tuple[list[_Step], Zones 
     return steps, located
 
 
-def _sample(pile: TripBatches, wishes: Wishes, steps: list[_Step]) -> tuple[Trips, bool]:
+def _sample(all_trips: TripBatches, wishes: Wishes, steps: list[_Step]) -> tuple[Trips, bool]:
     """Rows spread evenly over the chosen dates and all rows of rare zones; and if that is all."""
     first, last = day_number(wishes.since or date.min), day_number(wishes.until or date.max)
-    chosen = len(pile)
+    chosen = len(all_trips)
     if chosen > SAMPLE_ROWS and (wishes.since or wishes.until):
-        chosen = sum(count for day, count in pile.rows_by_day().items() if first <= day <= last)
+        chosen = sum(
+            count for day, count in all_trips.rows_by_day().items() if first <= day <= last
+        )
     stride = max(1, -(-chosen // SAMPLE_ROWS))
-    sample = pile.together(
-        pile.map(lambda part: _through(steps, part.with_table(part.table.gather_every(stride))))
+    sample = all_trips.concatenate(
+        all_trips.map(
+            lambda part: _through(steps, part.with_table(part.table.gather_every(stride)))
+        )
     )
     if stride == 1 or not sample.by_zone or sample.table.is_empty():
         return sample, stride == 1
@@ -231,7 +235,7 @@ def _sample(pile: TripBatches, wishes: Wishes, steps: list[_Step]) -> tuple[Trip
         rare[::stride] = False
         return _through(steps, part.with_table(part.table[np.flatnonzero(rare)]))
 
-    return pile.together([sample, *pile.map(others)]), False
+    return all_trips.concatenate([sample, *all_trips.map(others)]), False
 
 
 def _regions(trips: Trips, wishes: Wishes, located: Zones | None) -> Regions:

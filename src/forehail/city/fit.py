@@ -87,11 +87,15 @@ def fit(
     paths = trip_paths(trips)
     if dropped is not None:
         check_rejects_path(Path(dropped))
-    pile = read_trips(paths, reading)
+    all_trips = read_trips(paths, reading)
     zones_file = None if zones is None else Path(zones)
-    sifted = sift(pile, Wishes(first, last, regions, zones_file, keep_zones=by_matrix, near=point))
-    unused = tuple(name for name in pile.unused_columns if name not in pile.columns.values())
-    del pile
+    sifted = sift(
+        all_trips, Wishes(first, last, regions, zones_file, keep_zones=by_matrix, near=point)
+    )
+    unused = tuple(
+        name for name in all_trips.unused_columns if name not in all_trips.columns.values()
+    )
+    del all_trips
     records, layout = sifted.sample, sifted.regions
 
     given, routed, travel_from = _travel_source(records, layout, travel)

@@ -25,7 +25,7 @@ from forehail.trips.needs import WHEELCHAIR, names_a_wheelchair
 from forehail.trips.numbers import decimal_mark, number
 from forehail.trips.roles import columns_of
 from forehail.trips.statuses import SERVED, is_marked, outcome_in
-from forehail.trips.table import LINE, Table, cell, tidy
+from forehail.trips.table import LINE, Table, cell, trim_or_null
 from forehail.trips.vocabulary import fold, meanings
 
 log = logging.getLogger(__name__)
@@ -108,7 +108,7 @@ def _cells(
 
 def _text(table: Table, role: str, column: str) -> pl.Expr:
     if role in GEOMETRY_ROLES:
-        return tidy(geometry_text(table, column))
+        return trim_or_null(geometry_text(table, column))
     return table.text(column) if role in _TEXTS else table.label(column)
 
 

@@ -1,4 +1,4 @@
-"""Files as users have them, to one clean table and an account of every dropped row.
+"""Reading users' trip files into one clean table, with a reason for every dropped row.
 
 Private: the public names are those of `forehail.__all__`.
 """

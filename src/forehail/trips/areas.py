@@ -9,18 +9,23 @@ from forehail.support.arrays import Bools, Floats, Ints
 from forehail.support.errors import InputError
 from forehail.trips.geometry import km_apart
 
+# Pickups are counted on a grid, and cells closer than the gap belong to one group.
 _CELL_DEGREES = 0.1
 _GAP_KM = 40.0
+# The point given with --near chooses an area whose middle is at most this far away.
 _NEAR_KM = 100.0
 _TRIPS_SEEN = 20_000
 _MOST_CELLS = 1000
+_SMALLEST_CELL_ONE_IN = 2000
+# A group needs this many trips, and this share of them all, to be an area.
 _FEWEST_TRIPS = 5
 _SMALLEST_SHARE = 0.02
+# Two groups are one area if more than this share of one's trips run between them.
 _CROSSING_SHARE = 0.1
 
 
 class Area(NamedTuple):
-    """The (latitude, longitude) of an area's `middle`, and its `share` of the trips."""
+    """A cluster of trips: the (latitude, longitude) of its `middle`, and its `share` of all."""
 
     middle: Floats
     share: float
@@ -45,7 +50,8 @@ def find_areas(pickups: Floats, dropoffs: Floats) -> list[Area]:
     cells, counts = np.unique(np.round(ends[0] / _CELL_DEGREES), axis=0, return_counts=True)
     # A thin trail of stray positions must not join two cities.
     busiest = np.argsort(-counts, kind="stable")[:_MOST_CELLS]
-    centres = cells[busiest[counts[busiest] >= min(count / 2000, counts.max())]] * _CELL_DEGREES
+    fewest = min(count / _SMALLEST_CELL_ONE_IN, counts.max())
+    centres = cells[busiest[counts[busiest] >= fewest]] * _CELL_DEGREES
     groups, group_of = connected_components(km_apart(centres[:, None], centres) < _GAP_KM)
     if groups == 1:
         return [Area(np.median(ends[0], axis=0), 1.0)]

@@ -20,7 +20,7 @@ SAMPLE_ROWS = 500_000
 _Result = TypeVar("_Result")
 
 _BYTES_IN_MEMORY = 600 << 20
-_UNLESS_GIVEN = {
+_COLUMN_DEFAULTS = {
     "seconds": pl.lit(None, pl.Float32),
     "fare": pl.lit(None, pl.Float64),
     "vehicle": pl.lit(None, pl.Categorical),
@@ -36,7 +36,10 @@ _UNLESS_GIVEN = {
 
 @dataclass
 class Batch:
-    """Rows of one source, with only the columns that it has. They are on disk if given a path."""
+    """Consecutive rows of one source file, with only the columns that it has.
+
+    `rows` is a path if they were spilled to disk. `repeated` marks those that repeat earlier rows.
+    """
 
     source: int
     rows: pl.DataFrame | Path
@@ -51,7 +54,7 @@ class Batch:
 
 @dataclass(eq=False)
 class TripBatches:
-    """Nothing has been dropped from it yet. Going through it gives each batch as Trips."""
+    """Every row that was read, before any is dropped. Iterating gives each batch as `Trips`."""
 
     timezone: str = "UTC"
     sources: list[str] = field(default_factory=list)
@@ -72,23 +75,24 @@ class TripBatches:
         return self._as_trips(pl.DataFrame()).name
 
     def add(self, source: int, rows: pl.DataFrame) -> None:
-        self.batches.append(Batch(source, self._kept(rows), len(rows), rows.columns))
+        self.batches.append(Batch(source, self._keep_or_spill(rows), len(rows), rows.columns))
 
     def map(self, work: Callable[[Trips], _Result]) -> Iterator[_Result]:
-        """What `work` makes of each batch, in order."""
+        """Apply `work` to each batch on several threads, and yield the results in order."""
         return map_ahead(lambda batch: work(self.trips_of(batch)), self.batches)
 
     def trips_of(self, batch: Batch) -> Trips:
+        """Load a batch, with defaults for the columns that its file lacks."""
         rows = batch.rows if isinstance(batch.rows, pl.DataFrame) else pl.read_ipc(batch.rows)
         rows = rows.with_columns(
             source=pl.lit(batch.source, pl.UInt32),
             repeated=False if batch.repeated is None else batch.repeated,
-            **{name: value for name, value in _UNLESS_GIVEN.items() if name not in rows.columns},
+            **{name: value for name, value in _COLUMN_DEFAULTS.items() if name not in rows.columns},
         )
         return self._as_trips(rows.select(sorted(rows.columns)))
 
-    def together(self, parts: Iterable[Trips]) -> Trips:
-        """Some rows of its batches as one table, with one account."""
+    def concatenate(self, parts: Iterable[Trips]) -> Trips:
+        """Concatenate parts of these batches into one table, and add up their accounts."""
         parts = list(parts)
         if len({part.by_zone for part in parts}) > 1:
             kinds = {batch.by_zone: self.sources[batch.source] for batch in self.batches}
@@ -100,8 +104,9 @@ class TripBatches:
         return self._as_trips(table, sum((part.account for part in parts), Account()))
 
     def on_days(self, first: int, last: int) -> Trips:
+        """Return the rows from local day `first` to `last`, both included."""
         chosen = pl.col("day").is_between(first, last)
-        return self.together(part.with_table(part.table.filter(chosen)) for part in self)
+        return self.concatenate(part.with_table(part.table.filter(chosen)) for part in self)
 
     def rows_by_day(self) -> dict[int, int]:
         counts = pl.concat(part.table["day"].drop_nulls().value_counts() for part in self)
@@ -110,7 +115,7 @@ class TripBatches:
     def _as_trips(self, table: pl.DataFrame, account: Account | None = None) -> Trips:
         return Trips(table, self.timezone, tuple(self.sources), self.columns, account or Account())
 
-    def _kept(self, rows: pl.DataFrame) -> pl.DataFrame | Path:
+    def _keep_or_spill(self, rows: pl.DataFrame) -> pl.DataFrame | Path:
         self._bytes += rows.estimated_size()
         if self._bytes <= _BYTES_IN_MEMORY:
             return rows

@@ -14,16 +14,22 @@ LONGEST_SECONDS = 4 * 3600
 FAR_OFF = "far from the city"
 
 _ROUNDINGS = (3600, 1800, 900, 600, 300)
+_FEWEST_TO_SHOW_ROUNDING, _HAILS_SEEN = 200, 100_000
+# A day is stray if a typical day has this many times its trips, or twice as many if it is distant.
+_STRAY_DAY_RATIO, _DISTANT_DAYS = 50, 5 * 365
 _HAIL = ~pl.col("booked").fill_null(False)
 
 
 def clean(trips: Trips, since: date | None = None, until: date | None = None) -> Trips:
-    """The sound trips from `since` to `until`, both included. Each row is judged by itself."""
+    """Drop the faulty rows, and those outside `since` to `until`. Each row is judged alone."""
     # A cancelled ride often has no time of pickup, and its status is the truer reason.
-    stands, dated = pl.col(CANCELLED).is_null(), pl.col("day").is_between(FIRST_DAY, LAST_DAY)
+    not_cancelled, dated = (
+        pl.col(CANCELLED).is_null(),
+        pl.col("day").is_between(FIRST_DAY, LAST_DAY),
+    )
     faults = {
-        "no readable pickup time": pl.col("time").is_null() & stands,
-        "placeholder date, before 1971 or after 2199": ~dated & stands,
+        "no readable pickup time": pl.col("time").is_null() & not_cancelled,
+        "placeholder date, before 1971 or after 2199": ~dated & not_cancelled,
     }
     if since or until:
         first, last = day_number(since or date.min), day_number(until or date.max)
@@ -41,15 +47,15 @@ def clean(trips: Trips, since: date | None = None, until: date | None = None) ->
     faults[f"longer than {LONGEST_SECONDS // 3600} hours"] = pl.col("seconds") > LONGEST_SECONDS
     faults["negative fare"] = pl.col("fare") < 0
     faults["repeated row"] = pl.col("repeated")
-    sound = trips.without(faults)
-    for status, rows in _by_status(sound, UNSERVED).items():
+    valid = trips.without(faults)
+    for status, rows in _by_status(valid, UNSERVED).items():
         reason = f"{status}, kept as demand with no length or fare"
-        sound = sound.mended(sound.table, reason, len(sound.table.filter(rows)))
-    return sound.with_table(sound.table.drop(CANCELLED, UNSERVED))
+        valid = valid.mended(valid.table, reason, len(valid.table.filter(rows)))
+    return valid.with_table(valid.table.drop(CANCELLED, UNSERVED))
 
 
 def _by_status(trips: Trips, column: str) -> dict[str, pl.Expr]:
-    """The rows that have each status in the column, under its name. Rare ones share a name."""
+    """Return a filter for each status in the column, by reason. Rare ones share a reason."""
     if not trips.table[column].count():
         return {}
     counts = trips.table[column].drop_nulls().value_counts().cast({column: pl.String})
@@ -61,12 +67,16 @@ def _by_status(trips: Trips, column: str) -> dict[str, pl.Expr]:
 
 
 def usual_days(trips: Trips) -> list[int]:
-    """All days but those with next to no trips, such as the wrong years that meters record."""
+    """Return the days that have a normal number of trips.
+
+    That leaves out days with next to none, such as those in the wrong years that meters record.
+    """
     days, counts = trips.table["day"].value_counts().sort("count").to_numpy().T
     # The day that the middle trip falls on, which any number of stray days cannot shift.
     typical = counts[np.searchsorted(np.cumsum(counts), len(trips) / 2)]
     middle = trips.table["day"].median()
-    stray = (counts < typical / 50) | ((counts < typical / 2) & (abs(days - middle) > 5 * 365))
+    distant = abs(days - middle) > _DISTANT_DAYS
+    stray = (counts < typical / _STRAY_DAY_RATIO) | ((counts < typical / 2) & distant)
     return sorted(days[~stray].tolist())
 
 
@@ -78,9 +88,11 @@ def without_stray_days(trips: Trips, usual: list[int]) -> Trips:
 
 
 def rounding_of(trips: Trips) -> int:
-    """The seconds that a publisher rounded the times of hails to, or 0."""
-    clock = trips.table.filter(_HAIL)["clock"].head(100_000).to_numpy()
-    return next((size for size in _ROUNDINGS if len(clock) >= 200 and not (clock % size).any()), 0)
+    """Return the seconds that a publisher rounded the times of hails to, or 0."""
+    clock = trips.table.filter(_HAIL)["clock"].head(_HAILS_SEEN).to_numpy()
+    if len(clock) < _FEWEST_TO_SHOW_ROUNDING:
+        return 0
+    return next((size for size in _ROUNDINGS if not (clock % size).any()), 0)
 
 
 def spread_rounded_times(trips: Trips, rounding: int, rng: np.random.Generator) -> Trips:

@@ -1,4 +1,4 @@
-"""Between a local clock and the absolute one, for millions of times at once."""
+"""Converting between local clock times and seconds since 1970, for millions of times at once."""
 
 from bisect import bisect
 from datetime import datetime, timedelta
@@ -10,15 +10,17 @@ import polars as pl
 
 from forehail.support.arrays import Ints
 
+# A zone's offset is probed every three days from 1970 to 2106. No clock change exceeds two hours.
 _FIRST, _LAST, _STRIDE = 0, 2**32, 3 * 86_400
-_NEAR = 7200
+LONGEST_CLOCK_CHANGE = 7200
 
 
 def to_absolute(written: pl.Series, timezone: str, *, latest: bool = False) -> pl.Series:
-    """Seconds since 1970. A time that comes twice is the first, or else the `latest`.
+    """Convert local clock times to seconds since 1970.
 
-    A time that was skipped is read by the clock before the change, or if `latest`, after it. So
-    for those, and only those, the latest reading is the earlier moment.
+    A time that comes twice is read as the first, or if `latest`, as the second. A time that was
+    skipped is read by the clock before the change, or if `latest`, after it. So for skipped times,
+    and only those, the latest reading is the earlier moment.
     """
     changes, offsets = _changes(timezone)
     side = np.minimum if latest else np.maximum
@@ -30,15 +32,20 @@ def to_local(seconds: pl.Series, timezone: str) -> pl.Series:
 
 
 def near_a_change(seconds: pl.Series, timezone: str) -> Ints:
-    """The positions of the times that are close enough to a change to be skipped or repeated."""
+    """Return the indices of the times so close to a clock change that they may be ambiguous."""
     changes = _changes(timezone)[0]
-    edges = np.column_stack([changes - _NEAR, changes + _NEAR]).ravel()
+    edges = np.column_stack(
+        [changes - LONGEST_CLOCK_CHANGE, changes + LONGEST_CLOCK_CHANGE]
+    ).ravel()
     near = _offsets(seconds, edges, np.arange(len(edges) + 1) % 2)
     return np.arange(len(seconds) * near) if isinstance(near, int) else np.flatnonzero(near)
 
 
 def _offsets(times: pl.Series, edges: Ints, offsets: Ints) -> pl.Series | int:
-    """Nearly all times lie between the same two changes, so only the others are looked up."""
+    """Look up the offset of each time, or return one number if all have the same.
+
+    Nearly all times lie between the same two changes, so only the others are looked up.
+    """
     if not times.count():
         return 0
     plain = (times.fill_null(strategy="min") if times.has_nulls() else times).to_numpy()
@@ -55,7 +62,7 @@ def _offsets(times: pl.Series, edges: Ints, offsets: Ints) -> pl.Series | int:
 
 @cache
 def _changes(timezone: str) -> tuple[Ints, Ints]:
-    """The seconds at which the zone's offset changes, and the offsets before, between and after."""
+    """Return when the zone's offset changes, and the offsets before, between and after."""
     zone = ZoneInfo(timezone)
 
     def offset(second: int) -> int:

@@ -11,9 +11,9 @@ from forehail.trips.contents import NO, YES
 from forehail.trips.geometry import GEOMETRY_ROLES, positions
 from forehail.trips.needs import is_known_need, plain_needs, wheelchair_need
 from forehail.trips.numbers import decimal_mark, number
-from forehail.trips.roles import squash
+from forehail.trips.roles import normalise_name
 from forehail.trips.table import Table
-from forehail.trips.times import Moments, UnclearDatesError, read_moments
+from forehail.trips.times import TimeColumn, UnclearDatesError, read_moments
 from forehail.trips.vocabulary import fold
 
 COORDINATES = ("pickup_lat", "pickup_lon", "dropoff_lat", "dropoff_lon")
@@ -24,14 +24,16 @@ _NO = NO | {"hail", "on-demand", "on demand"}
 
 
 def is_clock_only(table: Table, column: str) -> bool:
+    """Return whether most of the column's cells are times of day with no date."""
     examples = table.examples(column)
     return bool(examples.str.contains(r"^\d\d?[:h]\d\d").sum() > len(examples) / 2)
 
 
-def read_times(table: Table, roles: Mapping[str, str], order: str | None) -> dict[str, Moments]:
+def read_times(table: Table, roles: Mapping[str, str], order: str | None) -> dict[str, TimeColumn]:
+    """Return how to read each column of times, by role. `order` is that of `--date-order`."""
     # Chicago's portal always writes the month first.
     if (
-        squash(roles["pickup_time"]) == "tripstarttimestamp"
+        normalise_name(roles["pickup_time"]) == "tripstarttimestamp"
         and table.examples(roles["pickup_time"]).str.contains("/").any()
     ):
         order = order or "mdy"

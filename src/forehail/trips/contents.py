@@ -14,7 +14,8 @@ YES = frozenset("1,true,t,yes,y,x,required,ja,j,wahr,oui,vrai,si,sim,tak,да,�
 NO = frozenset("0,false,f,no,n,not required,nein,falsch,non,faux,nao,nee,nej,nie,нет,否".split(","))  # noqa: SIM905
 
 _CELLS_SEEN = 60
-_MOST_CELLS = 0.7
+# A column is of a kind if more than this share of its cells look like it.
+_MAJORITY_SHARE = 0.7
 _DATE = (
     r"\d{1,4}[-/.年 ] ?\d\d?[-/.月 ] ?\d{1,4}|\d\d?\W+[a-z]{3,9}\W+\d{2,4}"
     r"|[a-z]{3,9}\W+\d\d?(st|nd|rd|th)?\W.*\d\d|\b(19|20)\d\d[01]\d[0-3]\d"
@@ -23,7 +24,10 @@ _SPELLED_LENGTH = r"pt[\d.hms]+|(0 days )?\d+:\d\d:\d\d[.\d]*|([\d.,]+ ?(h|m|s)[
 
 
 class Content(Enum):
-    """A `MOMENT` is a date with a time. A `CLOCK` such as 0:12:30 may be a length too."""
+    """The kind of value that a column holds.
+
+    A `MOMENT` is a date with a time. A `CLOCK` such as 0:12:30 may be a length too.
+    """
 
     EMPTY = auto()
     MOMENT = auto()
@@ -44,10 +48,10 @@ def content_of(table: Table, column: str) -> Content:
         return Content.LENGTH
     if dtype.is_nested() or dtype == pl.Binary:
         return _geometry(table, column) or Content.EMPTY
-    cells = some_cells(table, column)
+    cells = sample_cells(table, column)
 
     def most(pattern: str) -> bool:
-        return sum(bool(re.match(pattern, text)) for text in cells) > _MOST_CELLS * len(cells)
+        return sum(bool(re.match(pattern, text)) for text in cells) > _MAJORITY_SHARE * len(cells)
 
     if not cells:
         return Content.EMPTY
@@ -67,13 +71,13 @@ def content_of(table: Table, column: str) -> Content:
     return Content.NUMBER if most(r"\D{0,4}\d[\d.,' ]*[^\d\s]{0,3}$") else Content.TEXT
 
 
-def some_cells(table: Table, column: str) -> list[str]:
+def sample_cells(table: Table, column: str) -> list[str]:
     """Return a few cells that are not blank, from all over the first rows, as folded text."""
     filled = table.sample.select(table.text(column).drop_nulls()).to_series()
     return [fold(text[:200]) for text in filled.gather_every(1 + len(filled) // _CELLS_SEEN)]
 
 
-def different_cells(table: Table, column: str) -> list[str]:
+def distinct_cells(table: Table, column: str) -> list[str]:
     """Return the different values in the first rows, the most common first."""
     if table.dtype(column).is_nested() or table.dtype(column) in (pl.Binary, pl.Duration):
         return []
@@ -87,18 +91,23 @@ def _geometry(table: Table, column: str) -> Content | None:
 
 
 def _kind_of_numbers(cells: list[str]) -> Content:
+    """Tell times and degrees from other numbers, by their median and their spread."""
     plain = [text.replace(",", ".") for text in cells]
     values = [float(text) for text in plain if re.fullmatch(r"[-+]?\d+(\.\d+)?(e[-+]?\d+)?", text)]
     if not (values := [value for value in values if value]):
         return Content.NUMBER
     middle = median(values)
     spread = median(abs(value - middle) for value in values)
-    fine = sum(bool(re.search(r"\.\d{3}", text)) for text in plain) > len(values) / 2
+    has_decimals = sum(bool(re.search(r"\.\d{3}", text)) for text in plain) > len(values) / 2
     # Epoch times of 1998 to 2042 within a few years, in seconds or finer; then 20240529143000.
     if any(9e8 < middle / tick < 2.3e9 and spread / tick < 5e7 for tick in (1, 1e3, 1e6, 1e9)):
         return Content.MOMENT
     if any(1998 < middle / tick < 2043 for tick in (1e8, 1e10)):
         return Content.MOMENT
-    if 36_000 < middle < 52_000 and spread < 600 and fine:
+    # Spreadsheet serials of the same years, whose fraction is the time of day.
+    if 36_000 < middle < 52_000 and spread < 600 and has_decimals:
         return Content.MOMENT
-    return Content.DEGREES if fine and abs(middle) <= 180 and spread < 0.5 else Content.NUMBER
+    # One city's coordinates have many decimals, and differ by a fraction of a degree.
+    return (
+        Content.DEGREES if has_decimals and abs(middle) <= 180 and spread < 0.5 else Content.NUMBER
+    )

@@ -35,7 +35,7 @@ _EDGE = 400
 
 
 def positions(table: Table, roles: Mapping[str, str]) -> dict[str, pl.Expr]:
-    """Return expressions for `pickup_lat` and its kin, from the roles that are points or lines."""
+    """Return expressions for `pickup_lat` and the like, from the columns of points or lines."""
     found = {}
     for role, ends in GEOMETRY_ROLES.items():
         if role in roles:
@@ -90,7 +90,7 @@ def _examples(table: Table, column: str) -> pl.Series:
 
 
 def _pattern_of(table: Table, column: str) -> str | None:
-    """The way of writing a position that most of the column's cells have."""
+    """Return the pattern of `_POSITIONS` that most of the column's cells match, if any."""
     cells = _examples(table, column)
     cells = cells.filter(cells.str.contains(r"\d\.\d")) if len(cells) else cells
     return next(

@@ -7,8 +7,9 @@ from functools import cache, partial
 import numpy as np
 
 from forehail.support.errors import InputError, listing
+from forehail.trips.clean import LONGEST_SECONDS, SHORTEST_SECONDS
 from forehail.trips.columns import COORDINATES, preview_times
-from forehail.trips.contents import NO, YES, Content, content_of, different_cells, some_cells
+from forehail.trips.contents import NO, YES, Content, content_of, distinct_cells, sample_cells
 from forehail.trips.needs import is_known_need, names_a_wheelchair
 from forehail.trips.roles import Patterns, columns_of, find_roles
 from forehail.trips.statuses import MOST_STATUSES, holds_statuses, outcome_of
@@ -17,10 +18,11 @@ from forehail.trips.vocabulary import fold, meanings
 
 
 @dataclass(frozen=True)
-class Clue:
-    """A column has the `role` if its cells are of one of the `contents` and its name fits.
+class RoleRule:
+    """A rule by which a column's name and contents give it a `role`.
 
-    The name must have each of the `needed` meanings (`a|b` is either), and may have the `allowed`.
+    Its cells must be of one of the `contents`. Its name must have each of the `needed` meanings
+    (`a|b` is either), and may have the `allowed`.
     """
 
     role: str
@@ -44,53 +46,55 @@ _UNITS = "milliseconds seconds minutes hours"
 _ASKED = "flag required request rider vehicle type special id count"
 
 
-def _end_clues(end: str, meaning: str, zone: str) -> list[Clue]:
+def _end_rules(end: str, meaning: str, zone: str) -> list[RoleRule]:
     return [
-        Clue(f"{end}_lat", f"{meaning} lat", _WHERE, _AMOUNTS),
-        Clue(f"{end}_lon", f"{meaning} lon", _WHERE, _AMOUNTS),
-        Clue(f"{end}_point", meaning, f"{_WHERE} lat lon", [Content.POINT]),
-        Clue(zone, meaning, "place id name", _LABELS),
-        Clue(f"{end}_date", meaning, _WHEN, [Content.DATE]),
+        RoleRule(f"{end}_lat", f"{meaning} lat", _WHERE, _AMOUNTS),
+        RoleRule(f"{end}_lon", f"{meaning} lon", _WHERE, _AMOUNTS),
+        RoleRule(f"{end}_point", meaning, f"{_WHERE} lat lon", [Content.POINT]),
+        RoleRule(zone, meaning, "place id name", _LABELS),
+        RoleRule(f"{end}_date", meaning, _WHEN, [Content.DATE]),
     ]
 
 
 # For each role, the surest comes first.
-_CLUES = [
-    Clue("pickup_time", "start", f"{_WHEN} unknown", _TIMES),
-    Clue("pickup_time", "start request", _WHEN, _TIMES),
-    Clue("dropoff_time", "end|completed", f"{_WHEN} arrival unknown", _TIMES),
-    Clue("dropoff_time", "arrival", _WHEN, _TIMES),
-    Clue("request_time", "request", f"{_WHEN} unknown", _TIMES),
-    Clue("request_time", "time|date|planned", _WHEN, _TIMES),
-    Clue("request_time", "order", f"{_WHEN} request unknown", _TIMES),
-    *_end_clues("pickup", "start", "origin"),
-    *_end_clues("dropoff", "end|arrival", "destination"),
-    Clue("pickup_date", "date", "planned request order unknown", [Content.DATE]),
-    Clue("pickup_date", "date", "id", [Content.NUMBER]),
-    Clue("route", "", f"{_WHERE} distance lat lon", [Content.LINE]),
-    Clue("duration", "duration", f"time total actual {_UNITS}", _LENGTHS),
-    Clue("duration", "trip time", f"total actual {_UNITS}", (*_AMOUNTS, Content.LENGTH)),
-    Clue("duration", f"time|trip|total|length {_UNITS.replace(' ', '|')}", "actual", _LENGTHS),
-    Clue("duration", "length", "time total actual", _LENGTHS),
-    Clue("duration", "duration", f"time unknown {_UNITS}", _LENGTHS),
-    Clue("duration", "minutes|seconds", "", _AMOUNTS),
-    Clue("fare", "fare", "currency actual rider", _AMOUNTS),
-    Clue("fare", "fare", "currency total booking order end", _AMOUNTS),
-    Clue("vehicle", "vehicle", "id", _LABELS),
-    Clue("party", "rider count|total", "id", [Content.NUMBER]),
-    Clue("party", "rider|seat", "count id required total", [Content.NUMBER]),
-    Clue("status", "status", "booking request order end id name", _LABELS),
-    Clue("status", "completed", "flag booking", _LABELS),
-    Clue("cancelled", "cancel", "flag booking order status", list(Content)),
-    Clue("cancelled", "cancel", "flag time date utc reason rider driver", list(Content)),
-    Clue("wheelchair", "wheelchair", f"{_ASKED} needs", _LABELS),
-    Clue("needs", "needs", _ASKED, _LABELS),
-    Clue("mobility", "mobility", f"{_ASKED} needs status", _LABELS),
-    Clue("id", "id", "booking request order", _LABELS),
-    Clue("pickup_label", "start address", "", [Content.TEXT]),
-    Clue("dropoff_label", "end|arrival address", "", [Content.TEXT]),
+_RULES = [
+    RoleRule("pickup_time", "start", f"{_WHEN} unknown", _TIMES),
+    RoleRule("pickup_time", "start request", _WHEN, _TIMES),
+    RoleRule("dropoff_time", "end|completed", f"{_WHEN} arrival unknown", _TIMES),
+    RoleRule("dropoff_time", "arrival", _WHEN, _TIMES),
+    RoleRule("request_time", "request", f"{_WHEN} unknown", _TIMES),
+    RoleRule("request_time", "time|date|planned", _WHEN, _TIMES),
+    RoleRule("request_time", "order", f"{_WHEN} request unknown", _TIMES),
+    *_end_rules("pickup", "start", "origin"),
+    *_end_rules("dropoff", "end|arrival", "destination"),
+    RoleRule("pickup_date", "date", "planned request order unknown", [Content.DATE]),
+    RoleRule("pickup_date", "date", "id", [Content.NUMBER]),
+    RoleRule("route", "", f"{_WHERE} distance lat lon", [Content.LINE]),
+    RoleRule("duration", "duration", f"time total actual {_UNITS}", _LENGTHS),
+    RoleRule("duration", "trip time", f"total actual {_UNITS}", (*_AMOUNTS, Content.LENGTH)),
+    RoleRule("duration", f"time|trip|total|length {_UNITS.replace(' ', '|')}", "actual", _LENGTHS),
+    RoleRule("duration", "length", "time total actual", _LENGTHS),
+    RoleRule("duration", "duration", f"time unknown {_UNITS}", _LENGTHS),
+    RoleRule("duration", "minutes|seconds", "", _AMOUNTS),
+    RoleRule("fare", "fare", "currency actual rider", _AMOUNTS),
+    RoleRule("fare", "fare", "currency total booking order end", _AMOUNTS),
+    RoleRule("vehicle", "vehicle", "id", _LABELS),
+    RoleRule("party", "rider count|total", "id", [Content.NUMBER]),
+    RoleRule("party", "rider|seat", "count id required total", [Content.NUMBER]),
+    RoleRule("status", "status", "booking request order end id name", _LABELS),
+    RoleRule("status", "completed", "flag booking", _LABELS),
+    RoleRule("cancelled", "cancel", "flag booking order status", list(Content)),
+    RoleRule("cancelled", "cancel", "flag time date utc reason rider driver", list(Content)),
+    RoleRule("wheelchair", "wheelchair", f"{_ASKED} needs", _LABELS),
+    RoleRule("needs", "needs", _ASKED, _LABELS),
+    RoleRule("mobility", "mobility", f"{_ASKED} needs status", _LABELS),
+    RoleRule("id", "id", "booking request order", _LABELS),
+    RoleRule("pickup_label", "start address", "", [Content.TEXT]),
+    RoleRule("dropoff_label", "end|arrival address", "", [Content.TEXT]),
 ]
 _MOST_RIDERS = 60
+# Two columns of degrees are on the same axis if their medians are this close.
+_SAME_AXIS_DEGREES = 0.5
 
 
 class RoleFinder:
@@ -102,7 +106,7 @@ class RoleFinder:
         self.roles: dict[str, str] = {}
 
     @property
-    def free(self) -> list[str]:
+    def unassigned(self) -> list[str]:
         """The columns that have no role yet, and that the user has not set aside."""
         taken = {*self.roles.values(), *self._ignored}
         return [name for name in self._table.columns if name not in taken]
@@ -123,19 +127,19 @@ class RoleFinder:
 
     def by_words(self, wanted: Collection[str]) -> None:
         """Fill the `wanted` roles from what the words in a name mean, if the cells agree."""
-        for clue in _CLUES:
-            if clue.role == "cancelled":
-                self.take_all(clue.role, (n for n in self.free if self._bears_out(clue, n)))
-            elif clue.role in wanted and clue.role not in self.roles:
-                found = [name for name in self.free if self._bears_out(clue, name)]
-                best = [name for name in found if _doubt(name) == min(map(_doubt, found))]
-                if len(best) > 1 and clue.role in ("pickup_time", *COORDINATES):
+        for rule in _RULES:
+            if rule.role == "cancelled":
+                self.take_all(rule.role, (n for n in self.unassigned if self._satisfies(rule, n)))
+            elif rule.role in wanted and rule.role not in self.roles:
+                found = [name for name in self.unassigned if self._satisfies(rule, name)]
+                best = [name for name in found if _name_rank(name) == min(map(_name_rank, found))]
+                if len(best) > 1 and rule.role in ("pickup_time", *COORDINATES):
                     raise InputError(
                         f"{self._table.name}: the columns {listing(map(repr, best))} could each "
-                        f"be the {clue.role}. Choose with --column {clue.role}=NAME."
+                        f"be the {rule.role}. Choose with --column {rule.role}=NAME."
                     )
                 if best:
-                    self.roles[clue.role] = best[0]
+                    self.roles[rule.role] = best[0]
         if "status" not in self.roles:
             unrelated = {"payment", "driver", "vehicle", "reason", "start", "end", "cancel"}
             self._take_sole(
@@ -154,7 +158,10 @@ class RoleFinder:
             self._ends_by_order()
 
     def _may_have(self, role: str, name: str) -> bool:
-        """A column called just `pickup` or `end` may hold a zone, a time or a point."""
+        """Return whether a column's contents allow the role that its name suggests.
+
+        A column called just `pickup` or `end` may hold a zone, a time or a point.
+        """
         if name in self._ignored:
             return False
         if role in ("origin", "destination"):
@@ -163,30 +170,31 @@ class RoleFinder:
             return self.content(name) != Content.MOMENT
         return role != "booked_at" or self.content(name) != Content.CLOCK
 
-    def _bears_out(self, clue: Clue, name: str) -> bool:
-        if not clue.fits(name) or self.content(name) not in clue.contents:
+    def _satisfies(self, rule: RoleRule, name: str) -> bool:
+        """Return whether a column's name and its cells both satisfy the rule."""
+        if not rule.fits(name) or self.content(name) not in rule.contents:
             return False
         words = meanings(name)
-        if clue.role == "duration":
+        if rule.role == "duration":
             return self._is_a_length(name)
-        if clue.role == "party":
-            cells = different_cells(self._table, name)
+        if rule.role == "party":
+            cells = distinct_cells(self._table, name)
             is_id = fold(name).endswith("id")
             return not is_id and all(c.isdecimal() and int(c) <= _MOST_RIDERS for c in cells[:20])
-        if clue.role == "status":
-            cells = different_cells(self._table, name)
+        if rule.role == "status":
+            cells = distinct_cells(self._table, name)
             if "status" not in words:
                 return all(fold(text) in YES | NO for text in cells)
             # `State` may be a part of the address.
             is_named = fold(name).strip() not in ("state", "estado")
             return len(cells) <= MOST_STATUSES and (is_named or any(map(outcome_of, cells)))
-        if clue.role == "cancelled" and self.content(name) == Content.NUMBER:
+        if rule.role == "cancelled" and self.content(name) == Content.NUMBER:
             # Other numbers count a driver's or a rider's past cancellations.
-            return set(different_cells(self._table, name)) <= {"0", "1"}
-        if clue.role == "needs":
-            return not any(fold(text) in YES for text in different_cells(self._table, name))
-        if clue.role == "mobility":
-            return all(map(is_known_need, different_cells(self._table, name)))
+            return set(distinct_cells(self._table, name)) <= {"0", "1"}
+        if rule.role == "needs":
+            return not any(fold(text) in YES for text in distinct_cells(self._table, name))
+        if rule.role == "mobility":
+            return all(map(is_known_need, distinct_cells(self._table, name)))
         return True
 
     def _is_a_length(self, name: str) -> bool:
@@ -204,35 +212,36 @@ class RoleFinder:
             self.roles[f"{role}_{count + 1}" if count else role] = name
 
     def prefer_actual_times(self, given: Collection[str]) -> None:
-        """Beside an `actual_pickup_time`, a plain `pickup_time` is the time that was asked for."""
-        for clue in (clue for clue in _CLUES if clue.role in ("pickup_time", "dropoff_time")):
-            if clue.role in self.roles and clue.role not in given:
-                plain = self.roles[clue.role]
-                actual = (n for n in self.free if "actual" in meanings(n) - meanings(plain))
-                self._take_sole(clue.role, (n for n in actual if self._bears_out(clue, n)))
-                if clue.role == "pickup_time" and self.roles[clue.role] != plain:
+        """Use a column of actual times in place of a plain one, unless that was `given`.
+
+        Beside an `actual_pickup_time`, a plain `pickup_time` is the time that was asked for.
+        """
+        for rule in (rule for rule in _RULES if rule.role in ("pickup_time", "dropoff_time")):
+            if rule.role in self.roles and rule.role not in given:
+                plain = self.roles[rule.role]
+                actual = (n for n in self.unassigned if "actual" in meanings(n) - meanings(plain))
+                self._take_sole(rule.role, (n for n in actual if self._satisfies(rule, n)))
+                if rule.role == "pickup_time" and self.roles[rule.role] != plain:
                     self.roles.setdefault("request_time", plain)
 
     def take_mobility_by_values(self) -> None:
         """Take a column such as `Vehicle type` for `mobility`, if its cells are needs."""
         for name in self._free_of([Content.TEXT]):
-            cells = different_cells(self._table, name)
+            cells = distinct_cells(self._table, name)
             if any(map(names_a_wheelchair, cells)) and all(map(is_known_need, cells)):
                 self.roles.setdefault("mobility", name)
 
     def _free_of(self, contents: Collection[Content]) -> list[str]:
-        return [name for name in self.free if self.content(name) in contents]
+        return [name for name in self.unassigned if self.content(name) in contents]
 
     def _take_sole(self, role: str, names: Iterable[str]) -> None:
         if len(found := list(names)) == 1:
             self.roles[role] = found[0]
 
     def _times_by_order(self) -> None:
-        """A ride starts after its request and before its end."""
-        roles, events = (
-            self.roles,
-            {"other", "id", "cancel", "booking", "order", "payment", "arrival"},
-        )
+        """Assign unnamed times by their order: a ride starts between its request and its end."""
+        roles = self.roles
+        events = {"other", "id", "cancel", "booking", "order", "payment", "arrival"}
         if "pickup_time" in roles and not {"dropoff_time", "duration"}.isdisjoint(roles):
             return
         names = [n for n in self._free_of([Content.MOMENT]) if meanings(n).isdisjoint(events)]
@@ -242,7 +251,9 @@ class RoleFinder:
         def is_shortly_before(first: str, second: str) -> bool:
             times = preview_times(self._table, {"pickup_time": first, "dropoff_time": second})
             gaps = (times["dropoff_time"] - times["pickup_time"]).drop_nulls() if times else None
-            return bool(gaps is not None and len(gaps) and 30 <= np.median(gaps) <= 4 * 3600)
+            if gaps is None or not len(gaps):
+                return False
+            return bool(SHORTEST_SECONDS <= np.median(gaps) <= LONGEST_SECONDS)
 
         start = roles.get("pickup_time") or roles.get("request_time")
         end = roles.get("dropoff_time")
@@ -264,7 +275,7 @@ class RoleFinder:
             self._take_sole("pickup_time", names)
 
     def _ends_by_order(self) -> None:
-        """Of two positions that no name tells apart, the first is the pickup."""
+        """Assign unnamed positions by the order of their columns: the first is the pickup."""
         roles = self.roles
         ends = [
             end
@@ -280,23 +291,27 @@ class RoleFinder:
         lats, lons = ([n for n in degrees if axis in meanings(n)] for axis in ("lat", "lon"))
         if not (lats or lons) and len(degrees) == 4:
             # The two latitudes are alike. If they are really longitudes, `swaps` turns them round.
-            middle = {name: self._middle(name) for name in degrees}
-            lats = [name for name in degrees if abs(middle[name] - middle[degrees[0]]) < 0.5]
+            middle = {name: self._median(name) for name in degrees}
+            first = middle[degrees[0]]
+            lats = [name for name in degrees if abs(middle[name] - first) < _SAME_AXIS_DEGREES]
             lons = [name for name in degrees if name not in lats]
-            if abs(middle[degrees[0]]) > 90:
+            if abs(first) > 90:
                 lats, lons = lons, lats
         if len(lats) == len(lons) == len(ends):
             for end, lat, lon in zip(ends, lats, lons, strict=True):
                 roles |= {f"{end}_lat": lat, f"{end}_lon": lon}
 
-    def _middle(self, name: str) -> float:
-        cells = (text.replace(",", ".") for text in some_cells(self._table, name))
+    def _median(self, name: str) -> float:
+        cells = (text.replace(",", ".") for text in sample_cells(self._table, name))
         numbers = [float(t) for t in cells if t.lstrip("-").replace(".", "", 1).isdecimal()]
         return float(np.median([number for number in numbers if number] or [0]))
 
 
-def _doubt(name: str) -> tuple[bool, ...]:
-    """Of names that fit alike, what happened beats a plan, and UTC beats an unstated zone."""
+def _name_rank(name: str) -> tuple[bool, ...]:
+    """Rank the names that fit one rule, the best lowest.
+
+    What happened beats a plan, and UTC beats an unstated zone.
+    """
     found = meanings(name)
     return (
         not found.isdisjoint({"planned", "request"}),

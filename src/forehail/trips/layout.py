@@ -50,7 +50,7 @@ def trip_columns(
     finder.by_values()
 
     zones = prefer_zones or any(role in given for role in ZONES)
-    roles = with_times(table, finder.roles, finder.free)
+    roles = with_times(table, finder.roles, finder.unassigned)
     roles, missing = _with_one_kind_of_place(roles, given, zones)
     if missing and table.sample.is_empty():
         raise NoTripsError(
@@ -59,8 +59,8 @@ def trip_columns(
         )
     if missing:
         # Guesses from values alone count only if they make the table whole.
-        roles = with_times(table, named, [n for n in finder.free if n not in named.values()])
-        raise _missing(table, *_with_one_kind_of_place(roles, given, zones))
+        roles = with_times(table, named, [n for n in finder.unassigned if n not in named.values()])
+        raise _missing_roles_error(table, *_with_one_kind_of_place(roles, given, zones))
     roles = with_one_length(table, roles, given)
     if "status" not in roles:
         roles.pop("request_time", None)
@@ -75,15 +75,19 @@ def trip_columns(
     return {role: roles[role] for role in (*TRIP_ROLES, *roles) if role in roles}
 
 
-def with_times(table: Table, found: Mapping[str, str], free: Collection[str]) -> dict[str, str]:
+def with_times(
+    table: Table, found: Mapping[str, str], unassigned: Collection[str]
+) -> dict[str, str]:
     """Return the roles with the best time of pickup that there is, and only the dates it needs."""
     roles = dict(found)
     if "pickup_time" not in roles and "request_time" in roles:
         roles["pickup_time"] = roles.pop("request_time")
     if "pickup_time" not in roles:
         # Its cells do not look like times, and reading them will say why.
-        patterns, cure = {"pickup_time": ANY_TIME}, "Choose with --column {role}=NAME."
-        roles |= find_roles(table, patterns, cure=cure, suits=lambda _, name: name in free)
+        patterns, advice = {"pickup_time": ANY_TIME}, "Choose with --column {role}=NAME."
+        roles |= find_roles(
+            table, patterns, advice=advice, suits=lambda _, name: name in unassigned
+        )
     for end in ("pickup", "dropoff"):
         if f"{end}_time" not in roles and f"{end}_date" in roles:
             roles[f"{end}_time"] = roles.pop(f"{end}_date")
@@ -99,7 +103,7 @@ def _has_values(finder: RoleFinder, table: Table, name: str) -> bool:
 def _with_one_kind_of_place(
     roles: Mapping[str, str], given: Collection[str], prefer_zones: bool
 ) -> tuple[dict[str, str], list[str]]:
-    """The roles with zones or coordinates but not both, and the required roles that are missing."""
+    """Keep either zones or coordinates. Return those roles, and the required ones missing."""
     known = {*roles, *coordinates_given(roles)}
     kinds = (ZONES, COORDINATES) if prefer_zones else (COORDINATES, ZONES)
     places = max(kinds, key=lambda kind: sum(role in known for role in kind) / len(kind))
@@ -113,7 +117,7 @@ def _with_one_kind_of_place(
     return kept, [role for role in ("pickup_time", *places) if role not in known]
 
 
-def _missing(table: Table, roles: Mapping[str, str], missing: list[str]) -> InputError:
+def _missing_roles_error(table: Table, roles: Mapping[str, str], missing: list[str]) -> InputError:
     options = " ".join(f"--column {role}=NAME" for role in missing)
     placeless = roles.keys().isdisjoint({*ZONES, *COORDINATES, *GEOMETRY_ROLES})
     other = " (or origin and destination, for zones)" if placeless else ""
@@ -130,7 +134,7 @@ def _warn_of_unused(finder: RoleFinder, table: Table, roles: Mapping[str, str]) 
         ("duration", "duration", [*LENGTH_ROLES, "dropoff_time"]),
     ):
         if roles.keys().isdisjoint([role, *others]):
-            for name in finder.free:
+            for name in finder.unassigned:
                 words = meanings(name)
                 if meaning in words and words.isdisjoint({"payment", "fare", "other"}):
                     log.warning(
@@ -140,7 +144,7 @@ def _warn_of_unused(finder: RoleFinder, table: Table, roles: Mapping[str, str]) 
 
 
 def _described(table: Table) -> Iterator[str]:
-    """A column with no name of its own is shown with its first value."""
+    """Yield the columns' names for a message. An unnamed column shows its first value."""
     for position, name in enumerate(table.columns, start=1):
         values = table.examples(name) if name == f"column {position}" else pl.Series()
         yield f"{position} (as in {values[0][:30]!r})" if len(values) else name

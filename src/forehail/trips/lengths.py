@@ -8,6 +8,7 @@ import polars as pl
 
 from forehail.support.arrays import Floats
 from forehail.support.errors import InputError
+from forehail.trips.clean import LONGEST_SECONDS
 from forehail.trips.columns import COORDINATES, coordinate_cells, preview_times
 from forehail.trips.contents import Content, content_of
 from forehail.trips.geometry import km_apart
@@ -22,7 +23,13 @@ LENGTH_ROLES = (*UNITS, "duration")
 
 # The range is under sixtyfold, so at most one unit gives a typical speed within it.
 _SLOWEST_KMH, _FASTEST_KMH = 2.5, 120.0
-_ROUNDED_SECONDS = 300
+# Times count as rounded if this many rows or more all fall on multiples of these seconds.
+_FEWEST_TO_SHOW_ROUNDING, _ROUNDED_SECONDS = 5, 300
+# A unit agrees with the times if its median length over their mean gap is in this range.
+_LEAST_RATIO, _MOST_RATIO = 1 / 6, 4
+# Outside this range of typical distances, a column is in metres or is an odometer.
+_LEAST_KM, _MOST_KM = 0.3, 100
+# It takes this many rows to overrule the unit that a column's name states.
 _FEWEST_TO_OVERRULE = 20
 _AMOUNT = r"(\d+(?:[.,]\d+)?)\s*"
 _SPELLED = {
@@ -104,18 +111,18 @@ def _starts_at_request(roles: Mapping[str, str]) -> bool:
 
 
 def _clock_lengths(table: Table, roles: Mapping[str, str]) -> tuple[bool, Floats]:
-    """Whether the first rows' times are rounded, and their seconds from pickup to drop-off."""
+    """Return whether the first rows' times are rounded, and their pickup-to-drop-off seconds."""
     times = preview_times(table, roles) if "dropoff_time" in roles else None
     if not times:
         return False, np.zeros(0)
     both = pl.DataFrame([times["pickup_time"], times["dropoff_time"]]).drop_nulls().to_numpy()
     gaps = (both[:, 1] - both[:, 0]) % 86_400
-    is_rounded = len(both) >= 5 and not (both % _ROUNDED_SECONDS).any()
-    return is_rounded, gaps[gaps <= 4 * 3600].astype(np.float64)
+    is_rounded = len(both) >= _FEWEST_TO_SHOW_ROUNDING and not (both % _ROUNDED_SECONDS).any()
+    return is_rounded, gaps[gaps <= LONGEST_SECONDS].astype(np.float64)
 
 
 def _unit(table: Table, roles: Mapping[str, str], role: str) -> str:
-    """The role that the column is read by: its unit, or `duration` if its cells spell one."""
+    """Return the role to read a column of lengths by: its unit, or `duration` if cells state it."""
     column = roles[role]
     content = content_of(table, column)
     has_two_parts = (
@@ -145,7 +152,7 @@ def _unit(table: Table, roles: Mapping[str, str], role: str) -> str:
 def _evident_unit(
     table: Table, roles: Mapping[str, str], column: str, units: Collection[str]
 ) -> tuple[str | None, int]:
-    """The unit that agrees with the times, or else with the distances, and the rows it rests on."""
+    """Infer a column's unit from the times, or else the distances. Also count the rows used."""
     preview, mark = table.preview, decimal_mark(table, [column])
     lengths = {}
     for unit in units:
@@ -158,7 +165,7 @@ def _evident_unit(
     if gaps.any():
         # Rounding spoils each gap, and leaves their mean right.
         for unit, seconds in lengths.items():
-            if 1 / 6 < np.median(seconds) / gaps.mean() < 4:
+            if _LEAST_RATIO < np.median(seconds) / gaps.mean() < _MOST_RATIO:
                 return unit, rows
     if (km := _typical_km(preview, roles)) is not None:
         for unit, seconds in lengths.items():
@@ -168,7 +175,10 @@ def _evident_unit(
 
 
 def _typical_km(preview: Table, roles: Mapping[str, str]) -> float | None:
-    """By the coordinates, or else by a column of miles or km, which are alike enough for this."""
+    """Estimate the median distance of a ride, from coordinates or else a column of distances.
+
+    Miles and km are alike enough for telling units of time apart.
+    """
     cells = coordinate_cells(preview, roles)
     if set(cells) == set(COORDINATES):
         ends = preview.sample.select(**cells).select(COORDINATES).drop_nulls().to_numpy()
@@ -181,5 +191,4 @@ def _typical_km(preview: Table, roles: Mapping[str, str]) -> float | None:
         values = preview.sample.select(number(preview, names[0], decimal_mark(preview, names[:1])))
         km = values.to_series().drop_nulls().to_numpy()
     typical = float(np.median(km[km > 0])) if (km > 0).any() else 0.0
-    # Beyond that, the column is in metres or is an odometer.
-    return typical if 0.3 < typical < 100 else None
+    return typical if _LEAST_KM < typical < _MOST_KM else None

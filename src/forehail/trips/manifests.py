@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 from forehail.support.errors import InputError, listing, unknown
 from forehail.trips.columns import COORDINATES, ZONES, coordinates_given
-from forehail.trips.contents import NO, YES, different_cells
+from forehail.trips.contents import NO, YES, distinct_cells
 from forehail.trips.geometry import GEOMETRY_ROLES
 from forehail.trips.inference import RoleFinder
 from forehail.trips.layout import with_times
@@ -38,7 +38,7 @@ BOOKING_ROLES = {
     "dropoff_label": ["(dropoff|to|destination)address"],
 }
 
-_MATTERS = {
+_MEANINGS_THAT_MATTER = {
     "status",
     "cancel",
     "wheelchair",
@@ -63,13 +63,13 @@ def booking_columns(table: Table, given: Mapping[str, str]) -> dict[str, str]:
             raise InputError("`column`: " + unknown("role", role, [*BOOKING_ROLES, IGNORE]))
     finder = RoleFinder(table, ignored_columns(table, given.get(IGNORE, ""), strict=True))
     finder.by_usual_names(BOOKING_ROLES, {r: name for r, name in given.items() if r != IGNORE})
-    finder.take_all("escorts", (name for name in finder.free if _counts_escorts(table, name)))
+    finder.take_all("escorts", (name for name in finder.unassigned if _counts_escorts(table, name)))
     finder.take_all(
-        "escorts", (name for name in finder.free if _are_guests_extra(finder, table, name))
+        "escorts", (name for name in finder.unassigned if _are_guests_extra(finder, table, name))
     )
     finder.by_words([*BOOKING_ROLES, "request_time"])
     finder.take_mobility_by_values()
-    roles = finder.roles = with_times(table, finder.roles, finder.free)
+    roles = finder.roles = with_times(table, finder.roles, finder.unassigned)
     roles.pop("request_time", None)
 
     known = {*roles, *coordinates_given(roles)}
@@ -82,13 +82,13 @@ def booking_columns(table: Table, given: Mapping[str, str]) -> dict[str, str]:
             f"{table.name}: no column was found for {listing(missing)}. The columns are: "
             f"{listing(table.columns, most=60)}. Name each with --column ROLE=NAME."
         )
-    doubtful = [name for name in finder.free if _seems_to_matter(table, name, roles)]
+    doubtful = [name for name in finder.unassigned if _seems_to_matter(table, name, roles)]
     if "status" in roles:
-        statuses = different_cells(table, roles["status"])
+        statuses = distinct_cells(table, roles["status"])
         if statuses and not any(outcome_in(roles["status"], status) for status in statuses):
             doubtful.append(roles["status"])
     if doubtful:
-        shown = (f"{name!r} (as in {_telling_cells(table, name)[0][:40]!r})" for name in doubtful)
+        shown = (f"{name!r} (as in {_example_cells(table, name)[0][:40]!r})" for name in doubtful)
         raise InputError(
             f"{table.name}: nothing was booked, since these columns look as if they matter and "
             f"are not understood: {listing(shown)}. Give each its role with --column ROLE=NAME, "
@@ -102,28 +102,32 @@ def _counts_escorts(table: Table, name: str) -> bool:
     is_named = "escort" in words or ("additional" in words and bool(words & {"rider", "seat"}))
     if not is_named or not words - {"unknown"} <= _ABOUT_ESCORTS or fold(name).endswith("id"):
         return False
-    cells = different_cells(table, name)
+    cells = distinct_cells(table, name)
     readable = sum(fold(text) in YES | NO or (text.isdecimal() and len(text) < 3) for text in cells)
     return readable >= len(cells) / 2
 
 
 def _are_guests_extra(finder: RoleFinder, table: Table, name: str) -> bool:
-    """A hotel's guests are the whole party. In paratransit they come with the rider."""
+    """Return whether a column counts guests who come in addition to the rider.
+
+    A hotel's guests are the whole party. In paratransit they come with the rider.
+    """
     if "guests" not in words_of(name) or not meanings(name) <= _ABOUT_ESCORTS:
         return False
     has_others = not finder.roles.keys().isdisjoint({"party", "escorts"})
-    return has_others or "0" in different_cells(table, name)
+    return has_others or "0" in distinct_cells(table, name)
 
 
-def _telling_cells(table: Table, name: str) -> list[str]:
-    cells = different_cells(table, name)
+def _example_cells(table: Table, name: str) -> list[str]:
+    """Return a column's distinct values for a message, without the noes if it has others."""
+    cells = distinct_cells(table, name)
     return [text for text in cells if fold(text) not in NO] or cells
 
 
 def _seems_to_matter(table: Table, name: str, roles: Mapping[str, str]) -> bool:
-    """Whether it could change if a ride is wanted, or the vehicle or the seats that it takes."""
+    """Return whether a column could affect if a ride is wanted, or its vehicle or seats."""
     words = meanings(name)
-    everything = different_cells(table, name)
+    everything = distinct_cells(table, name)
     cells = [text for text in everything if fold(text) not in NO]
     if "valid" in words or ("able" in words and "wheelchair" not in roles):
         # Under `Confirmed` or `Ambulatory`, it is a no that matters.
@@ -138,7 +142,7 @@ def _seems_to_matter(table: Table, name: str, roles: Mapping[str, str]) -> bool:
     if "status" in words and (words & {"start", "end"} or fold(name).endswith("state")):
         return any(outcome_of(text) == CANCELLED for text in cells)
     counts_riders = "rider" in words and bool(words & {"count", "additional", "total"})
-    if words & _MATTERS or counts_riders:
+    if words & _MEANINGS_THAT_MATTER or counts_riders:
         return True
     short = [text for text in cells if len(text) <= 30]
     return words.isdisjoint({"name", "reason"}) and any(

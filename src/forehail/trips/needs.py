@@ -51,5 +51,5 @@ def is_known_need(text: str) -> bool:
 
 
 def wheelchair_need(text: str) -> str:
-    """As `plain_needs`, for a column about wheelchairs, where a yes or a number asks for one."""
+    """Return the needs in a cell of a wheelchair column, where a yes or a number asks for one."""
     return WHEELCHAIR if fold(text) in YES or re.fullmatch("[1-9]", text) else plain_needs(text)

@@ -1,4 +1,4 @@
-"""A table's rows to trips, a batch at a time, once its columns are known."""
+"""Parsing a table's rows into trips, a batch at a time, once its columns are known."""
 
 import logging
 from collections.abc import Iterator, Mapping
@@ -7,7 +7,7 @@ from typing import NamedTuple
 import polars as pl
 
 from forehail.support.threads import map_ahead
-from forehail.trips.clocks import near_a_change, to_local
+from forehail.trips.clocks import LONGEST_CLOCK_CHANGE, near_a_change, to_local
 from forehail.trips.columns import (
     COORDINATES,
     ZONES,
@@ -19,22 +19,23 @@ from forehail.trips.columns import (
 from forehail.trips.geometry import GEOMETRY_ROLES
 from forehail.trips.lengths import LENGTH_ROLES, UNITS, length_cell
 from forehail.trips.numbers import decimal_mark, number
-from forehail.trips.roles import squash
+from forehail.trips.roles import normalise_name
 from forehail.trips.statuses import CANCELLED, UNSERVED, status_cells
 from forehail.trips.table import LINE, Table, as_label, cell
-from forehail.trips.times import Moments
+from forehail.trips.times import TimeColumn
 from forehail.trips.trips import FIRST_DAY
 from forehail.trips.vocabulary import words_of
 
 log = logging.getLogger(__name__)
 
 _BATCH_ROWS = 500_000
+_LARGEST_PARTY = 1000
 _TLC_UNKNOWN_ZONES = ["0", "264", "265"]
 _UNKNOWN_ZONES = ["unknown", "unknown location"]
 _NUMBERS = (*COORDINATES, *UNITS, "fare", "party")
 
 
-class _Garbled(NamedTuple):
+class _Unreadable(NamedTuple):
     """The first cell of a role in a batch that could not be read, and how many `rows` had one."""
 
     role: str
@@ -43,8 +44,8 @@ class _Garbled(NamedTuple):
     rows: int
 
 
-class Parser:
-    """Each row that is not empty becomes a trip. Cells that cannot be read are null.
+class TripParser:
+    """Parses each row that is not empty into a trip. Cells that cannot be read are null.
 
     `statuses` has the user's own outcome for some statuses. After `batches`, `unreadable_time`
     describes the first time of pickup that could not be read.
@@ -54,7 +55,7 @@ class Parser:
         self,
         table: Table,
         roles: Mapping[str, str],
-        times: Mapping[str, Moments],
+        times: Mapping[str, TimeColumn],
         timezone: str,
         statuses: Mapping[str, str],
     ) -> None:
@@ -66,13 +67,14 @@ class Parser:
         self._may_end_next_day = dateless and is_clock_only(table, roles["dropoff_time"])
 
     def batches(self) -> Iterator[pl.DataFrame]:
-        table, garbled = self._table, []
+        """Yield the trips in batches, and then warn of the cells that could not be read."""
+        table, unreadable = self._table, []
         rows = table.frame.select(cell(LINE), *map(cell, dict.fromkeys(self._roles.values())))
         for trips, cells in map_ahead(self._parse, rows.collect_batches(chunk_size=_BATCH_ROWS)):
-            garbled += cells
+            unreadable += cells
             yield trips
-        for role in dict.fromkeys(each.role for each in garbled):
-            own = [each for each in garbled if each.role == role]
+        for role in dict.fromkeys(each.role for each in unreadable):
+            own = [each for each in unreadable if each.role == role]
             fault = (
                 f"{table.where(own[0].line)}: {own[0].text[:60]!r} in column "
                 f"{self._roles[role]!r} cannot be read"
@@ -82,16 +84,16 @@ class Parser:
             result = "the row is dropped" if role == "pickup_time" else "it is taken as unknown"
             log.warning("%s, so %s (rows like this: %d).", fault, result, sum(g.rows for g in own))
 
-    def _parse(self, raw: pl.DataFrame) -> tuple[pl.DataFrame, list[_Garbled]]:
+    def _parse(self, raw: pl.DataFrame) -> tuple[pl.DataFrame, list[_Unreadable]]:
         cells = raw.select(cell(LINE).alias("line"), **self._cells)
         if UNSERVED in cells.columns:
             cells = _as_demand(cells)
         trips = self._trips(self._across_clock_changes(raw, cells))
-        if len(blank := self._blank(raw, cells)):
+        if len(blank := self._blank_lines(raw, cells)):
             trips = trips.filter(~pl.col("line").is_in(blank.implode()))
-        return trips.rechunk(), self._garbled(raw, cells)
+        return trips.rechunk(), self._unreadable_cells(raw, cells)
 
-    def _blank(self, raw: pl.DataFrame, cells: pl.DataFrame) -> pl.Series:
+    def _blank_lines(self, raw: pl.DataFrame, cells: pl.DataFrame) -> pl.Series:
         """The lines that have nothing in any column that is used."""
         if not cells["pickup_time"].has_nulls():
             return raw[LINE].clear()
@@ -102,7 +104,7 @@ class Parser:
         )
         return raw.filter(cells["pickup_time"].is_null()).filter(nothing)[LINE]
 
-    def _garbled(self, raw: pl.DataFrame, cells: pl.DataFrame) -> list[_Garbled]:
+    def _unreadable_cells(self, raw: pl.DataFrame, cells: pl.DataFrame) -> list[_Unreadable]:
         """The cells that are filled and could not be read, in rows of rides that took place."""
         found = []
         for role in ("pickup_time", *LENGTH_ROLES, "dropoff_time", "fare"):
@@ -123,7 +125,7 @@ class Parser:
                 text = pl.concat_str(day, text, separator=" ", ignore_nulls=True).replace("", None)
             texts = raw.filter(unread).select(cell(LINE), text=text).drop_nulls()
             if len(texts):
-                found.append(_Garbled(role, texts[LINE][0], texts["text"][0], len(texts)))
+                found.append(_Unreadable(role, texts[LINE][0], texts["text"][0], len(texts)))
         return found
 
     def _across_clock_changes(self, raw: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
@@ -138,7 +140,7 @@ class Parser:
         )
         first = pickup[rows]
         second = latest["pickup_time"].zip_with(
-            (latest["pickup_time"] - first).abs() <= 7200, first
+            (latest["pickup_time"] - first).abs() <= LONGEST_CLOCK_CHANGE, first
         )
         cells = cells.with_columns(
             local=local,
@@ -154,6 +156,7 @@ class Parser:
         )
 
     def _trips(self, cells: pl.DataFrame) -> pl.DataFrame:
+        """Turn the parsed cells into the columns that `Trips` has."""
         time, has = pl.col("pickup_time"), set(cells.columns)
         lengths = [pl.col(role) for role in LENGTH_ROLES if role in has]
         if "dropoff_time" in has:
@@ -161,7 +164,7 @@ class Parser:
             lengths = [length % 86_400 if self._may_end_next_day else length]
         more = {"seconds": lengths[0].cast(pl.Float32)} if lengths else {}
         if "party" in has:
-            more["party"] = pl.col("party").clip(1, 1000).fill_null(1).cast(pl.Int16)
+            more["party"] = pl.col("party").clip(1, _LARGEST_PARTY).fill_null(1).cast(pl.Int16)
         if "booked_at" in has and "booked" not in has:
             more["booked"] = (pl.col("booked_at") < time).fill_null(False)
         as_they_are = (
@@ -188,7 +191,10 @@ class Parser:
 
 
 def _as_demand(cells: pl.DataFrame) -> pl.DataFrame:
-    """A request that was not served has no length, fare or vehicle, and may have no pickup."""
+    """Turn requests that were not served into plain demand.
+
+    Such a request has no length, fare or vehicle, and may have no pickup.
+    """
     unserved, time = pl.col(UNSERVED).is_not_null(), pl.col("pickup_time")
     if "request_time" in cells.columns:
         never_started = time.is_null() | (time < FIRST_DAY * 86_400)
@@ -201,7 +207,7 @@ def _as_demand(cells: pl.DataFrame) -> pl.DataFrame:
 
 
 def _cells(table: Table, roles: Mapping[str, str]) -> dict[str, pl.Expr]:
-    """How to read each column but those of times and statuses."""
+    """Return an expression that reads each column, but for those of times and statuses."""
     mark = decimal_mark(table, [roles[role] for role in _NUMBERS if role in roles])
     cells = coordinate_cells(table, roles, mark)
     cells |= {role: number(table, roles[role], mark) for role in ("fare", "party") if role in roles}
@@ -220,7 +226,9 @@ def _cells(table: Table, roles: Mapping[str, str]) -> dict[str, pl.Expr]:
 
 def _zone(table: Table, column: str) -> pl.Expr:
     unknown = (
-        _TLC_UNKNOWN_ZONES if squash(column) in ("pulocationid", "dolocationid") else _UNKNOWN_ZONES
+        _TLC_UNKNOWN_ZONES
+        if normalise_name(column) in ("pulocationid", "dolocationid")
+        else _UNKNOWN_ZONES
     )
 
     def read(text: pl.Expr) -> pl.Expr:

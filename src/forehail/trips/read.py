@@ -1,4 +1,4 @@
-"""Trip files to one pile of trips."""
+"""Reading any number of trip files into batches of trips."""
 
 import logging
 import os
@@ -12,15 +12,15 @@ from forehail.support.files import PathLike
 from forehail.support.logs import silenced
 from forehail.trips.batches import TripBatches
 from forehail.trips.columns import read_times
-from forehail.trips.files.opening import damage_named, tables_in
+from forehail.trips.files.opening import explain_read_errors, tables_in
 from forehail.trips.layout import NoTripsError, trip_columns
-from forehail.trips.parse import Parser
+from forehail.trips.parse import TripParser
 from forehail.trips.plausibility import ClockCheck
 from forehail.trips.repeats import mark_repeats
 from forehail.trips.roles import IGNORE, has_column, ignored_columns, trip_role
 from forehail.trips.statuses import check_statuses
 from forehail.trips.table import Table
-from forehail.trips.times import DATE_ORDERS, Moments, UnclearDatesError, check_timezone
+from forehail.trips.times import DATE_ORDERS, TimeColumn, UnclearDatesError, check_timezone
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +29,7 @@ TripFiles = PathLike | Iterable[PathLike]
 
 @dataclass(frozen=True)
 class Reading:
-    """What the user has said about the files.
+    """The user's options for reading trip files.
 
     `columns` must be in some file; `remembered` ones are used where they are. A file that has both
     zones and coordinates is read by the one that `prefer_zones` says. `statuses` gives the outcome
@@ -45,7 +45,7 @@ class Reading:
 
 
 def read_trips(files: TripFiles, reading: Reading) -> TripBatches:
-    """Every row of the files that is not empty."""
+    """Read every row of the files that is not empty, and mark the repeats. None is dropped."""
     paths = trip_paths(files)
     if reading.date_order not in (None, *DATE_ORDERS):
         raise InputError("--date-order: " + unknown("order", str(reading.date_order), DATE_ORDERS))
@@ -53,29 +53,29 @@ def read_trips(files: TripFiles, reading: Reading) -> TripBatches:
     reader = _Reader(reading, paths)
     if unclear := reader.read():
         reader.read(only=unclear)
-    pile = reader.pile
-    if not len(pile):
+    all_trips = reader.all_trips
+    if not len(all_trips):
         empty = InputError(f"{paths[0]}: there are no trips under the header. Export it again.")
-        raise next(iter(reader.passed_over), empty)
-    if reader.unreadable_time and not any(part.table["time"].count() for part in pile):
+        raise next(iter(reader.skipped_tables), empty)
+    if reader.unreadable_time and not any(part.table["time"].count() for part in all_trips):
         raise InputError(
             f"{reader.unreadable_time}, nor can any other time. Write times as 2024-05-29 "
             "14:30:00, with an offset such as +02:00 if they are not local."
         )
-    if len(pile.sources) > 1:
+    if len(all_trips.sources) > 1:
         # Files of one day each may be too small to show it alone.
-        reader.clock.check(pile.name, pile.columns["pickup_time"])
-    for error in reader.passed_over:
+        reader.clock.check(all_trips.name, all_trips.columns["pickup_time"])
+    for error in reader.skipped_tables:
         log.warning("%s, so it was passed over.", str(error).partition(". The columns")[0])
-    if unmet := [role for role in _roles_named(reading) if role not in reader.met]:
-        raise InputError(f"--column {unmet[0]}: no file has that column. Check its name.")
-    pile.batches.sort(key=lambda batch: batch.source)
-    mark_repeats(pile, lambda: sources_in(paths))
-    return pile
+    if not_found := [role for role in _roles_named(reading) if role not in reader.roles_found]:
+        raise InputError(f"--column {not_found[0]}: no file has that column. Check its name.")
+    all_trips.batches.sort(key=lambda batch: batch.source)
+    mark_repeats(all_trips, lambda: sources_in(paths))
+    return all_trips
 
 
 def sources_in(paths: list[Path]) -> Iterator[tuple[int, Table]]:
-    """Each table again, with the number that its rows have as their `source`, and no warnings."""
+    """Open each table again, with no warnings, and yield it with its rows' `source` number."""
     with silenced():
         yield from enumerate(table for path in paths for table in tables_in(path))
 
@@ -92,13 +92,19 @@ def _roles_named(reading: Reading) -> dict[str, str]:
 
 
 class _Reader:
+    """Reads tables one after another, and carries what each shows over to the next.
+
+    `roles_found` has the roles named by the user that some table had. `skipped_tables` has the
+    reason for each table that held no trips.
+    """
+
     def __init__(self, reading: Reading, paths: list[Path]) -> None:
         self._reading, self._paths = reading, paths
         self._timezone = check_timezone(reading.timezone) if reading.timezone else None
         self._orders: dict[tuple[str, ...], set[str]] = defaultdict(set)
-        self.pile = TripBatches()
-        self.passed_over: list[InputError] = []
-        self.met: set[str] = set()
+        self.all_trips = TripBatches()
+        self.skipped_tables: list[InputError] = []
+        self.roles_found: set[str] = set()
         self.clock = ClockCheck()
         self.unreadable_time: str | None = None
 
@@ -111,24 +117,24 @@ class _Reader:
         tables = ((path, table) for path in self._paths for table in tables_in(path))
         for number, (path, table) in enumerate(tables):
             if not only:
-                self.pile.sources.append(table.name)
+                self.all_trips.sources.append(table.name)
             elif number not in only:
                 continue
             is_alone = self._paths == [Path(table.name)]
             try:
-                with damage_named(table.name):
-                    self._add(number, table, is_alone=is_alone, borrows=bool(only))
+                with explain_read_errors(table.name):
+                    self._add(number, table, is_alone=is_alone, borrow_date_order=bool(only))
             except NoTripsError as error:
                 if table.name == str(path):
                     raise
-                self.passed_over.append(error)
+                self.skipped_tables.append(error)
             except UnclearDatesError:
                 if only or is_alone:
                     raise
                 unclear.append(number)
         return unclear
 
-    def _add(self, source: int, table: Table, *, is_alone: bool, borrows: bool) -> None:
+    def _add(self, source: int, table: Table, *, is_alone: bool, borrow_date_order: bool) -> None:
         reading = self._reading
         named = {
             role: name
@@ -144,27 +150,30 @@ class _Reader:
         ignored += ignored_columns(table, reading.remembered.get(IGNORE, ""), strict=False)
         roles = trip_columns(table, given | named, ignored, reading.prefer_zones)
         proven = self._orders[tuple(table.columns)]
-        borrowed = next(iter(proven)) if borrows and len(proven) == 1 else None
+        borrowed = next(iter(proven)) if borrow_date_order and len(proven) == 1 else None
         times = read_times(table, roles, reading.date_order or borrowed)
         proven |= {moments.order for moments in times.values() if moments.order}
         self._timezone = self._timezone or _assume_timezone(table, times["pickup_time"])
-        self.pile.timezone, self.met = self._timezone, self.met | set(named)
-        if self.pile.columns and not roles.items() <= self.pile.columns.items():
+        self.all_trips.timezone, self.roles_found = self._timezone, self.roles_found | set(named)
+        if self.all_trips.columns and not roles.items() <= self.all_trips.columns.items():
             taken = ", ".join(f"{role}={name}" for role, name in roles.items())
             log.info("%s has other columns: %s.", table.name, taken)
-        self.pile.columns = roles | self.pile.columns
+        self.all_trips.columns = roles | self.all_trips.columns
         unused = (name for name in table.columns if name not in roles.values())
-        self.pile.unused_columns = list(dict.fromkeys([*self.pile.unused_columns, *unused]))
-        parser, clock = Parser(table, roles, times, self._timezone, reading.statuses), ClockCheck()
+        self.all_trips.unused_columns = list(
+            dict.fromkeys([*self.all_trips.unused_columns, *unused])
+        )
+        parser = TripParser(table, roles, times, self._timezone, reading.statuses)
+        clock = ClockCheck()
         for batch in parser.batches():
-            self.pile.add(source, batch)
+            self.all_trips.add(source, batch)
             clock.add(batch, times["pickup_time"])
             self.clock.add(batch, times["pickup_time"])
         clock.check(table.name, roles["pickup_time"])
         self.unreadable_time = self.unreadable_time or parser.unreadable_time
 
 
-def _assume_timezone(table: Table, pickups: Moments) -> str:
+def _assume_timezone(table: Table, pickups: TimeColumn) -> str:
     if pickups.zone == "":
         raise InputError(
             f"{table.name}: name the zone of its times, as in --timezone Asia/Kolkata."

@@ -1,4 +1,4 @@
-"""The rows that were dropped, written out as they stood in their files."""
+"""Writing out the rows that were dropped, as they stood in their files."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -8,7 +8,7 @@ import polars as pl
 from forehail.support.errors import InputError
 from forehail.support.files import read_bytes, write_file
 from forehail.support.spreadsheets import to_csv
-from forehail.trips.files.opening import damage_named
+from forehail.trips.files.opening import explain_read_errors
 from forehail.trips.table import LINE, Table, cell
 from forehail.trips.trips import Account
 
@@ -16,6 +16,7 @@ REJECT_COLUMNS = ("file", "line", "reason")
 
 
 def check_rejects_path(path: Path) -> None:
+    """Refuse to write the dropped rows over anything but an earlier list of them."""
     if path.exists() and not (
         path.is_file()
         and (
@@ -29,7 +30,7 @@ def check_rejects_path(path: Path) -> None:
 
 
 def write_rejects(path: Path, account: Account, sources: Iterable[tuple[int, Table]]) -> None:
-    """A CSV file of each row's file, line and reason, and then its own cells."""
+    """Write a CSV file of each dropped row's file, line and reason, and then its own cells."""
     parts = [pl.DataFrame(schema=dict.fromkeys(REJECT_COLUMNS, pl.String))]
     if account.rejects:
         rejects = pl.concat(account.rejects)
@@ -53,5 +54,5 @@ def _as_written(table: Table, rejects: pl.DataFrame) -> pl.DataFrame:
         cell(LINE).replace_strict(lines, reasons, default=None).alias("reason"),
         *cells,
     )
-    with damage_named(table.name):
+    with explain_read_errors(table.name):
         return rows.collect(engine="streaming")

@@ -7,7 +7,7 @@ from forehail.support.errors import InputError, listing, unknown
 from forehail.trips.table import Table
 
 Patterns = Mapping[str, Sequence[str]]
-"""For each role, patterns of squashed column names, the surest first."""
+"""For each role, patterns of normalised column names, the surest first."""
 
 LAT, LON = "lat(itude)?", "(lon|lng|long|longitude)"
 ZONE = (
@@ -62,8 +62,8 @@ IGNORE = "ignore"
 """Given as a role, it sets columns aside."""
 
 
-def squash(name: str) -> str:
-    """A name without its case, spaces and punctuation."""
+def normalise_name(name: str) -> str:
+    """Return a name in lower case, without spaces and punctuation."""
     return re.sub(r"[\W_]+", "", name.lower())
 
 
@@ -71,25 +71,25 @@ def find_roles(
     table: Table,
     patterns: Patterns,
     given: Mapping[str, str] | None = None,
-    cure: str = "",
+    advice: str = "",
     suits: Callable[[str, str], bool] = lambda role, name: True,
 ) -> dict[str, str]:
     """Return the column for each role that has one. `given` roles are taken at the user's word.
 
     A column whose name fits is still passed over unless it `suits` the role. If several fit, the
-    error ends with `cure`.
+    error ends with `advice`.
     """
-    roles = {role: _named(table, name, role) for role, name in (given or {}).items()}
+    roles = {role: _column_named(table, name, role) for role, name in (given or {}).items()}
     for role, choices in patterns.items():
-        free = [name for name in table.columns if name not in roles.values()]
+        unassigned = [name for name in table.columns if name not in roles.values()]
         for pattern in () if role in roles else choices:
-            found = [name for name in free if _fits(pattern, name) and suits(role, name)]
+            found = [name for name in unassigned if _fits(pattern, name) and suits(role, name)]
             # Of one time written on two clocks, that in UTC is never in doubt.
-            found = [name for name in found if squash(name).endswith("utc")] or found
+            found = [name for name in found if normalise_name(name).endswith("utc")] or found
             if len(found) > 1:
                 raise InputError(
                     f"{table.name}: the columns {listing(map(repr, found))} could each be the "
-                    f"{role}. {cure.format(role=role) or 'Keep only one.'}"
+                    f"{role}. {advice.format(role=role) or 'Keep only one.'}"
                 )
             if found:
                 roles[role] = found[0]
@@ -107,11 +107,13 @@ def ignored_columns(table: Table, names: str, *, strict: bool) -> list[str]:
     listed = (
         [names] if names in table.columns else [*filter(None, map(str.strip, names.split(",")))]
     )
-    return [_named(table, name, IGNORE) for name in listed if strict or has_column(table, name)]
+    return [
+        _column_named(table, name, IGNORE) for name in listed if strict or has_column(table, name)
+    ]
 
 
 def count_roles(table: Table, patterns: Patterns) -> int:
-    """How many of the roles some column could have."""
+    """Count the roles that some column of the table could have."""
     return sum(
         any(_fits(pattern, name) for pattern in choices for name in table.columns)
         for choices in patterns.values()
@@ -119,7 +121,7 @@ def count_roles(table: Table, patterns: Patterns) -> int:
 
 
 def trip_role(word: str) -> str:
-    """The role that `--column` means by this word, which may be any usual name for it."""
+    """Return the role that `--column` means by this word, which may be any usual name for it."""
     if word in TRIP_ROLES:
         return word
     for role, choices in (*TRIP_ROLES.items(), ("pickup_time", ANY_TIME)):
@@ -129,16 +131,16 @@ def trip_role(word: str) -> str:
 
 
 def _fits(pattern: str, name: str) -> bool:
-    return re.fullmatch(pattern, squash(name)) is not None
+    return re.fullmatch(pattern, normalise_name(name)) is not None
 
 
 def has_column(table: Table, name: str) -> bool:
-    """Whether `--column` could mean one of its columns by this."""
-    return name.isdecimal() or squash(name) in map(squash, table.columns)
+    """Return whether `name`, as given with `--column`, could mean one of the table's columns."""
+    return name.isdecimal() or normalise_name(name) in map(normalise_name, table.columns)
 
 
-def _named(table: Table, name: str, role: str) -> str:
-    alike = [column for column in table.columns if squash(column) == squash(name)]
+def _column_named(table: Table, name: str, role: str) -> str:
+    alike = [column for column in table.columns if normalise_name(column) == normalise_name(name)]
     if name in table.columns or len(alike) == 1:
         return name if name in table.columns else alike[0]
     if name.isdecimal() and 1 <= int(name) <= len(table.columns):

@@ -1,4 +1,4 @@
-"""The shapes of zones, from GeoJSON or a shapefile, in degrees."""
+"""Reading the shapes of zones, from GeoJSON or a shapefile, in degrees."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,12 +16,12 @@ from forehail.support.limits import MOST_ZONES
 from forehail.trips.files.shapefiles import is_shapefile, read_shapefile
 from forehail.trips.table import LINE, Table
 
-_CURE = "Give a GeoJSON FeatureCollection or a shapefile, of polygons or points."
+_ADVICE = "Give a GeoJSON FeatureCollection or a shapefile, of polygons or points."
 
 
 @dataclass(frozen=True)
 class Features:
-    """`properties` has a row for each of the `shapes`, which are Shapely's."""
+    """The Shapely `shapes` in a file, and a table of `properties` with a row for each."""
 
     properties: Table
     shapes: list[Any]
@@ -42,7 +42,7 @@ def read_features(path: Path) -> Features:
     features, projection = read_shapefile(path) if is_shapefile(path) else _read_geojson(path)
     to_degrees = _unprojection(path, projection) if projection else None
     if not (isinstance(features, list) and 0 < len(features) <= 100 * MOST_ZONES):
-        raise InputError(f"{path}: it has no features, or far too many. {_CURE}")
+        raise InputError(f"{path}: it has no features, or far too many. {_ADVICE}")
     rows, shapes = [], []
     for number, feature in enumerate(features, start=1):
         try:
@@ -62,7 +62,7 @@ def read_features(path: Path) -> Features:
             shapely.errors.ShapelyError,
         ) as error:
             raise InputError(
-                f"{path}, feature {number}: it is not a sound feature. {_CURE}"
+                f"{path}, feature {number}: it is not a sound feature. {_ADVICE}"
             ) from error
         if shape.is_empty:
             continue
@@ -80,14 +80,14 @@ def read_features(path: Path) -> Features:
         }
         rows.append({**texts, LINE: number})
     if not rows:
-        raise InputError(f"{path}: none of its features has a geometry. {_CURE}")
+        raise InputError(f"{path}: none of its features has a geometry. {_ADVICE}")
     table = pl.DataFrame(rows, infer_schema_length=None)
     return Features(Table(str(path), table.lazy(), unit="feature"), shapes)
 
 
 def _read_geojson(path: Path) -> tuple[Any, str | None]:
     """The features, and the projection that GeoJSON from before RFC 7946 may name."""
-    match parse_json(read_text(path), str(path), _CURE):
+    match parse_json(read_text(path), str(path), _ADVICE):
         case {"features": features, "crs": {"properties": {"name": str(projection)}}}:
             return features, projection
         case {"features": features}:

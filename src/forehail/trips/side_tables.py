@@ -15,7 +15,7 @@ from forehail.support.errors import InputError, listing
 from forehail.trips.files.delimited import check_rectangular
 from forehail.trips.files.opening import open_table
 from forehail.trips.numbers import decimal_mark, number
-from forehail.trips.roles import LAT, LON, ZONE, find_roles, squash
+from forehail.trips.roles import LAT, LON, ZONE, find_roles, normalise_name
 from forehail.trips.shapes import holds_shapes, read_features
 from forehail.trips.table import LINE, Table, cell
 
@@ -28,7 +28,7 @@ _ZONE_ROLES = {
 
 
 def zone_key(label: str) -> str:
-    """What stays the same when a zone's label passes through a spreadsheet."""
+    """Return a key for a zone's label that survives a spreadsheet: `007` and `7` have the same."""
     key = unicodedata.normalize("NFKC", label).casefold()
     if re.fullmatch(r"[0-9]\.[0-9]+e\+0?[0-9]", key) and float(key).is_integer():
         return str(int(float(key)))
@@ -111,20 +111,20 @@ def _shaped_zones(path: Path, used: Sequence[str]) -> Zones:
 
 
 def _id_column(table: Table, columns: Sequence[str], used: Sequence[str]) -> str:
-    """By the zones that the trips name; failing that, by its name, or by how much it varies."""
+    """Choose the column of zone ids: by the `used` zones in it, else its name, else its variety."""
     wanted = set(map(zone_key, used))
 
     def fitness(name: str) -> tuple[int, bool, bool, int]:
         labels = set(map(zone_key, _labels(table, name)))
         # A row number often has the same values as the ids, and not always in the same rows.
-        named = (re.fullmatch(pattern, squash(name)) is not None for pattern in _ID_NAMES)
+        named = (re.fullmatch(pattern, normalise_name(name)) is not None for pattern in _ID_NAMES)
         return len(wanted & labels), next(named), next(named), len(labels)
 
     return max(columns, key=fitness)
 
 
 def read_matrix(path: Path, regions: Sequence[str]) -> Floats:
-    """Seconds between `regions`, as [origin, destination], with NaN where the file has none."""
+    """Read the seconds between `regions` as [origin, destination], NaN where the file has none."""
     with open_table(path) as table:
         corner, *names = table.columns
         mark = decimal_mark(table, names)
@@ -149,8 +149,8 @@ def read_matrix(path: Path, regions: Sequence[str]) -> Floats:
                 "seconds. Mend it or leave it blank."
             )
         check_rectangular(table)
-    sources = _positions(rows["from"].to_list(), regions, f"{path}: no row")
-    targets = _positions(names, regions, f"{path}: no column")
+    sources = _indices_of(rows["from"].to_list(), regions, f"{path}: no row")
+    targets = _indices_of(names, regions, f"{path}: no column")
     return np.array(seconds[np.ix_(sources, targets)], np.float64)
 
 
@@ -158,7 +158,7 @@ def _labels(table: Table, column: str) -> list[str]:
     return table.sample.select(table.label(column).drop_nulls()).to_series().to_list()
 
 
-def _positions(labels: Sequence[str], regions: Sequence[str], problem: str) -> list[int]:
+def _indices_of(labels: Sequence[str], regions: Sequence[str], problem: str) -> list[int]:
     keys = [zone_key(label.removesuffix(".0")) for label in labels]
     for region in regions:
         if keys.count(zone_key(region)) != 1:

@@ -1,4 +1,4 @@
-"""What became of a ride, from the word that its status column has."""
+"""Telling what became of a ride from the word in its status column."""
 
 import logging
 import re
@@ -8,7 +8,7 @@ from functools import lru_cache
 import polars as pl
 
 from forehail.support.errors import InputError, listing, unknown
-from forehail.trips.contents import NO, YES, different_cells
+from forehail.trips.contents import NO, YES, distinct_cells
 from forehail.trips.roles import columns_of
 from forehail.trips.table import Table
 from forehail.trips.vocabulary import fold, meanings, words_of
@@ -74,7 +74,7 @@ def outcome_of(status: str) -> str | None:
 
 
 def outcome_in(column: str, status: str) -> str | None:
-    """As `outcome_of`, but yes and no have a meaning too, under a name such as `completed`."""
+    """Return the outcome of a status in a column. Under `completed`, yes and no count too."""
     if "completed" in meanings(column) and fold(status) in YES | NO:
         return SERVED if fold(status) in YES else CANCELLED
     return outcome_of(status)
@@ -84,13 +84,13 @@ def is_marked(text: str) -> bool:
     """Whether a cell under a name such as `cancelled` says so: by a yes, a time or a reason."""
     denial = rf"{_NOT} cancel|not applicable|nil$|0000-00-00|0001-01-01|19[07]0-01-01"
     # `Active` denies it too, but `Booked by mistake` is a reason.
-    stands = len(words_of(text)) == 1 and outcome_of(text) == SERVED
-    return not (stands or fold(text) in NO or re.match(denial, fold(text)))
+    is_active = len(words_of(text)) == 1 and outcome_of(text) == SERVED
+    return not (is_active or fold(text) in NO or re.match(denial, fold(text)))
 
 
 def holds_statuses(table: Table, column: str) -> bool:
     """Whether a column is one of statuses by its values alone."""
-    values = different_cells(table, column)
+    values = distinct_cells(table, column)
     if not 0 < len(values) <= MOST_STATUSES or max(map(len, values)) > 60:
         return False
     outcomes = [*map(outcome_of, values)]
@@ -138,21 +138,24 @@ def status_cells(
 
 
 def _seen(table: Table, column: str) -> list[str]:
-    """The different statuses in the first rows, but for a repeated header."""
-    return [status for status in different_cells(table, column) if status != column]
+    """Return the distinct statuses in the first rows, but for a repeated header."""
+    return [status for status in distinct_cells(table, column) if status != column]
 
 
 def _outcome_of_unknown(table: Table, column: str, outcomes: Mapping[str, str | None]) -> str:
-    """Where most rides have a known word for taking place, other words mean that they did not."""
+    """Return the outcome to assume for statuses that are not known, and warn of them.
+
+    Where most rides have a known word for taking place, other words mean that they did not.
+    """
     usual = next((kind for kind in outcomes.values() if kind in (SERVED, None)), None)
     otherwise = CANCELLED if usual == SERVED else SERVED
-    strange = [status for status, kind in outcomes.items() if kind is None]
-    if strange and len(outcomes) > 1:
+    not_known = [status for status, kind in outcomes.items() if kind is None]
+    if not_known and len(outcomes) > 1:
         log.warning(
             "%s: it is not known what %s in column %r means, so those rows were %s. Say it with "
             '--status "%s=served", unserved or cancelled.',
-            *(table.name, listing(map(repr, strange), most=8), column),
+            *(table.name, listing(map(repr, not_known), most=8), column),
             "left out" if otherwise == CANCELLED else "taken as served",
-            strange[0],
+            not_known[0],
         )
     return otherwise

@@ -1,4 +1,4 @@
-"""Latitude and longitude the wrong way round, in a whole file or in some rows."""
+"""Correcting latitude and longitude that are the wrong way round, in a file or in some rows."""
 
 import math
 import re
@@ -10,13 +10,15 @@ from forehail.trips.trips import Trips
 
 Point = tuple[float, float]
 
+# How far a position may be from its city's middle, and a city from its time zone's namesake.
 _CITY_DEGREES = 1.0
 _COUNTRY_DEGREES = 15.0
+# The latitudes that have towns.
 _INHABITED = (-56, 79)
 
 
 def middle_of(trips: Trips) -> Point | None:
-    """(latitude, longitude) of a typical pickup, the right way round. None if there is none."""
+    """Return (latitude, longitude) of a typical pickup, the right way round, if there is one."""
     if trips.by_zone:
         return None
     points = (
@@ -32,13 +34,15 @@ def middle_of(trips: Trips) -> Point | None:
         swapped = _INHABITED[0] < lon < _INHABITED[1]
     else:
         # Either way round is somewhere, so only the time zone can tell.
-        seat = _seat_of(trips.timezone) or (lat, lon)
-        swapped = math.dist((lon, lat), seat) < _COUNTRY_DEGREES < math.dist((lat, lon), seat) / 3
+        namesake = _timezone_position(trips.timezone) or (lat, lon)
+        swapped = (
+            math.dist((lon, lat), namesake) < _COUNTRY_DEGREES < math.dist((lat, lon), namesake) / 3
+        )
     return (lon, lat) if swapped else (lat, lon)
 
 
 def unswapped(trips: Trips, middle: Point | None) -> Trips:
-    """Turn round each position that is in the city only if it is."""
+    """Swap each position that lies in the city around `middle` only when it is swapped."""
     if middle is None or trips.by_zone:
         return trips
 
@@ -62,8 +66,8 @@ def unswapped(trips: Trips, middle: Point | None) -> Trips:
     return trips.mended(turned, "latitude and longitude swapped", count)
 
 
-def _seat_of(timezone: str) -> Point | None:
-    """The whole degrees of the city that the zone is named for, from the time zone database."""
+def _timezone_position(timezone: str) -> Point | None:
+    """Return the position, in whole degrees, of the city that a time zone is named for."""
     table = (files("tzdata") / "zoneinfo" / "zone.tab").read_text("utf-8")
     found = re.search(rf"\t([-+]\d\d)\d+([-+]\d\d\d)\d+\t{re.escape(timezone)}\s", table)
     return (float(found[1]), float(found[2])) if found else None

@@ -14,7 +14,8 @@ from forehail.support.errors import InputError
 LINE = "__line__"
 SAMPLE_ROWS = 10_000
 
-_FEW = 4096
+# Whole numbers below this are converted through a look-up table.
+_LOOKUP_SIZE = 4096
 _PREVIEW_ROWS = 2000
 _BLANK_WORDS = ("", "NULL", "N/A", "#N/A", "NA", "NaN", "NaT", "None", "\\N", "-", "(null)", "<NA>")
 _BLANKS = sorted(
@@ -24,10 +25,11 @@ _BLANKS = sorted(
 
 @dataclass(frozen=True)
 class Table:
-    """`frame` has the file's `columns`, and each row's number as `LINE`.
+    """One table of a user's file, read lazily.
 
-    That counts the `unit` that the file is made of. A `delimiter` is the one in its `text_file`.
-    `epoch` is the year that a workbook says its serial dates count from.
+    `frame` has the file's `columns`, and each row's number as `LINE`. That counts the `unit` that
+    the file is made of, such as lines. A `delimiter` is the one in its `text_file`. `epoch` is the
+    year that a workbook says its serial dates count from.
     """
 
     name: str
@@ -40,7 +42,7 @@ class Table:
 
     @cached_property
     def sample(self) -> pl.DataFrame:
-        """The first rows, from which the file's habits are learned."""
+        """The first rows, from which the file's formats are inferred."""
         return self.frame.head(SAMPLE_ROWS).collect()
 
     @cached_property
@@ -69,16 +71,17 @@ class Table:
         return cell(column).cast(pl.String)
 
     def text(self, column: str) -> pl.Expr:
-        return tidy(self.raw(column))
+        """The column as trimmed text, with blanks as null."""
+        return trim_or_null(self.raw(column))
 
     def label(self, column: str) -> pl.Expr:
-        """The column as names."""
+        """The column as ids or names, with a spreadsheet's changes undone by `as_label`."""
         return as_label(self.raw(column))
 
     def by_value(
         self, column: str, read: Callable[[pl.Expr], pl.Expr], dtype: pl.DataType
     ) -> pl.Expr:
-        """`read` of the column as text, worked out once for each of its few different values."""
+        """Apply `read` to the column as text, once for each of its few distinct values."""
 
         def of(values: pl.Series) -> pl.Series:
             return pl.select(read(pl.lit(values.cast(pl.String))).cast(dtype)).to_series()
@@ -86,7 +89,10 @@ class Table:
         def convert(cells: pl.Series) -> pl.Series:
             if (
                 cells.dtype.is_integer()
-                and 0 <= cast(int, cells.min() or 0) <= (most := cast(int, cells.max() or 0)) < _FEW
+                and 0
+                <= cast(int, cells.min() or 0)
+                <= (most := cast(int, cells.max() or 0))
+                < _LOOKUP_SIZE
             ):
                 return of(pl.int_range(most + 1, eager=True)).gather(cells)
             return by_category(cells.cast(pl.String).cast(pl.Categorical), of)
@@ -123,23 +129,23 @@ class Table:
 
 
 def cell(column: str) -> pl.Expr:
-    """The column of exactly this name, which `pl.col` could take for a pattern."""
+    """Select the column of exactly this name, which `pl.col` could take for a pattern."""
     return pl.selectors.by_name(column).as_expr()
 
 
-def tidy(text: pl.Expr) -> pl.Expr:
-    """Trimmed, with the usual spellings of nothing as null."""
+def trim_or_null(text: pl.Expr) -> pl.Expr:
+    """Trim text, and turn the usual spellings of nothing, such as N/A, into null."""
     trimmed = text.str.strip_chars()
     return pl.when(~trimmed.is_in(_BLANKS)).then(trimmed)
 
 
 def as_label(text: pl.Expr) -> pl.Expr:
-    """As it was before a spreadsheet saw it: 7.0 is 7, and an apostrophe that guards it is off."""
-    return tidy(text).str.replace(r"^(\d+)[.,]0+$|^'([-+=@'].*)$", "$1$2")
+    """Undo a spreadsheet's changes to a label: 7.0 is 7, and a guarding apostrophe is removed."""
+    return trim_or_null(text).str.replace(r"^(\d+)[.,]0+$|^'([-+=@'].*)$", "$1$2")
 
 
 def by_category(cells: pl.Series, convert: Callable[[pl.Series], pl.Series]) -> pl.Series:
-    """`convert` of categorical cells, which it is given only one of each of."""
+    """Apply `convert` to categorical cells, passing it each distinct value only once."""
     codes = cells.to_physical()
     counts = np.bincount(codes.drop_nulls().to_numpy(), minlength=1)
     present = pl.Series(np.flatnonzero(counts), dtype=codes.dtype)

@@ -1,4 +1,4 @@
-"""Dates and times as people write them, to seconds on the absolute clock."""
+"""Parsing dates and times as people write them, into seconds since 1970."""
 
 import logging
 import re
@@ -13,7 +13,7 @@ import polars as pl
 from forehail.support.errors import InputError, closest
 from forehail.trips.clocks import to_absolute
 from forehail.trips.numbers import number
-from forehail.trips.table import Table, cell, tidy
+from forehail.trips.table import Table, cell, trim_or_null
 from forehail.trips.zone_names import iana_names, named_offsets, suggested_zone
 
 log = logging.getLogger(__name__)
@@ -37,25 +37,30 @@ _SPELLING = (
 # As Unix and Java print a time, with the year last: Mon May 13 06:13:44 PDT 2024.
 _YEAR_LAST = r"^((?:[a-z]+ +){1,2}\d\d?) (\d\d:\d\d.*) (\d{4})$"
 _COMPACT = r"^(\d{4})(\d{2})(\d{2})[t\s_]?(\d{2})(\d{2})(\d{2})?(z|[-+]\d{4})?$"
-_QUICK_FORMATS = {
+_COMMON_LAYOUTS = {
     "ymd": [f"%Y-%m-%d{gap}%H:%M:%S{fraction}" for gap in " T" for fraction in ("", "%.f")],
     "mdy": [f"%m/%d/%Y {clock}" for clock in ("%I:%M:%S %p", "%H:%M:%S", "%H:%M")],
     "dmy": [f"%d{gap}%m{gap}%Y %H:%M{seconds}" for gap in "/." for seconds in (":%S", "")],
 }
-_QUICK_FORMATS["ymd"] += ["%Y-%m-%d %H:%M", "%Y %b %d %I:%M:%S %p"]
+_COMMON_LAYOUTS["ymd"] += ["%Y-%m-%d %H:%M", "%Y %b %d %I:%M:%S %p"]
 _SERIAL_OF_1970 = {1900: 25_569, 1904: 24_107}
 _MOST_SECONDS = 2**33
+# Serials of 1954 to 2119 that span under 27 years, and epoch seconds of 1979 to 2128.
+_LEAST_SERIAL, _MOST_SERIAL, _WIDEST_SERIAL_SPAN = 20_000, 80_000, 10_000
+_LEAST_EPOCH, _MOST_EPOCH = 3e8, 5e9
+# An order of day and month is proven by this many times as many dates as prove the other.
+_PROOF_RATIO = 100
 _DAY_NUMBER = r"(?i)^((day\s*)?\d{1,4}(\.0+)?|(mon|tue|wed|thu|fri|sat|sun)[a-z]*)$"
 _NEEDS_DATES = "Demand is learned by the day of the week, so give real dates, as in 2024-05-29."
 
 
 @dataclass(frozen=True)
-class Moments:
-    """A column of times.
+class TimeColumn:
+    """How to read one column of times, and what its cells show about them.
 
     `read` turns the `cells`, given the city's time zone, into the clock as written, in seconds,
     and any offset from UTC that they state. `zone` is the time zone that the column itself
-    suggests, and `order` the order of day and month that its dates prove. `says_half` is
+    suggests, and `order` the order of day and month that its dates prove. `has_am_pm` is
     whether the times have AM or PM, and `offset` is the seconds ahead of UTC that most state.
     """
 
@@ -63,11 +68,11 @@ class Moments:
     read: Callable[[pl.Series, str], tuple[pl.Series, pl.Series | None]]
     zone: str | None = None
     order: str | None = None
-    says_half: bool = False
+    has_am_pm: bool = False
     offset: int | None = None
 
     def seconds(self, timezone: str, *, latest: bool = False) -> pl.Expr:
-        """Seconds since 1970. `to_absolute` says what `latest` means when the clocks change."""
+        """Return the column as seconds since 1970. See `to_absolute` for `latest`."""
 
         def convert(cells: pl.Series) -> pl.Series:
             written, offset = self.read(cells, timezone)
@@ -91,7 +96,7 @@ class UnclearDatesError(InputError):
 
 
 def check_timezone(name: str) -> str:
-    """The IANA name of a zone, whatever its letter case."""
+    """Return the IANA name of a zone, whatever its letter case, or raise `InputError`."""
     known = iana_names()
     if name.lower() in known and name.lower() not in ("localtime", "factory"):
         return ZoneInfo(known[name.lower()]).key
@@ -104,14 +109,14 @@ def check_timezone(name: str) -> str:
 
 def read_moments(
     table: Table, column: str, date_column: str | None = None, order: str | None = None
-) -> Moments:
-    """How to read a column of times, with its dates in another column if they are apart."""
+) -> TimeColumn:
+    """Work out how to read a column of times, whose dates may be in a `date_column`."""
     dtype = table.dtype(column)
     if isinstance(dtype, pl.Datetime) and date_column is None:
         seconds = cell(column).dt.epoch("s")
         if dtype.time_zone:
-            return Moments(seconds, lambda cells, _: (cells, cells * 0), dtype.time_zone)
-        moments = Moments(seconds, _as_written)
+            return TimeColumn(seconds, lambda cells, _: (cells, cells * 0), dtype.time_zone)
+        moments = TimeColumn(seconds, _as_written)
     elif date_column is None and (numeric := _from_numbers(table, column, order)):
         moments = numeric
     else:
@@ -127,7 +132,7 @@ def read_moments(
 
 
 def clock_seconds(text: pl.Expr) -> pl.Expr:
-    """A time of day such as 6:30, 25:00 or 2:15 PM, as seconds after midnight."""
+    """Parse a time of day such as 6:30, 25:00 or 2:15 PM into seconds after midnight."""
     return _time_of_day(text.str.to_lowercase().str.extract_groups(f"^{_CLOCK}$"))
 
 
@@ -155,8 +160,8 @@ def _as_written(cells: pl.Series, timezone: str) -> tuple[pl.Series, None]:
     return cells, None
 
 
-def _from_numbers(table: Table, column: str, order: str | None) -> Moments | None:
-    """Epoch numbers and spreadsheet serials, told apart by their size."""
+def _from_numbers(table: Table, column: str, order: str | None) -> TimeColumn | None:
+    """Read a column as epoch numbers or spreadsheet serials, by their size. None if it is text."""
     examples = table.examples(column)
     if (
         not examples.str.contains(r"^[0-9]+([.,][0-9]+)?([eE]\+?[0-9]+)?$").sum()
@@ -168,12 +173,15 @@ def _from_numbers(table: Table, column: str, order: str | None) -> Moments | Non
     value = number(table, column, "," if examples.str.contains(",").any() else ".")
     typical = examples.str.replace(",", ".").cast(pl.Float64, strict=False).sort().drop_nulls()
     size = typical[len(typical) // 2]
-    if 20_000 < size < 80_000 and typical.max() - typical.min() < 10_000:  # type: ignore[operator]
+    span = cast(float, typical.max()) - cast(float, typical.min())
+    if _LEAST_SERIAL < size < _MOST_SERIAL and span < _WIDEST_SERIAL_SPAN:
         days = value - _SERIAL_OF_1970[_epoch(table, column, size, order)]
-        return Moments((days * 86_400).round().cast(pl.Int64, strict=False), _as_written)
+        return TimeColumn((days * 86_400).round().cast(pl.Int64, strict=False), _as_written)
     for ticks in (1, 10**3, 10**6, 10**9):
-        if 3e8 < size / ticks < 5e9:
-            return Moments((value / ticks).floor().cast(pl.Int64, strict=False), _as_written, "UTC")
+        if _LEAST_EPOCH < size / ticks < _MOST_EPOCH:
+            return TimeColumn(
+                (value / ticks).floor().cast(pl.Int64, strict=False), _as_written, "UTC"
+            )
     raise InputError(
         f"{table.name}: column {column!r} holds numbers such as {examples[0]}, which are neither "
         "epoch times nor spreadsheet dates. Day numbers, or seconds from some start, do not say "
@@ -182,7 +190,10 @@ def _from_numbers(table: Table, column: str, order: str | None) -> Moments | Non
 
 
 def _epoch(table: Table, column: str, serial: float, order: str | None) -> int:
-    """A workbook knows the year that its serials count from. Nothing in a text file tells."""
+    """Return the year that spreadsheet serials count from, and warn if it had to be assumed.
+
+    A workbook states it. Nothing in a text file tells.
+    """
     if order == "1904" or table.epoch:
         return 1904 if order == "1904" else table.epoch or 1900
     usual, other = (
@@ -196,9 +207,10 @@ def _epoch(table: Table, column: str, serial: float, order: str | None) -> int:
     return 1900
 
 
-def _from_text(table: Table, column: str, text: pl.Expr, order: str | None) -> Moments:
+def _from_text(table: Table, column: str, text: pl.Expr, order: str | None) -> TimeColumn:
+    """Read a column of text by its most common layout, and the other cells by `_SPELLING`."""
     order, proven = None if order == "1904" else order, None
-    examples = table.sample.select(tidy(text).drop_nulls()).to_series()
+    examples = table.sample.select(trim_or_null(text).drop_nulls()).to_series()
     seen = pl.select(_parts(pl.lit(examples)).struct.unnest())
     if (
         len(examples)
@@ -219,17 +231,19 @@ def _from_text(table: Table, column: str, text: pl.Expr, order: str | None) -> M
     ):
         proven = _find_order(table, column, text, examples)
         order = proven or "dmy"
-    layouts = _QUICK_FORMATS.get(order or "ymd", [])
-    quick = max(layouts, key=lambda layout: _quickly(examples, layout).count(), default=None)
+    layouts = _COMMON_LAYOUTS.get(order or "ymd", [])
+    common = max(layouts, key=lambda layout: _parse_layout(examples, layout).count(), default=None)
 
     def read(cells: pl.Series, timezone: str) -> tuple[pl.Series, pl.Series | None]:
-        written = _quickly(cells, quick)
+        written = _parse_layout(cells, common)
         if written.null_count() == cells.null_count():
             return written, None
         odd = (written.is_null() & cells.is_not_null()).arg_true()
-        parts = pl.select(parts=_parts(tidy(pl.lit(cells[odd]))))
+        parts = pl.select(parts=_parts(trim_or_null(pl.lit(cells[odd]))))
         part = pl.col("parts")
-        found = parts.select(a=_written(part, order), b=_offset(part), name=part.struct["zone"])
+        found = parts.select(
+            a=_written_seconds(part, order), b=_offset(part), name=part.struct["zone"]
+        )
         times, offsets = _in_named_zones(found["a"], found["b"], found["name"], timezone)
         return written.scatter(odd, times), written.clear(len(cells)).scatter(odd, offsets)
 
@@ -239,7 +253,7 @@ def _from_text(table: Table, column: str, text: pl.Expr, order: str | None) -> M
     if len(offsets) and not zone:
         zone = _zone_with_offset(offsets[0])
     usual = offsets[0] if len(offsets) else None
-    return Moments(text, read, zone, proven, bool(seen["half"].count()), usual)
+    return TimeColumn(text, read, zone, proven, bool(seen["half"].count()), usual)
 
 
 def _in_named_zones(
@@ -256,15 +270,16 @@ def _in_named_zones(
     return written, offsets
 
 
-def _quickly(cells: pl.Series, layout: str | None) -> pl.Series:
-    """The times that follow one common layout exactly. A two-digit year is not taken for one."""
+def _parse_layout(cells: pl.Series, layout: str | None) -> pl.Series:
+    """Parse the times that follow one layout exactly. A two-digit year does not count."""
     if layout is None:
         return pl.Series(dtype=pl.Int64).clear(len(cells))
     seconds = cells.str.to_datetime(layout, strict=False, time_unit="ms", cache=False).dt.epoch("s")
-    return seconds.set((seconds < -(2**33)).fill_null(False), None)
+    return seconds.set((seconds < -_MOST_SECONDS).fill_null(False), None)
 
 
 def _parts(text: pl.Expr) -> pl.Expr:
+    """Split each time into the named groups of `_SPELLING`."""
     spelled = (
         text.str.normalize("NFKC").str.to_lowercase().str.replace(_COMPACT, "$1-$2-$3 $4:$5:${6}$7")
     )
@@ -281,7 +296,8 @@ def _field(parts: pl.Expr, name: str) -> pl.Expr:
     return parts.struct.field(name).cast(pl.Int64, strict=False)
 
 
-def _written(parts: pl.Expr, order: str | None) -> pl.Expr:
+def _written_seconds(parts: pl.Expr, order: str | None) -> pl.Expr:
+    """Return the date and time in `_parts` as seconds since 1970 on the clock as written."""
     a, b, c = (_field(parts, name) for name in "abc")
     month_a, month_b = (
         parts.struct.field(name).str.head(3).replace_strict(_MONTHS, range(1, 13), default=None)
@@ -317,7 +333,7 @@ def _offset(parts: pl.Expr) -> pl.Expr:
 
 
 def _find_order(table: Table, column: str, text: pl.Expr, examples: pl.Series) -> str | None:
-    """By the dates anywhere in the file that allow only one order. None if either will do."""
+    """Find the order of day and month from the dates that allow only one. None if both agree."""
     # Cut to the date, there are only a few different texts to look into.
     start = text.str.strip_chars().str.head(10) if examples.str.contains(r"^\d").all() else text
     texts = table.frame.group_by(start.alias("text")).len().collect(engine="streaming")
@@ -331,9 +347,9 @@ def _find_order(table: Table, column: str, text: pl.Expr, examples: pl.Series) -
     if len(dates) and not year_first:
         if (dates["a"] == dates["b"]).all():
             return None
-        if day_first > 100 * month_first:
+        if day_first > _PROOF_RATIO * month_first:
             return "dmy"
-        if month_first > 100 * day_first:
+        if month_first > _PROOF_RATIO * day_first:
             return "mdy"
     if day_first and month_first:
         raise InputError(

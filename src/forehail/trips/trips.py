@@ -1,4 +1,4 @@
-"""The clean table of trips, and the account of the rows that did not make it in."""
+"""The table of trips, and the count of the rows that were dropped or mended."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -63,12 +63,13 @@ class Trips:
 
     @property
     def name(self) -> str:
-        """The files, for a message."""
+        """The files that the trips came from, for a message."""
         others = len(self.sources) - 1
         return self.sources[0] + (f" and {others} more" if others else "")
 
     @property
     def by_zone(self) -> bool:
+        """Whether places are zones, and not coordinates."""
         return "origin" in self.table.columns
 
     def ints(self, column: str) -> Ints:
@@ -88,22 +89,23 @@ class Trips:
     def without(self, faults: Mapping[str, pl.Expr]) -> "Trips":
         """Drop the rows with any of these faults, each counted under the first that it has."""
         marks = self.table.with_columns(**faults).select(*faults)
-        sound = marks.select(~pl.any_horizontal(pl.all()).fill_null(False)).to_series()
-        if sound.all():
+        valid = marks.select(~pl.any_horizontal(pl.all()).fill_null(False)).to_series()
+        if valid.all():
             return self
         first = pl.coalesce(pl.when(why).then(pl.lit(why, pl.Enum([*faults]))) for why in faults)
-        faulty = self.table.select("source", "line").hstack(marks).filter(~sound)
+        faulty = self.table.select("source", "line").hstack(marks).filter(~valid)
         rejects = faulty.select("source", "line", reason=first)
         dropped = dict(rejects["reason"].value_counts().sort("reason").iter_rows())
         own = rejects.cast({"reason": pl.Categorical}).filter(pl.col("reason") != OUTSIDE_DATES)
         account = self.account + Account(dropped, rejects=(own,))
-        return replace(self, table=self.table.filter(sound), account=account)
+        return replace(self, table=self.table.filter(valid), account=account)
 
     def mended(self, table: pl.DataFrame, reason: str, count: int) -> "Trips":
+        """Return the trips with a corrected `table`, and count the rows mended for `reason`."""
         return replace(self, table=table, account=self.account + Account(mended={reason: count}))
 
     def some(self) -> "Trips":
-        """These trips, unless there are none left."""
+        """Return these trips, or raise `InputError` with the reasons if none is left."""
         if self.table.is_empty():
             why = "; ".join(f"{count:,} {reason}" for reason, count in self.account.dropped.items())
             raise InputError(
@@ -122,7 +124,7 @@ def to_date(day: int) -> date:
 
 
 def parse_day(day: date | str, flag: str) -> date:
-    """A date given as an option."""
+    """Parse the date that was given with the option `flag`."""
     if isinstance(day, date):
         return date(day.year, day.month, day.day)
     try:

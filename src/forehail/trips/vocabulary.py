@@ -181,7 +181,10 @@ def _known_words(words: list[str]) -> list[str]:
 
 
 def _parts(compound: str) -> list[str] | None:
-    """The fewest known words that spell it. Two Latin letters occur in too many words to count."""
+    """Split a compound into the fewest known words. None if they cannot spell it.
+
+    Words of two Latin letters occur in too many others to count.
+    """
     best: dict[int, list[str]] = {0: []}
     for end in range(1, len(compound) + 1):
         ways = [

@@ -1,4 +1,4 @@
-"""The plain files in a folder, a zip or a compressed file."""
+"""Finding the plain files in a folder, a zip or a compressed file."""
 
 import bz2
 import gzip
@@ -33,7 +33,7 @@ _NO_TABLE = re.compile(
 
 
 def files_in(path: Path, name: str) -> list[tuple[Path, str]]:
-    """The file itself, or those of a folder and its subfolders that could be tables, in order."""
+    """List a folder's files that could be tables, each with its name. A file lists itself."""
     if not path.is_dir():
         return [(path, name)]
     found = sorted(
@@ -65,10 +65,10 @@ class Unpacker:
     def __init__(self, packed: Path, scratch: Path, most: int = MOST_UNPACKED_BYTES) -> None:
         self._scratch = scratch
         by_ratio = max(FREELY_UNPACKED_BYTES, MOST_UNPACKED_RATIO * packed.stat().st_size)
-        self._room = self._most = min(most, by_ratio)
+        self._bytes_left = self._most = min(most, by_ratio)
 
     def plain_files(self, path: Path, name: str, depth: int = 0) -> Iterator[tuple[Path, str]]:
-        """Each lasts until the next is asked for."""
+        """Yield each file inside `path`, with its name. Each exists until the next is asked for."""
         with path.open("rb") as file:
             head = file.read(8)
         opener = next((opens for mark, opens in _COMPRESSED.items() if head.startswith(mark)), None)
@@ -97,7 +97,7 @@ class Unpacker:
                 )
             if any(member.flag_bits & 1 for member in members):
                 raise InputError(f"{name}: this zip has a password. Unpack it first.")
-            if sum(member.file_size for member in members) > self._room:
+            if sum(member.file_size for member in members) > self._bytes_left:
                 raise self._too_large(name)
             for member in members:
                 with archive.open(member) as packed:
@@ -109,8 +109,8 @@ class Unpacker:
         (target := self._scratch / f"unpacked-{depth}").unlink(missing_ok=True)
         with target.open("wb") as unpacked:
             while chunk := packed.read(_CHUNK):
-                self._room -= len(chunk)
-                if self._room < 0:
+                self._bytes_left -= len(chunk)
+                if self._bytes_left < 0:
                     raise self._too_large(name)
                 unpacked.write(chunk)
         return target

@@ -1,4 +1,4 @@
-"""CSV and its kin: finding the delimiter and the header of a text table."""
+"""Reading CSV and other delimited text: finding the delimiter and the header."""
 
 import csv
 import io
@@ -21,6 +21,8 @@ Rows = list[tuple[int, list[str]]]
 
 HEAD_ROWS = 200
 
+# A header fills at least this share of the cells that a typical row does.
+_HEADER_FULLNESS = 0.6
 _DELIMITERS = ",;\t|"
 _DATA_CELL = re.compile(
     r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ T]+\d\d?:\d\d.*|-?\d{1,3}[.,]\d{3,}|1\d{9}(\d{3})?"
@@ -38,7 +40,7 @@ _DIDI_COLUMNS = [
 
 
 def delimited_table(path: Path, name: str, scratch: Path) -> Table:
-    """The rows under the header of a UTF-8 file, all as text."""
+    """Open a UTF-8 file as a table of the rows under its header, with every cell as text."""
     with path.open(encoding="utf-8-sig") as file:
         head = file.read(2 * MOST_LINE_BYTES)
     if not head.strip():
@@ -56,7 +58,7 @@ def delimited_table(path: Path, name: str, scratch: Path) -> Table:
 
 
 def scan_rows(path: Path, names: list[str], delimiter: str, lines_above: int = 0) -> pl.LazyFrame:
-    """A row may have fewer cells than there are names, or more."""
+    """Scan the rows lazily as text. A row may have fewer cells than `names`, or more."""
     return pl.scan_csv(
         path,
         separator=delimiter,
@@ -72,7 +74,7 @@ def scan_rows(path: Path, names: list[str], delimiter: str, lines_above: int = 0
 
 
 def find_header(rows: Rows, name: str) -> tuple[int, list[str]]:
-    """The line that the data begins after, and a name for each column.
+    """Return the line that the data begins after, and a name for each column.
 
     The header is the first row that is about as full as those below, since titles and notes are
     much shorter. If that row looks like data, there is no header.
@@ -83,7 +85,7 @@ def find_header(rows: Rows, name: str) -> tuple[int, list[str]]:
             f"{name}: no table was found. Give a CSV, Parquet or Excel file with a header."
         )
     typical = counts[len(counts) // 2]
-    needed = max(min(2, typical), 0.6 * typical)
+    needed = max(min(2, typical), _HEADER_FULLNESS * typical)
     full = [
         nth for nth, count in enumerate(filled) if count >= needed and not _is_note(rows[nth][1])
     ] or [0]
@@ -102,9 +104,9 @@ def find_header(rows: Rows, name: str) -> tuple[int, list[str]]:
         [bool(_DATA_CELL.fullmatch(text)) for text in row] for _, row in rows[nth : nth + 2]
     )
     if sum(data) < (1 if beneath == [data] else 2):
-        return line, distinct(cells)
+        return line, unique_names(cells)
     known = _DIDI_COLUMNS if _DIDI_ROW.fullmatch(",".join(cells)) else []
-    return rows[nth - 1][0] if nth else 0, distinct([*known, *[""] * (len(cells) - len(known))])
+    return rows[nth - 1][0] if nth else 0, unique_names([*known, *[""] * (len(cells) - len(known))])
 
 
 def check_rectangular(table: Table) -> None:
@@ -121,7 +123,8 @@ def check_rectangular(table: Table) -> None:
                 )
 
 
-def distinct(header: list[str]) -> list[str]:
+def unique_names(header: list[str]) -> list[str]:
+    """Return a header's names made unique, with a blank one named for its position."""
     names: dict[str, None] = {LINE: None}
     for position, name in enumerate(header, start=1):
         name = name or f"column {position}"

@@ -1,4 +1,4 @@
-"""Any path that a user gives, to the tables in it. Kinds are told by content, and not by name."""
+"""Opening any path that a user gives as tables. A file's kind is told by content, not by name."""
 
 import logging
 import lzma
@@ -26,7 +26,7 @@ from forehail.trips.table import LINE, Table
 
 log = logging.getLogger(__name__)
 
-_DAMAGE = (
+_READ_ERRORS = (
     pl.exceptions.PolarsError,
     pl.exceptions.PanicException,
     EOFError,
@@ -42,11 +42,14 @@ _DAMAGE = (
 def tables_in(
     path: Path, name: str | None = None, most_bytes: int = MOST_UNPACKED_BYTES
 ) -> Generator[Table, None, None]:
-    """Each table can be read until the next is asked for. Read it under `damage_named`."""
+    """Yield every table in a file, archive or folder.
+
+    Each can be read until the next is asked for. Read it under `explain_read_errors`.
+    """
     with tempfile.TemporaryDirectory(prefix="forehail-") as folder:
         scratch = Path(folder)
         for file, label in files_in(path, name or str(path)):
-            with damage_named(label):
+            with explain_read_errors(label):
                 if file is path:
                     read_bytes(file, limit=1 << 16)
                 for plain, inner in Unpacker(file, scratch, most_bytes).plain_files(file, label):
@@ -64,8 +67,8 @@ def open_table(
     name: str | None = None,
     most_bytes: int = MOST_UNPACKED_BYTES,
 ) -> Iterator[Table]:
-    """The file's table. Of several, it is the first that has columns for the most `roles`."""
-    with damage_named(name or str(path)):
+    """Open a path's one table, or of several, the first that has columns for the most `roles`."""
+    with explain_read_errors(name or str(path)):
         with closing(tables_in(path, name, most_bytes)) as tables:
             if roles is None or not (path.is_dir() or _head(path).startswith((b"PK", b"\xd0\xcf"))):
                 yield _first(tables, name or str(path))
@@ -80,10 +83,11 @@ def open_table(
 
 
 @contextmanager
-def damage_named(name: str) -> Iterator[None]:
+def explain_read_errors(name: str) -> Iterator[None]:
+    """Turn the errors of reading a missing or damaged file into an `InputError` that names it."""
     try:
         yield
-    except _DAMAGE as error:
+    except _READ_ERRORS as error:
         if isinstance(error, OSError) and error.strerror:
             raise InputError(
                 f"{name}: cannot be read ({error.strerror}). Check the path."
@@ -120,7 +124,7 @@ def _tables(path: Path, name: str, scratch: Path, most_bytes: int) -> Iterator[T
 
 
 def _flattened(frame: pl.LazyFrame) -> pl.LazyFrame:
-    """A struct gives columns such as `pickup.lat`."""
+    """Expand each struct into columns such as `pickup.lat`."""
     schema = frame.collect_schema()
     if structs := [name for name, dtype in schema.items() if isinstance(dtype, pl.Struct)]:
         return _flattened(frame.unnest(pl.selectors.by_name(structs), separator="."))

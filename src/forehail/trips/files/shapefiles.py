@@ -1,4 +1,4 @@
-"""An Esri shapefile, zipped or unpacked, as GeoJSON features."""
+"""Reading an Esri shapefile, zipped or unpacked, as GeoJSON features."""
 
 import codecs
 import io
@@ -11,14 +11,14 @@ from typing import Any
 
 from forehail.support.errors import InputError, first_line, listing
 from forehail.support.limits import MOST_JSON_BYTES, in_bytes
-from forehail.trips.files.opening import damage_named
+from forehail.trips.files.opening import explain_read_errors
 
 _PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 
 
 def is_shapefile(path: Path) -> bool:
     """Whether the path is a part of a shapefile, or a zip or a folder with one in it."""
-    with damage_named(str(path)):
+    with explain_read_errors(str(path)):
         return bool(_layers(path))
 
 
@@ -26,7 +26,7 @@ def read_shapefile(path: Path) -> tuple[list[Any], str | None]:
     """Return the features, and the text of the .prj file that says how they are projected."""
     import shapefile
 
-    with damage_named(str(path)):
+    with explain_read_errors(str(path)):
         layers = _layers(path)
         if len(layers) > 1:
             raise InputError(
@@ -94,7 +94,7 @@ def _unzip(path: Path, name: str) -> bytes:
 
 
 def _encoding(parts: Mapping[str, bytes]) -> str:
-    """The one that the .cpg file states, or else UTF-8 if the records allow it."""
+    """Return the encoding that the .cpg file states, or else UTF-8 if the records allow it."""
     stated = parts.get(".cpg", b"").decode("ascii", "ignore").strip().removeprefix("ANSI ")
     try:
         return codecs.lookup(f"cp{stated}" if stated.isdecimal() else stated).name

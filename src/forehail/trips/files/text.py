@@ -17,7 +17,7 @@ _MOST_LINES_IN_A_CELL = 100
 
 
 def as_utf8(path: Path, name: str, scratch: Path) -> Path:
-    """The file itself if it is UTF-8 with no bare carriage returns, else a copy that is."""
+    """Return the path of a UTF-8 copy with plain line ends, or the file's own if it is one."""
     encoding, plain = detect_encoding(path, name)
     with path.open("rb") as file:
         if plain and not re.search(rb"\r[^\n]", file.read(MOST_LINE_BYTES)):
@@ -32,12 +32,12 @@ def as_utf8(path: Path, name: str, scratch: Path) -> Path:
 
 
 def chunks_of(path: Path, name: str) -> Iterator[bytes]:
-    """The file in pieces, as long as no line in it is over the limit."""
-    run, size = 0, 0
+    """Yield the file in chunks, and raise `InputError` at a line that is over the limit."""
+    line_bytes, size = 0, 0
     with path.open("rb") as file:
         while chunk := file.read(MOST_LINE_BYTES):
             first = chunk.find(b"\n")
-            if run + (len(chunk) if first < 0 else first) > MOST_LINE_BYTES:
+            if line_bytes + (len(chunk) if first < 0 else first) > MOST_LINE_BYTES:
                 file.seek(0)
                 blocks = range(size // MOST_LINE_BYTES)
                 line = 1 + sum(file.read(MOST_LINE_BYTES).count(b"\n") for _ in blocks)
@@ -45,13 +45,15 @@ def chunks_of(path: Path, name: str) -> Iterator[bytes]:
                     f"{name}, line {line}: it is over {in_bytes(MOST_LINE_BYTES)} long, the limit "
                     "for a line. Give a table with one row on each line."
                 )
-            run = run + len(chunk) if first < 0 else len(chunk) - chunk.rfind(b"\n") - 1
+            line_bytes = (
+                line_bytes + len(chunk) if first < 0 else len(chunk) - chunk.rfind(b"\n") - 1
+            )
             size += len(chunk)
             yield chunk
 
 
 def survey_quotes(path: Path, name: str, delimiter: str) -> tuple[bool, bool]:
-    """Whether every quote opens or closes a cell as CSV says, and whether a cell has many lines."""
+    """Return whether all quotes follow the rules of CSV, and whether any cell spans lines."""
     edge = np.zeros(256, bool)
     edge[list(f'{delimiter}"\r\n'.encode())] = True
     count, last, regular, multiline = 0, b"\n", True, False
@@ -73,7 +75,7 @@ def survey_quotes(path: Path, name: str, delimiter: str) -> tuple[bool, bool]:
 
 
 def requoted(path: Path, name: str, delimiter: str, scratch: Path) -> Path:
-    """A copy in which a quote inside a cell, as in 5" or O"Hare, is just a character."""
+    """Write a copy in which a stray quote, as in 5" or O"Hare, is escaped. Return its path."""
     (copy := scratch / "requoted.txt").unlink(missing_ok=True)
     with (
         path.open(encoding="utf-8-sig") as source,

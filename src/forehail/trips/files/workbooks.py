@@ -1,4 +1,4 @@
-"""The sheets of an Excel or OpenDocument workbook, as tables of text."""
+"""Reading the sheets of an Excel or OpenDocument workbook as tables of text."""
 
 import re
 import zipfile
@@ -18,7 +18,7 @@ _DAY_ZERO = r"^(?:1899-12-3[01]|1904-01-01) "
 
 
 def sheets(path: Path, name: str, most_bytes: int) -> Iterator[Table]:
-    """Those that are visible and not empty."""
+    """Yield a table for each sheet that is visible and not empty."""
     import fastexcel
 
     epoch = _inspect(path, name, min(most_bytes, MOST_WORKBOOK_BYTES))
@@ -73,7 +73,7 @@ def _inspect(path: Path, name: str, most_bytes: int) -> int | None:
 
 
 def _cells_spanned(archive: zipfile.ZipFile, member: str) -> int:
-    """A sheet is read into one rectangle, however few of its cells are filled."""
+    """Count the cells in a sheet's bounding rectangle, all of which take memory when read."""
     rows, columns, tail = 0, 26, b""
     with archive.open(member) as sheet:
         while chunk := sheet.read(_CHUNK):
