@@ -1,4 +1,4 @@
-"""Trips to regions, travel times, values and demand; the saved city.
+"""Learning a city's regions, travel times, values and demand from trips, and saving it.
 
 Private: the public names are those of `forehail.__all__`.
 """

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from pydantic.dataclasses import dataclass
 
-from forehail.city.demand import BUCKET, IS_WEEKEND, Tally, estimate_pickups, kind_of
+from forehail.city.demand import BUCKET, IS_WEEKEND, TripCounts, estimate_pickups, kind_of
 from forehail.city.regions import Regions
 from forehail.city.shrinkage import NaiveTravel, is_smaller, learn_travel
 from forehail.support.arrays import Floats, Ints
@@ -16,7 +16,7 @@ from forehail.trips.trips import Trips
 log = logging.getLogger(__name__)
 
 _FEWEST_DAYS = 3
-_MOST_DAYS_HELD_OUT = 7
+_HELD_OUT_ONE_IN, _MOST_DAYS_HELD_OUT = 5, 7
 # Rounding times to whole seconds can cost less than this, and is no cause for a warning.
 _LEAST_MINUTES_SHOWN = 0.01
 # Counts of a day or two are noisy, so the naive demand estimate often wins by a little.
@@ -40,7 +40,7 @@ class Accuracy:
 
 def held_out_accuracy(
     trips: Trips,
-    tally: Tally,
+    counts: TripCounts,
     regions: Regions,
     *,
     given: Ints | None = None,
@@ -60,11 +60,11 @@ def held_out_accuracy(
     Returns:
         The errors, or None if there are fewer than three days.
     """
-    days = tally.days
+    days = counts.days
     if len(days) < _FEWEST_DAYS:
         return None
-    count = min(max(1, len(days) // 5), _MOST_DAYS_HELD_OUT)
-    earlier = pl.col("day") < int(days[-count])
+    held_out = min(max(1, len(days) // _HELD_OUT_ONE_IN), _MOST_DAYS_HELD_OUT)
+    earlier = pl.col("day") < int(days[-held_out])
     train, test = (trips.with_table(trips.table.filter(part)) for part in (earlier, ~earlier))
     travel: tuple[float | None, float | None] = (None, None)
     if all(part.table["seconds"].count() for part in (train, test)):
@@ -77,7 +77,7 @@ def held_out_accuracy(
         travel = (learned, naive)
         if learned >= naive + _LEAST_MINUTES_SHOWN:
             _warn_of_travel(learned, naive, given=given is not None)
-    return Accuracy(count, *travel, *_demand_errors(tally, count))
+    return Accuracy(held_out, *travel, *_demand_errors(counts, held_out))
 
 
 def _warn_of_travel(learned: float, naive: float, *, given: bool) -> None:
@@ -93,15 +93,15 @@ def _warn_of_travel(learned: float, naive: float, *, given: bool) -> None:
     )
 
 
-def _demand_errors(tally: Tally, count: int) -> tuple[float, float]:
-    """Return the learned and the naive error on the last `count` days, and warn if need be."""
-    days, regions = tally.days, tally.pickups.shape[2]
-    pickups = estimate_pickups(days[:-count], tally.pickups[:-count]) * (BUCKET / 60)
+def _demand_errors(counts: TripCounts, held_out: int) -> tuple[float, float]:
+    """Return the learned and the naive error on the days held out, and warn if need be."""
+    days, regions = counts.days, counts.pickups.shape[2]
+    pickups = estimate_pickups(days[:-held_out], counts.pickups[:-held_out]) * (BUCKET / 60)
     hourly = pickups.reshape(len(pickups), 24, -1, regions).sum(axis=2)
-    seen, unseen = days[:-count], days[-count:]
+    seen, unseen = days[:-held_out], days[-held_out:]
     like = [_last_like_day(day, seen) for day in unseen]
     counted, repeated = (
-        tally.pickups[np.searchsorted(days, some)].reshape(count, 24, -1, regions).sum(axis=2)
+        counts.pickups[np.searchsorted(days, some)].reshape(held_out, 24, -1, regions).sum(axis=2)
         for some in (unseen, np.array(like))
     )
     errors, naive_errors = abs(hourly[kind_of(unseen)] - counted), abs(repeated - counted)

@@ -17,6 +17,7 @@ from forehail.city.roads import QUARTER, USUAL_SPEED
 from forehail.city.travel import StraightLineModel, Traffic, Travel
 from forehail.support.arrays import Floats, Ints
 
+# Traffic is laid out for this many seconds before and after the span that is asked for.
 _TRAFFIC_AROUND = 86_400
 
 
@@ -45,24 +46,31 @@ class Provenance:
 
 @dataclass(frozen=True, eq=False)
 class City:
-    """Regions, with the travel times, values and demand between them.
+    """A city's regions, with the travel times, ride values and demand between them.
 
-    `ride_seconds[origin, destination]` holds for the day as a whole, and `values` is
-    [local hour, origin, destination]. There is a `history` if the trips named their vehicles.
+    Get one from `fit` or `load_city`, and pass it to `recorded_day`, `simulated_day` or
+    `save_city`. Only `summary` is public.
     """
 
     timezone: str
     regions: Regions
-    ride_seconds: Ints
-    values: Floats
+    ride_seconds: Ints  # [origin, destination], for the day as a whole
+    values: Floats  # [local hour, origin, destination]
     demand: Demand
     driving: Driving
     provenance: Provenance
-    history: History | None = None
+    history: History | None = None  # if the trips named their vehicles
 
     @property
     def summary(self) -> dict[str, object]:
-        """What `forehail fit --json` prints."""
+        """What the city was learned from, as `forehail fit --json` prints it.
+
+        `rows_read` and `rows_used` count rows, and `dropped` and `mended` count them by reason.
+        `columns` has the column taken for each role, and `unused_columns` the rest. `regions` and
+        `days` are counts, from `first_day` to `last_day` in the `timezone`. `travel_from` and
+        `values_from` name the source of travel times and ride values. `held_out` has the errors on
+        days that were held out, or None with fewer than three days.
+        """
         source = self.provenance
         return {
             "rows_read": source.rows_used + sum(source.dropped.values()),
@@ -82,17 +90,22 @@ class City:
         }
 
     def travel(self, start: int, end: int) -> Travel:
-        """Drive times in traffic, from point to point if known, for about this span of seconds."""
+        """Return the drive times in traffic, from one second since 1970 to another.
+
+        They are from point to point if the trips had coordinates, and else between regions.
+        """
         first = (start - _TRAFFIC_AROUND) // QUARTER * QUARTER
         kind, bucket = self._kinds_and_buckets(np.arange(first, end + _TRAFFIC_AROUND, QUARTER))
         speeds = np.rint(USUAL_SPEED / self.driving.slowness[kind, bucket]).astype(np.int64)
-        streets = None
+        straight_lines = None
         if self.driving.pace is not None and self.regions.centres is not None:
-            streets = StraightLineModel(self.regions.centres, self.driving.base, self.driving.pace)
-        return Travel(self.driving.usual_seconds, Traffic(first, speeds), streets)
+            straight_lines = StraightLineModel(
+                self.regions.centres, self.driving.base, self.driving.pace
+            )
+        return Travel(self.driving.usual_seconds, Traffic(first, speeds), straight_lines)
 
     def forecast(self, start: int, end: int, *, in_traffic: bool = True) -> Forecast:
-        """Demand for the whole market, from one second since 1970 to another."""
+        """Return the whole market's expected demand, from one second since 1970 to another."""
         edges = np.array([start, *range((start // BUCKET + 1) * BUCKET, end, BUCKET), end])
         kind, bucket = self._kinds_and_buckets(edges[:-1])
         used, periods = np.unique(kind * BUCKETS + bucket, return_inverse=True)
@@ -105,7 +118,7 @@ class City:
         return Forecast(edges, periods, self.demand.rates(kind, bucket), values)
 
     def typical_value(self, origin: int, destination: int, time: int) -> float:
-        """What `forecast` says that a ride between these regions is worth at this second."""
+        """Return what `forecast` says that a ride between these regions is worth at this second."""
         day, clock = local_day_and_clock(time, self.timezone)
         bucket = clock // BUCKET
         if self.provenance.values_from == "fares":
@@ -114,7 +127,7 @@ class City:
         return float(usual / 60 * self.driving.slowness[kind_of(np.array(day)), bucket])
 
     def value_of_a_minute(self) -> float:
-        """What a minute with a rider earns, on average."""
+        """Return what a minute with a rider earns, on average."""
         if self.provenance.values_from != "fares":
             return 1.0
         bucket = np.arange(0, BUCKETS, BUCKETS // 24)

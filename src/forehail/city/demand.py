@@ -17,6 +17,7 @@ from forehail.support.arrays import Bools, Floats, Ints
 from forehail.support.compiled import kernel
 from forehail.trips.trips import Trips
 
+# A day has `BUCKETS` of `BUCKET` seconds for pickups, and `PARTS` for destinations.
 BUCKET = 900
 BUCKETS = 86_400 // BUCKET
 PARTS = 8
@@ -24,15 +25,23 @@ KINDS = ("Monday to Thursday", "Friday", "Saturday", "Sunday")
 
 _KIND_OF_WEEKDAY = np.array([0, 0, 0, 0, 1, 2, 3])
 IS_WEEKEND = np.array([0, 0, 1, 1])
+# How many trips the coarser estimate counts for, beside those that were seen.
 _PICKUP_PRIOR_TRIPS = 4.0
 _DESTINATION_PRIOR_TRIPS = 40.0
+_ALL_DAY_PRIOR_TRIPS = 10.0
+# The standard deviation of the smoothing over time, in buckets.
+_CITY_WIDTH, _ORIGIN_WIDTH = 1.0, 3.0
+# Pairs that were never seen are left out, up to this share of all the demand.
 _UNSEEN_SHARE_CUT = 0.01
+# A hole in the feed has under a tenth of the usual trips, where those are 15 or more.
+_HOLE_RATIO, _FEWEST_FOR_A_HOLE = 10, 15
 
 
 @dataclass(frozen=True, eq=False)
 class Demand:
-    """`pickups[kind, bucket, origin]` is the mean number of requests a minute.
+    """The expected rate of requests, and where they go.
 
+    `pickups[kind, bucket, origin]` is the mean number of requests a minute.
     `destinations[weekend, part, origin, destination]` is the share of them that goes to each
     destination, in each three-hour part of a working day or a weekend day.
     """
@@ -47,11 +56,11 @@ class Demand:
 
 
 def kind_of(day: Ints) -> Ints:
-    """The kind of each day, counted from 1970, which began on a Thursday."""
+    """Return the index in `KINDS` of each day since 1970, which began on a Thursday."""
     return np.asarray(_KIND_OF_WEEKDAY[(day + 3) % 7])
 
 
-class Tally:
+class TripCounts:
     """Counts of placed trips on these `days`, which can be added to a batch at a time.
 
     `pickups` is [day, bucket, origin], and `pairs` is [weekend, part, origin, destination].
@@ -86,54 +95,56 @@ class Tally:
 def _count(
     day: Any, weekend: Ints, clock: Any, origin: Any, destination: Any, pickups: Any, pairs: Any
 ) -> None:
+    """Add each trip to the `pickups` and `pairs` of a `TripCounts`. `weekend` is by day."""
     for row in range(len(day)):
         bucket = clock[row] // BUCKET
         pickups[day[row], bucket, origin[row]] += 1
         pairs[weekend[day[row]], bucket * PARTS // BUCKETS, origin[row], destination[row]] += 1
 
 
-def estimate_demand(tally: Tally, ride_seconds: Ints) -> Demand:
-    pickups = estimate_pickups(tally.days, tally.pickups)
-    return Demand(pickups, _destinations(tally.pairs.astype(np.float64), ride_seconds))
+def estimate_demand(counts: TripCounts, ride_seconds: Ints) -> Demand:
+    pickups = estimate_pickups(counts.days, counts.pickups)
+    return Demand(pickups, _destinations(counts.pairs.astype(np.float64), ride_seconds))
 
 
 def estimate_pickups(days: Ints, counts: NDArray[np.int32]) -> Floats:
-    """`Demand.pickups`, from those of a Tally."""
+    """Estimate `Demand.pickups` from counts by [day, bucket, origin] on these `days`."""
     kind, counted = kind_of(days), counts.astype(np.float64)
-    watched = _watched(counted.sum(axis=2), IS_WEEKEND[kind])
-    return _pickups(counted * watched[:, :, None], watched, kind) / (BUCKET / 60)
+    observed = _observed(counted.sum(axis=2), IS_WEEKEND[kind])
+    return _pickups(counted * observed[:, :, None], observed, kind) / (BUCKET / 60)
 
 
-def _watched(counts: Floats, weekend: Ints) -> Bools:
-    """[day, bucket]: false in holes, where the feed has a sliver of what like days have."""
-    watched = np.ones(counts.shape, bool)
+def _observed(counts: Floats, weekend: Ints) -> Bools:
+    """Mark each [day, bucket] but for holes, where the feed has far fewer trips than like days."""
+    observed = np.ones(counts.shape, bool)
     for group in np.unique(weekend):
         alike = counts[weekend == group]
         hourly = alike + np.roll(alike, 1, axis=1) + np.roll(alike, -1, axis=1)
         usual = np.quantile(hourly, 0.5, axis=0, method="higher")
-        hole = (usual >= 15) & (hourly < usual / 10)
-        watched[weekend == group] = ~(hole | np.roll(hole, 1, axis=1) | np.roll(hole, -1, axis=1))
-    return watched
+        hole = (usual >= _FEWEST_FOR_A_HOLE) & (hourly < usual / _HOLE_RATIO)
+        observed[weekend == group] = ~(hole | np.roll(hole, 1, axis=1) | np.roll(hole, -1, axis=1))
+    return observed
 
 
-def _pickups(counts: Floats, watched: Bools, kind: Ints) -> Floats:
+def _pickups(counts: Floats, observed: Bools, kind: Ints) -> Floats:
     """Mean trips as [kind, bucket, origin]: from all days, then weekend or not, then the kind."""
 
     def refine(coarse: Floats, days: Bools) -> Floats:
         """The coarse estimate, corrected first for the whole city and then for each origin."""
-        seen, exposure = counts[days].sum(axis=0), watched[days].sum(axis=0)[:, None]
+        seen, exposure = counts[days].sum(axis=0), observed[days].sum(axis=0)[:, None]
         total, expected = seen.sum(axis=1, keepdims=True), exposure * coarse.sum(axis=1)[:, None]
-        coarse = coarse * _ratio(total, expected, width=1.0)
-        return coarse * _ratio(seen, exposure * coarse, width=3.0)
+        coarse = coarse * _ratio(total, expected, _CITY_WIDTH)
+        return coarse * _ratio(seen, exposure * coarse, _ORIGIN_WIDTH)
 
-    seen, exposure = counts.sum(axis=0), watched.sum(axis=0)
-    profile = _smooth(seen.sum(axis=1), 1.0) / np.maximum(_smooth(exposure, 1.0), 1e-9)
+    seen, exposure = counts.sum(axis=0), observed.sum(axis=0)
+    days_observed = np.maximum(_smooth(exposure, _CITY_WIDTH), 1e-9)
+    profile = _smooth(seen.sum(axis=1), _CITY_WIDTH) / days_observed
     overall = refine(np.outer(profile, seen.sum(axis=0) / seen.sum()), kind >= 0)
     groups = [refine(overall, IS_WEEKEND[kind] == group) for group in (0, 1)]
     kinds = np.array([refine(groups[IS_WEEKEND[k]], kind == k) for k in range(len(KINDS))])
     for k in np.unique(kind):
         # Smoothing moves trips about, and must not make or lose any.
-        expected = watched[kind == k].sum(axis=0) @ kinds[k].sum(axis=1)
+        expected = observed[kind == k].sum(axis=0) @ kinds[k].sum(axis=1)
         kinds[k] *= counts[kind == k].sum() / expected if expected else 1.0
     return kinds
 
@@ -155,7 +166,7 @@ def _destinations(counts: Floats, ride_seconds: Ints) -> Floats:
     band = np.log2(ride_seconds).astype(np.int64).ravel()
     decay = (np.bincount(band, total.ravel()) + 0.1) / (np.bincount(band, independent.ravel()) + 1)
     gravity = _shares((total.sum(axis=0) + 0.1) * decay[band].reshape(total.shape))
-    all_day = _shares(total + _DESTINATION_PRIOR_TRIPS / 4 * gravity)
+    all_day = _shares(total + _ALL_DAY_PRIOR_TRIPS * gravity)
 
     # Planning time grows with the pairs in use, so the least likely of those never seen go.
     unseen = np.where(total == 0, all_day * total.sum(axis=1, keepdims=True), np.inf).ravel()

@@ -1,4 +1,4 @@
-"""What drives are like beyond a matrix of typical times: traffic, exact distances, and luck."""
+"""How drives vary around their typical times: by traffic, by exact distance, and by chance."""
 
 from dataclasses import dataclass, replace
 
@@ -11,21 +11,25 @@ from forehail.city.regions import Regions
 from forehail.support.arrays import Bools, Floats, Ints
 from forehail.trips.trips import Trips
 
-SPOTS = 40
+SPOTS = 40  # sample points kept for each region
 
-_BASES = (20.0, 40.0, 60.0, 90.0, 120.0)
-_FASTEST_PACE = 25.0
-_TRAFFIC_PRIOR_TRIPS = 20.0
+_BASES = (20.0, 40.0, 60.0, 90.0, 120.0)  # seconds, of which the best fit is taken
+_FASTEST_PACE = 25.0  # seconds a km
+_TRAFFIC_ROUNDS = 3
+_TRAFFIC_PRIOR_TRIPS = 5.0  # what the coarser estimate counts for in a bucket
+_TRAFFIC_WIDTH = 2.0  # the standard deviation of the smoothing, in buckets
+_MOST_LOG_EXCESS = 0.7  # one trip counts as at most about twice, or half, its usual time
 _RESIDUALS = 5000
-_LOOP_KM = 0.3
+_MOST_RESIDUAL_RATIO = 4.0
+_LOOP_KM = 0.3  # a trip that ends this near its start is taken for a round trip
 _SAME_PLACE_KM = 0.05
-_WILDEST_RATIO = 4.0
 
 
 @dataclass(frozen=True, eq=False)
 class Driving:
-    """A drive takes `slowness[kind, bucket]` times as long as its `usual_seconds[o, d]`.
+    """The learned model of how long a drive takes.
 
+    A drive takes `slowness[kind, bucket]` times as long as its `usual_seconds[o, d]`.
     Where trips had coordinates, `km[o, d]` is their typical straight line, `base` the seconds
     that any drive takes, and `spots[region]` some (latitude, longitude) where trips began or
     ended. `residuals` is a sample of (planned seconds, actual over planned), short to long.
@@ -81,7 +85,7 @@ def estimate_driving(trips: Trips, regions: Regions, ride_seconds: Ints, *, give
 
     # A pair that is driven mostly in the rush hour has the rush in its median. Take turns at
     # learning the traffic and taking it out of the medians.
-    for _ in range(1 if given else 3):
+    for _ in range(1 if given else _TRAFFIC_ROUNDS):
         excess = np.log(seconds / driving.predict(trips, regions) * driving.slowness[when])
         driving = replace(
             driving, slowness=_slowness(excess[timed], when[0][timed], when[1][timed])
@@ -89,8 +93,12 @@ def estimate_driving(trips: Trips, regions: Regions, ride_seconds: Ints, *, give
         if not given:
             cells = (pair[0] * size + pair[1])[timed]
             total = np.bincount(cells, np.log(driving.slowness[when])[timed], size**2)
-            met = np.exp(total / (np.bincount(cells, minlength=size**2) + 1)).reshape(size, size)
-            driving = replace(driving, usual_seconds=np.ceil(ride_seconds / met).astype(np.int64))
+            traffic_met = np.exp(total / (np.bincount(cells, minlength=size**2) + 1)).reshape(
+                size, size
+            )
+            driving = replace(
+                driving, usual_seconds=np.ceil(ride_seconds / traffic_met).astype(np.int64)
+            )
     return driving
 
 
@@ -101,7 +109,7 @@ def with_samples(driving: Driving, trips: Trips, regions: Regions) -> Driving:
         driving = replace(driving, spots=_spots(trips, regions.centres, rng))
     sample = rng.permutation(np.flatnonzero(_informative(trips, regions)))[:_RESIDUALS]
     planned = driving.predict(trips, regions)[sample]
-    ratio = np.clip(seconds[sample] / planned, 1 / _WILDEST_RATIO, _WILDEST_RATIO)
+    ratio = np.clip(seconds[sample] / planned, 1 / _MOST_RESIDUAL_RATIO, _MOST_RESIDUAL_RATIO)
     residuals = np.column_stack([planned, ratio])[np.argsort(planned, kind="stable")]
     return replace(driving, residuals=residuals)
 
@@ -138,17 +146,19 @@ def _when(trips: Trips) -> tuple[Ints, Ints]:
 
 def _slowness(excess: Floats, kind: Ints, bucket: Ints) -> Floats:
     """Smoothed means of the log excess: over all days, then weekend or not, then each kind."""
-    excess = np.clip(excess - np.median(excess), -0.7, 0.7)
+    excess = np.clip(excess - np.median(excess), -_MOST_LOG_EXCESS, _MOST_LOG_EXCESS)
     cell, shape = kind * BUCKETS + bucket, (len(KINDS), BUCKETS)
     total, count = (
         gaussian_filter1d(
-            np.bincount(cell, weights, shape[0] * shape[1]).reshape(shape), 2.0, mode="wrap"
+            np.bincount(cell, weights, shape[0] * shape[1]).reshape(shape),
+            _TRAFFIC_WIDTH,
+            mode="wrap",
         )
         for weights in (excess - excess.mean(), np.ones(len(excess)))
     )
 
     def refine(prior: Floats | float, kinds: Ints) -> Floats:
-        weight = _TRAFFIC_PRIOR_TRIPS / 4
+        weight = _TRAFFIC_PRIOR_TRIPS
         return np.asarray((total[kinds].sum(0) + weight * prior) / (count[kinds].sum(0) + weight))
 
     every = np.arange(len(KINDS))
@@ -157,7 +167,10 @@ def _slowness(excess: Floats, kind: Ints, bucket: Ints) -> Floats:
 
 
 def _spots(trips: Trips, centres: Floats, rng: np.random.Generator) -> Floats:
-    """Rounded to about a hundred metres, so that no address is kept."""
+    """Sample `SPOTS` trip ends in each region, as [region, spot, 2] degrees.
+
+    They are rounded to about a hundred metres, so that no address is kept.
+    """
     points = np.concatenate([trips.points("pickup"), trips.points("dropoff")])
     region = np.concatenate([trips.ints("from_region"), trips.ints("to_region")])
     order = np.argsort(region, kind="stable")

@@ -18,9 +18,14 @@ HOURS = 24
 # Where nothing was timed: streets are a third longer than the straight line, driven at 24 km/h.
 _SECONDS_A_KM = 200.0
 _SECONDS_TO_START = 90.0
-_SECONDS_TO_NOWHERE = 600.0
+_UNLINKED_SECONDS = 600.0
 _SHORTEST_RIDE = 30
-_FARE_PRIOR_TRIPS = 5.0
+# How many trips the coarser mean counts for, and how far one fare may be from its pair's usual.
+_FARE_PRIOR_TRIPS, _MOST_FARE_RATIO = 5.0, 3
+# A pair needs this many trips to be part of a path between others.
+_FEWEST_FOR_A_LINK = 3
+# In the power law, a pair counts for at most so many trips, and half at this log residual.
+_MOST_PAIR_WEIGHT, _OUTLIER_SCALE, _REFITS = 10, 0.4, 5
 
 
 def estimate_travel(trips: Trips, regions: Regions, routed: Floats | None = None) -> Ints:
@@ -39,7 +44,7 @@ def _from_durations(trips: Trips, seconds: Floats, regions: Regions, routed: Flo
     medians, counts = pair_medians(trips, seconds, len(regions))
     if regions.centres is None:
         # A pair seen once or twice may be a fluke, and must not become everyone's short cut.
-        trusted = shortest_path(np.where(counts >= 3, medians, 0), directed=False)
+        trusted = shortest_path(np.where(counts >= _FEWEST_FOR_A_LINK, medians, 0), directed=False)
         distance = _through_neighbours(np.where(np.isinf(trusted), medians, trusted))
     else:
         distance = km_between(regions.centres)
@@ -75,7 +80,7 @@ def _guess_travel(trips: Trips, regions: Regions, routed: Floats | None) -> Ints
 
 
 def complete_matrix(seconds: Floats, name: str) -> Ints:
-    """A given matrix with its blanks filled: by the way back, else through other regions."""
+    """Fill the blanks of a user's matrix: by the way back, or else through other regions."""
     inside = np.eye(len(seconds), dtype=bool)
     if blanks := int(np.isnan(seconds).sum()):
         log.warning("%s: %d blank cells were filled from the rest of the matrix.", name, blanks)
@@ -91,7 +96,7 @@ def complete_matrix(seconds: Floats, name: str) -> Ints:
 
 
 def estimate_values(trips: Trips, ride_seconds: Ints) -> tuple[Floats, str]:
-    """A ride's worth as [hour, origin, destination], and its unit."""
+    """Estimate a ride's value as [hour, origin, destination]. Also return what it is in."""
     size, fares = len(ride_seconds), trips.floats("fare")
     if not (fares > 0).any():
         return np.tile(ride_seconds / 60, (HOURS, 1, 1)), "ride minutes"
@@ -101,7 +106,7 @@ def estimate_values(trips: Trips, ride_seconds: Ints) -> tuple[Floats, str]:
 
     paid = ~np.isnan(fares)
     pair, hour = _pairs(trips, size)[paid], trips.ints("clock")[paid] // 3600
-    ratio = np.clip(fares[paid] / usual.ravel()[pair], 1 / 3, 3)
+    ratio = np.clip(fares[paid] / usual.ravel()[pair], 1 / _MOST_FARE_RATIO, _MOST_FARE_RATIO)
     by_hour = _mean_toward(ratio.mean(), hour, ratio, HOURS)
     by_pair = _mean_toward(1.0, pair, ratio / by_hour[hour], size**2)
     prior = np.outer(by_hour, by_pair).ravel()
@@ -110,7 +115,7 @@ def estimate_values(trips: Trips, ride_seconds: Ints) -> tuple[Floats, str]:
 
 
 def trip_km(trips: Trips, regions: Regions) -> Floats:
-    """The straight line of each trip."""
+    """Return the km of each trip's straight line."""
     assert regions.centres is not None
     start, end = (to_km(trips.points(end), regions.centres[0]) for end in ("pickup", "dropoff"))
     return np.asarray(np.hypot(*(end - start).T))
@@ -121,7 +126,7 @@ def _pairs(trips: Trips, size: int) -> Ints:
 
 
 def pair_medians(trips: Trips, amounts: Floats, size: int) -> tuple[Floats, Floats]:
-    """The median of each pair, NaN where there is none, and the number of trips behind it."""
+    """Return each pair's median amount, NaN where there is none, and its number of trips."""
     table = pl.DataFrame({"pair": _pairs(trips, size), "amount": amounts}).drop_nans()
     found = table.group_by("pair").agg(pl.col("amount").median(), pl.len())
     medians, counts = np.full(size**2, np.nan), np.zeros(size**2)
@@ -141,13 +146,14 @@ def _mean_toward(prior: Floats | float, group: Ints, amounts: Floats, groups: in
 
 
 def km_between(centres: Floats) -> Floats:
+    """Return the straight-line km between regions, and an estimate for trips inside each."""
     points = to_km(centres, centres[0])
     km = np.maximum(np.linalg.norm(points[:, None] - points, axis=2), 0.1)
     return _with_diagonal(km)
 
 
 def _with_diagonal(distance: Floats) -> Floats:
-    """A trip inside a region goes about half the way to its nearest neighbour."""
+    """Set the distance inside each region to half of that to its nearest neighbour."""
     np.fill_diagonal(distance, np.inf)
     np.fill_diagonal(distance, distance.min(axis=1) / 2 if len(distance) > 1 else 1.0)
     return distance
@@ -158,20 +164,20 @@ def _through_neighbours(seconds: Floats) -> Floats:
     paths = shortest_path(np.nan_to_num(seconds), directed=False)
     if np.isinf(paths).any():
         log.warning("Some regions have no known link to the rest, and are taken to be far away.")
-        paths[np.isinf(paths)] = 2 * (np.nanmax(seconds) or _SECONDS_TO_NOWHERE)
+        paths[np.isinf(paths)] = 2 * (np.nanmax(seconds) or _UNLINKED_SECONDS)
     return _with_diagonal(np.asarray(paths))
 
 
 def _power_law(medians: Floats, counts: Floats, distance: Floats) -> Floats:
-    """The best fit of median = a * distance ** b, refitted so that outlying pairs count little."""
+    """Fit median = a * distance ** b, with little weight on outliers, and predict every pair."""
     seen = counts > 0
-    x, y, trust = np.log(distance[seen]), np.log(medians[seen]), np.minimum(counts[seen], 10)
-    weights = trust
-    for _ in range(5):
+    x, y = np.log(distance[seen]), np.log(medians[seen])
+    weights = trust = np.minimum(counts[seen], _MOST_PAIR_WEIGHT)
+    for _ in range(_REFITS):
         x_mean, y_mean = np.average(x, weights=weights), np.average(y, weights=weights)
         # With little to go on, the ridge keeps the amount proportional to distance.
         slope = (weights @ ((x - x_mean) * (y - y_mean)) + 1) / (weights @ (x - x_mean) ** 2 + 1)
-        weights = trust / (1 + ((y - y_mean - slope * (x - x_mean)) / 0.4) ** 2)
+        weights = trust / (1 + ((y - y_mean - slope * (x - x_mean)) / _OUTLIER_SCALE) ** 2)
     return np.asarray(np.exp(y_mean + slope * (np.log(distance) - x_mean)))
 
 

@@ -1,4 +1,4 @@
-"""From all the rows that were read to the regions, and the trips that a city is learned from.
+"""Choosing the regions, and filtering the rows that were read down to the trips to learn from.
 
 A sample settles what is usual: the days, the reach of the city, and its regions. Then every row
 is held to that, and counted. Up to `SAMPLE_ROWS` rows, the sample is all of them.
@@ -15,7 +15,7 @@ import numpy as np
 import polars as pl
 
 from forehail.city import zoning
-from forehail.city.demand import Tally
+from forehail.city.demand import TripCounts
 from forehail.city.estimates import estimate_travel
 from forehail.city.regions import Regions
 from forehail.support.arrays import Floats
@@ -43,29 +43,41 @@ log = logging.getLogger(__name__)
 _Step = Callable[[Trips], Trips]
 
 _LATEST_RIDES = 100_000
+# A zone with fewer trip ends than this in the sample is rare, and has all its rows added.
 _COMMON_IN_SAMPLE = 20
-_ALARMING_SHARE = 0.2
+_DROPPED_SHARE_TO_WARN = 0.2
 _TWO_CITIES_KM = 100.0
+_TRIPS_FOR_AREAS = 20_000
 
 
 @dataclass(frozen=True)
-class Sifted:
-    """`latest` are the last rides of known vehicles. The account and the counts cover all rows."""
+class FilteredTrips:
+    """The regions, and the trips that passed every filter, placed in them.
+
+    Attributes:
+        sample: The trips that times and values are learned from.
+        latest: The last rides of known vehicles.
+        counts: The pickups and pairs of all the trips, which demand is learned from.
+        account: The rows that were dropped or mended, of all that were read.
+        used: How many trips passed.
+        booked: How many of those were bookings.
+    """
 
     regions: Regions
     sample: Trips
     latest: Trips
-    tally: Tally
+    counts: TripCounts
     account: Account
     used: int
     booked: int
 
 
 @dataclass(frozen=True)
-class Wishes:
-    """The options of `fit` that bear on this. With `keep_zones`, none is merged unasked.
+class FilterOptions:
+    """The options of `fit` that choose trips and regions.
 
-    `near` is the (latitude, longitude) of a place in the one area that is wanted.
+    With `keep_zones`, zones are merged only if `regions` asks for it. `near` is the
+    (latitude, longitude) of a place in the one area that is wanted.
     """
 
     since: date | None
@@ -76,31 +88,34 @@ class Wishes:
     near: Floats | None = None
 
 
-def sift(all_trips: TripBatches, wishes: Wishes) -> Sifted:
-    steps, located = _first_steps(all_trips, wishes)
-    sample, whole = _sample(all_trips, wishes, steps)
+def filter_trips(all_trips: TripBatches, options: FilterOptions) -> FilteredTrips:
+    """Clean the trips, choose the regions, and place and count the trips in them."""
+    steps, zone_file = _first_steps(all_trips, options)
+    sample, whole = _sample(all_trips, options, steps)
 
-    def then(step: _Step) -> None:
+    def add_step(step: _Step) -> None:
         nonlocal sample
         steps.append(step)
         sample = step(sample).some()
 
-    if choice := _choose_area(sample.some(), wishes.near, located):
-        then(choice)
+    if choice := _choose_area(sample.some(), options.near, zone_file):
+        add_step(choice)
     days = usual_days(sample)
-    then(partial(without_stray_days, usual=days))
-    then(partial(_spread, rounding_of(sample)))
+    add_step(partial(without_stray_days, usual=days))
+    add_step(partial(_spread_times, rounding_of(sample)))
     if not sample.by_zone:
-        then(zoning.Reach.of(sample).without_far_trips)
+        add_step(zoning.CityExtent.of(sample).without_far_trips)
     warn_of_nights(sample)
     warn_of_speeds(sample)
-    regions = _regions(sample, wishes, located)
-    then(partial(zoning.place_trips, regions=regions))
+    regions = _regions(sample, options, zone_file)
+    add_step(partial(zoning.place_trips, regions=regions))
 
-    tally = Tally(sample.table["day"].unique().sort().to_list() if whole else days, len(regions))
+    counts = TripCounts(
+        sample.table["day"].unique().sort().to_list() if whole else days, len(regions)
+    )
     account, used, booked, latest = Account(), 0, 0, sample.table.clear()
-    for part in [sample] if whole else all_trips.map(partial(_through, steps)):
-        tally.add(part)
+    for part in [sample] if whole else all_trips.map(partial(_apply_steps, steps)):
+        counts.add(part)
         account += part.account
         used += len(part)
         booked += int(part.table["booked"].sum())
@@ -108,18 +123,18 @@ def sift(all_trips: TripBatches, wishes: Wishes) -> Sifted:
             known = pl.concat([latest, part.table.drop_nulls("vehicle")])
             latest = known.top_k(_LATEST_RIDES, by=["time", "source", "line"])
     warn_of_losses(account, used)
-    return Sifted(regions, sample, sample.with_table(latest), tally, account, used, booked)
+    return FilteredTrips(regions, sample, sample.with_table(latest), counts, account, used, booked)
 
 
 def warn_of_losses(account: Account, used: int) -> None:
-    """Say so if a large share of the rides that were wanted was dropped for faults."""
+    """Warn if a large share of the rides that were wanted was dropped for faults."""
     faults = {
         reason: count
         for reason, count in account.dropped.items()
         if not reason.startswith((OUTSIDE_DATES, OTHER_AREA, BY_STATUS))
     }
     share = sum(faults.values()) / (sum(faults.values()) + used)
-    if share > _ALARMING_SHARE:
+    if share > _DROPPED_SHARE_TO_WARN:
         log.warning(
             "%.0f%% OF THE ROWS WERE DROPPED, most as %r. Check the columns that were taken. "
             "`fit --dropped FILE` lists the rows.",
@@ -128,16 +143,16 @@ def warn_of_losses(account: Account, used: int) -> None:
         )
 
 
-def _choose_area(sample: Trips, near: Floats | None, located: Zones | None) -> _Step | None:
+def _choose_area(sample: Trips, near: Floats | None, zone_file: Zones | None) -> _Step | None:
     """The step that keeps only the area `near` a point. With no point, there must be one area."""
-    if sample.by_zone and located is None:
+    if sample.by_zone and zone_file is None:
         if near is not None:
             raise InputError("--near: these trips give zones with no positions. Add --zones FILE.")
         return None
-    if near is None and located is not None and not sample.by_zone:
+    if near is None and zone_file is not None and not sample.by_zone:
         return None  # The zones say where the city is.
-    ends = partial(zoning.end_points, located=located)
-    some = sample.with_table(sample.table.gather_every(1 + len(sample) // 20_000))
+    ends = partial(zoning.end_points, zone_file=zone_file)
+    some = sample.with_table(sample.table.gather_every(1 + len(sample) // _TRIPS_FOR_AREAS))
     areas = find_areas(ends(some, "pickup"), ends(some, "dropoff"))
     if near is None:
         _check_one_area(sample, areas)
@@ -167,55 +182,62 @@ def _check_one_area(sample: Trips, areas: list[Area]) -> None:
         f"--near LAT,LON, as in --near={areas[0].point}."
     )
     # An area beyond the city's reach is dropped as far from it, and counted.
-    reach = np.inf if sample.by_zone else zoning.Reach.of(sample).km
-    if any(_TWO_CITIES_KM < km < 2 * reach for km in apart):
+    extent_km = np.inf if sample.by_zone else zoning.CityExtent.of(sample).km
+    if any(_TWO_CITIES_KM < km < 2 * extent_km for km in apart):
         raise InputError(message)
     log.warning("%s", message)
 
 
-def _spread(rounding: int, trips: Trips) -> Trips:
-    """Each batch draws from a stream of its own, whichever thread gets to it first."""
+def _spread_times(rounding: int, trips: Trips) -> Trips:
+    """Spread a batch's rounded times over their intervals.
+
+    Each batch draws from a stream of its own, whichever thread gets to it first.
+    """
     first = trips.table["time"].head(1).to_list()
     return spread_rounded_times(trips, rounding, stream(0, f"rounded times {first}"))
 
 
-def _through(steps: list[_Step], trips: Trips) -> Trips:
+def _apply_steps(steps: list[_Step], trips: Trips) -> Trips:
     return reduce(lambda so_far, step: step(so_far), steps, trips)
 
 
-def _first_steps(all_trips: TripBatches, wishes: Wishes) -> tuple[list[_Step], Zones | None]:
-    """Those that judge each row by itself, and the zones file if there is one."""
+def _first_steps(
+    all_trips: TripBatches, options: FilterOptions
+) -> tuple[list[_Step], Zones | None]:
+    """Return the filters that judge each row by itself, and the zones file if there is one."""
     by_points = [batch for batch in all_trips.batches if not batch.by_zone]
     largest_first = sorted(by_points, key=lambda batch: -batch.size)
     middle = next(filter(None, map(middle_of, map(all_trips.trips_of, largest_first))), None)
     steps: list[_Step] = [
         partial(unswapped, middle=middle),
-        partial(clean, since=wishes.since, until=wishes.until),
+        partial(clean, since=options.since, until=options.until),
     ]
-    if wishes.zones is None:
+    if options.zones is None:
         return steps, None
     by_zone = [batch for batch in all_trips.batches if batch.by_zone]
     named = [zone for batch in by_zone for zone in zoning.zones_of(all_trips.trips_of(batch))]
-    located = read_zones(wishes.zones, list(dict.fromkeys(named)))
+    zone_file = read_zones(options.zones, list(dict.fromkeys(named)))
     if by_zone and by_points:
         steps.append(
-            partial(zoning.as_zones, zones=zoning.own_zones(list(located.centroids), located))
+            partial(zoning.as_zones, zones=zoning.own_zones(list(zone_file.centroids), zone_file))
         )
-    return steps, located
+    return steps, zone_file
 
 
-def _sample(all_trips: TripBatches, wishes: Wishes, steps: list[_Step]) -> tuple[Trips, bool]:
-    """Rows spread evenly over the chosen dates and all rows of rare zones; and if that is all."""
-    first, last = day_number(wishes.since or date.min), day_number(wishes.until or date.max)
+def _sample(
+    all_trips: TripBatches, options: FilterOptions, steps: list[_Step]
+) -> tuple[Trips, bool]:
+    """Filter an even sample of the chosen dates, with all rows of rare zones. Say if it is all."""
+    first, last = day_number(options.since or date.min), day_number(options.until or date.max)
     chosen = len(all_trips)
-    if chosen > SAMPLE_ROWS and (wishes.since or wishes.until):
+    if chosen > SAMPLE_ROWS and (options.since or options.until):
         chosen = sum(
             count for day, count in all_trips.rows_by_day().items() if first <= day <= last
         )
     stride = max(1, -(-chosen // SAMPLE_ROWS))
     sample = all_trips.concatenate(
         all_trips.map(
-            lambda part: _through(steps, part.with_table(part.table.gather_every(stride)))
+            lambda part: _apply_steps(steps, part.with_table(part.table.gather_every(stride)))
         )
     )
     if stride == 1 or not sample.by_zone or sample.table.is_empty():
@@ -233,19 +255,22 @@ def _sample(all_trips: TripBatches, wishes: Wishes, steps: list[_Step]) -> tuple
         codes = (part.table[end].to_physical().fill_null(common.max(initial=0)) for end in ZONES)
         rare = np.logical_or(*(is_rare.take(each.to_numpy(), mode="clip") for each in codes))
         rare[::stride] = False
-        return _through(steps, part.with_table(part.table[np.flatnonzero(rare)]))
+        return _apply_steps(steps, part.with_table(part.table[np.flatnonzero(rare)]))
 
     return all_trips.concatenate([sample, *all_trips.map(others)]), False
 
 
-def _regions(trips: Trips, wishes: Wishes, located: Zones | None) -> Regions:
-    if not trips.by_zone and located is None:
-        return zoning.cluster_trips(trips, wishes.regions)
-    used = zoning.zones_of(trips) if trips.by_zone or located is None else list(located.centroids)
-    zones = zoning.own_zones(used, located)
-    count = min(wishes.regions or len(zones), len(zones))
+def _regions(trips: Trips, options: FilterOptions, zone_file: Zones | None) -> Regions:
+    """Cluster the trips into regions, or take their zones and merge those if need be."""
+    if not trips.by_zone and zone_file is None:
+        return zoning.cluster_trips(trips, options.regions)
+    used = (
+        zoning.zones_of(trips) if trips.by_zone or zone_file is None else list(zone_file.centroids)
+    )
+    zones = zoning.own_zones(used, zone_file)
+    count = min(options.regions or len(zones), len(zones))
     # A handful of zones keep their names however few the trips are.
-    if len(zones) <= MOST_ZONES and count > zoning.FEW_ZONES and not wishes.keep_zones:
+    if len(zones) <= MOST_ZONES and count > zoning.FEW_ZONES and not options.keep_zones:
         count = zoning.supported_regions(trips, count, len(zones))
     if len(zones) > MOST_ZONES or count > MOST_REGIONS:
         raise InputError(
@@ -255,7 +280,7 @@ def _regions(trips: Trips, wishes: Wishes, located: Zones | None) -> Regions:
         )
     if not zones:
         raise InputError(
-            f"{wishes.zones}: none of its zones has a usable trip. Use the trips' own ids."
+            f"{options.zones}: none of its zones has a usable trip. Use the trips' own ids."
         )
     if count == len(zones):
         return zones

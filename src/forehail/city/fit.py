@@ -11,7 +11,7 @@ from forehail.city.city import City, Provenance
 from forehail.city.demand import Demand, estimate_demand
 from forehail.city.driving import with_samples
 from forehail.city.estimates import complete_matrix, estimate_values
-from forehail.city.filtering import Wishes, sift
+from forehail.city.filtering import FilterOptions, filter_trips
 from forehail.city.history import History
 from forehail.city.osrm import fetch_matrix, is_url
 from forehail.city.regions import Regions
@@ -27,6 +27,7 @@ from forehail.trips.roles import IGNORE
 from forehail.trips.side_tables import read_matrix
 from forehail.trips.trips import Trips, parse_day, to_date
 
+# A vehicle with a longer gap than these seconds between two rides is taken to be off duty.
 _LONGEST_WAIT = 3600
 
 
@@ -47,27 +48,40 @@ def fit(
 ) -> City:
     """Learn a city's regions, travel times, values and demand from trip records.
 
+    Faulty rows are dropped and counted. Warnings go to the `forehail` logger.
+
     Args:
-        trips: A file, a zip or a folder of trips, or several.
-        regions: How many regions. By default 20, or else the trips' own zones.
-        timezone: The city's IANA zone, such as "America/Chicago".
+        trips: The path of a file, a zip or a folder of trips, or several paths. CSV, Parquet,
+            Excel and JSON are read. Each trip needs a pickup time, and either coordinates or
+            zones for its two ends. Durations and fares are used if they are there.
+        regions: How many regions, from 1 to 500. By default 20, or the trips' own zones if they
+            have those. A small file gets fewer.
+        timezone: The city's IANA zone, such as "America/Chicago". By default, the zone that the
+            times state, or else they are read as they stand, with a warning.
         since: The first local day to use, as a date or as "2024-05-29".
-        until: The last local day to use.
-        columns: The column for a role, as in {"pickup_time": "Start"}. Under "ignore", the
-            columns to leave unused, with commas between them.
+        until: The last local day to use, which is included.
+        columns: The column for each role that is not recognised, as in `{"pickup_time": "Start"}`.
+            Under "ignore", the columns to leave unused, with commas between them.
         date_order: "dmy", "mdy", "ymd" or "1904", for dates that could be read two ways.
-        zones: The zones' centroids as a table, or their shapes as GeoJSON or a shapefile.
-        travel: A matrix of seconds by region, or the URL of an OSRM server.
-        dropped: A CSV file to write the dropped rows to, with their reasons.
+        zones: The path of the zones' centroids as a table with `lat` and `lon` in degrees, or of
+            their shapes as GeoJSON or a shapefile.
+        travel: The path of a matrix of seconds, with rows and columns labelled by region, or the
+            URL of an OSRM server. By default, travel times are learned from the trips alone.
+        dropped: The path of a CSV file to write the dropped rows to, with their reasons.
         near: Latitude and longitude in degrees. Of trips in several areas far apart, only those
             of the area at this point are used.
-        statuses: "served", "unserved" or "cancelled" for each status whose word is not known.
+        statuses: "served", "unserved" or "cancelled" for each status whose word is not known, as
+            in `{"9": "cancelled"}`.
 
     Returns:
         The city. Its `summary` says which rows and columns were used.
 
     Raises:
-        InputError: A file or an argument cannot be used. The message says why.
+        InputError: If a file or an argument cannot be used. The message says why.
+
+    Example:
+        >>> city = forehail.fit("trips.csv", timezone="America/Chicago", until="2025-03-18")
+        >>> forehail.save_city(city, "chicago.city")
     """
     if regions is not None and not 1 <= regions <= MOST_REGIONS:
         raise InputError(f"--regions must be from 1 to {MOST_REGIONS}, not {regions}.")
@@ -89,45 +103,47 @@ def fit(
         check_rejects_path(Path(dropped))
     all_trips = read_trips(paths, reading)
     zones_file = None if zones is None else Path(zones)
-    sifted = sift(
-        all_trips, Wishes(first, last, regions, zones_file, keep_zones=by_matrix, near=point)
+    filtered = filter_trips(
+        all_trips, FilterOptions(first, last, regions, zones_file, keep_zones=by_matrix, near=point)
     )
     unused = tuple(
         name for name in all_trips.unused_columns if name not in all_trips.columns.values()
     )
     del all_trips
-    records, layout = sifted.sample, sifted.regions
+    sample, city_regions = filtered.sample, filtered.regions
 
-    given, routed, travel_from = _travel_source(records, layout, travel)
-    ride_seconds, driving = learn_travel(records, layout, given=given, routed=routed)
-    values, values_from = estimate_values(records, ride_seconds)
-    demand = estimate_demand(sifted.tally, ride_seconds)
+    given, routed, travel_from = _travel_source(sample, city_regions, travel)
+    ride_seconds, driving = learn_travel(sample, city_regions, given=given, routed=routed)
+    values, values_from = estimate_values(sample, ride_seconds)
+    demand = estimate_demand(filtered.counts, ride_seconds)
     provenance = Provenance(
-        rows_used=sifted.used,
-        dropped=sifted.account.dropped,
-        mended=sifted.account.mended,
-        days=tuple(map(to_date, sifted.tally.days.tolist())),
-        columns=records.columns,
+        rows_used=filtered.used,
+        dropped=filtered.account.dropped,
+        mended=filtered.account.mended,
+        days=tuple(map(to_date, filtered.counts.days.tolist())),
+        columns=sample.columns,
         unused_columns=unused,
         ignored_columns=reading.columns.get(IGNORE, ""),
         statuses=dict(reading.statuses),
         date_order=date_order,
         travel_from=travel_from,
         values_from=values_from,
-        booked_share=sifted.booked / sifted.used,
-        accuracy=held_out_accuracy(records, sifted.tally, layout, given=given, routed=routed),
+        booked_share=filtered.booked / filtered.used,
+        accuracy=held_out_accuracy(
+            sample, filtered.counts, city_regions, given=given, routed=routed
+        ),
     )
-    history = _history(sifted.latest, ride_seconds, values, values_from == "fares")
+    history = _history(filtered.latest, ride_seconds, values, values_from == "fares")
     if dropped is not None:
-        write_rejects(Path(dropped), sifted.account, sources_in(paths))
+        write_rejects(Path(dropped), filtered.account, sources_in(paths))
     demand = Demand(_as_stored(demand.pickups), _as_stored(demand.destinations))
     return City(
-        records.timezone,
-        layout,
+        sample.timezone,
+        city_regions,
         ride_seconds,
         _as_stored(values),
         demand,
-        with_samples(driving, records, layout),
+        with_samples(driving, sample, city_regions),
         provenance,
         history,
     )
@@ -146,7 +162,7 @@ def _travel_source(
 
 
 def _history(trips: Trips, ride_seconds: Ints, values: Floats, fares: bool) -> History | None:
-    """From the rides of known vehicles. The vehicles' ids are not kept."""
+    """Build the history of known vehicles' rides and waits. The vehicles' ids are not kept."""
     if not len(trips):
         return None
     rides = trips.with_table(trips.table.sort("time", "source", "line"))
@@ -165,5 +181,5 @@ def _history(trips: Trips, ride_seconds: Ints, values: Floats, fares: bool) -> H
 
 
 def _as_stored(array: Floats) -> Floats:
-    """Rounded as the city file rounds it, so that a saved city behaves like a fresh one."""
+    """Round as the city file does, so that a saved city behaves like a fresh one."""
     return array.astype(np.float32).astype(np.float64)

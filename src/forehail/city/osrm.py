@@ -20,9 +20,9 @@ from forehail.support.urls import http_address
 log = logging.getLogger(__name__)
 
 TIMEOUT_SECONDS = 30.0
-PAUSES = (0.5, 2.0, 5.0)
+PAUSES = (0.5, 2.0, 5.0)  # seconds before each retry
 
-_TILE = 50
+_TILE = 50  # sources, and destinations, in one call
 _FARTHEST_SNAP_METRES = 1500
 _MOST_BYTES = 1 << 22
 
@@ -39,7 +39,7 @@ class _Reply(BaseModel):
 
 
 class _NoRedirects(HTTPRedirectHandler):
-    """Only the server that the user named is ever asked."""
+    """Follows no redirect, so that only the server that the user named is ever asked."""
 
     def redirect_request(self, *arguments: object) -> None:
         return None
@@ -68,29 +68,29 @@ def fetch_matrix(url: str, regions: Regions) -> Floats:
         raise InputError(
             "--travel: OSRM needs coordinates, and these zones have none. Add --zones."
         )
-    size, tile, astray = len(regions), _TILE, np.zeros(len(regions), bool)
-    while (seconds := _fetch_tiles(service, regions.centres, tile, astray)) is None:
+    size, tile, off_road = len(regions), _TILE, np.zeros(len(regions), bool)
+    while (seconds := _fetch_tiles(service, regions.centres, tile, off_road)) is None:
         tile //= 2
         if not tile:
             raise InputError(f"{service}: every table is too big. Raise its --max-table-size.")
-    if astray.sum() > size / 2:
+    if off_road.sum() > size / 2:
         raise InputError(
-            f"{service}: {astray.sum()} of {size} regions lie far from any road that it knows. "
+            f"{service}: {off_road.sum()} of {size} regions lie far from any road that it knows. "
             "Load this city's map into the server, and check that latitude and longitude are "
             "not swapped."
         )
-    if astray.any():
-        names = listing(regions.names[region] for region in np.flatnonzero(astray))
+    if off_road.any():
+        names = listing(regions.names[region] for region in np.flatnonzero(off_road))
         log.warning("OSRM has no road near these regions, so it is not used for them: %s.", names)
-    asked = np.outer(~astray, ~astray) & ~np.eye(size, dtype=bool)
-    sound = asked & (seconds > 0) & (seconds <= 86_400)
-    if asked.any() and not sound.any():
+    asked = np.outer(~off_road, ~off_road) & ~np.eye(size, dtype=bool)
+    has_route = asked & (seconds > 0) & (seconds <= 86_400)
+    if asked.any() and not has_route.any():
         raise InputError(f"{service}: it found no route at all. Load this city's map into it.")
-    if blanks := int((asked & ~sound).sum()):
+    if blanks := int((asked & ~has_route).sum()):
         log.warning(
             "%s: %d pairs have no route, so their times come from the trips.", service, blanks
         )
-    return np.where(sound, seconds, np.nan)
+    return np.where(has_route, seconds, np.nan)
 
 
 def _table_service(url: str) -> str:
@@ -102,30 +102,30 @@ def _table_service(url: str) -> str:
     return url.rstrip("/") + ("" if "/table/v1/" in parts.path else "/table/v1/driving")
 
 
-def _fetch_tiles(service: str, centres: Floats, tile: int, astray: Bools) -> Floats | None:
+def _fetch_tiles(service: str, centres: Floats, tile: int, off_road: Bools) -> Floats | None:
     """Fetch the matrix, or return None if tiles of this size are too big for the server.
 
-    Regions with no road near their centre are marked in `astray`, and not asked about again.
+    Regions with no road near their centre are marked in `off_road`, and not asked about again.
     """
     size = len(centres)
     seconds = np.full((size, size), np.nan)
     blocks = np.split(np.arange(size), range(tile, size, tile))
     waiting = list(product(blocks, repeat=2))
     while waiting:
-        rows, columns = (block[~astray[block]] for block in waiting.pop())
+        rows, columns = (block[~off_road[block]] for block in waiting.pop())
         if not len(rows) or not len(columns):
             continue
         reply = _ask_table(service, centres[rows], centres[columns])
         if reply.code == "TooBig":
             return None
         if reply.code == "NoSegment":
-            astray[_without_road(service, centres, np.concatenate([rows, columns]), reply)] = True
+            off_road[_without_road(service, centres, np.concatenate([rows, columns]), reply)] = True
             waiting.append((rows, columns))
         elif reply.code == "Ok":
             seconds[np.ix_(rows, columns)] = np.array(reply.durations, np.float64)
             # Unless the server has a search radius, it moves a point to the nearest road, however
             # far that is, and still says "Ok".
-            astray[rows] = [point.distance > _FARTHEST_SNAP_METRES for point in reply.sources]
+            off_road[rows] = [point.distance > _FARTHEST_SNAP_METRES for point in reply.sources]
     return seconds
 
 
@@ -164,7 +164,7 @@ def _refusal(service: str, reply: _Reply) -> InputError:
 
 
 def _ask(service: str, query: str) -> _Reply:
-    """Try again, a few times, only after faults that may pass."""
+    """Send a query, and retry a few times after faults that may pass."""
     for pause in (0, *PAUSES):
         time.sleep(pause)
         try:

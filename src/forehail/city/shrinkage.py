@@ -23,6 +23,7 @@ _GROUPS = len(_GROUP_STARTS) + 1
 _FOLDS = 5
 _FEWEST_TRIPS = 50
 _MOST_TRIPS = 50_000
+# Only as many folds are run as it takes to test this many trips.
 _ENOUGH_TEST_TRIPS = 5000
 # Added to each straight line, so that a trip that ends where it began still has a speed.
 _EXTRA_KM = 0.1

@@ -26,11 +26,13 @@ from forehail.support.limits import MOST_REGIONS
 from forehail.trips.times import check_timezone
 
 _DOCUMENT = "city.json"
-_SPELL = ("start", "seconds", "origin", "destination", "value", "ride")
+_HISTORY_FIELDS = ("start", "seconds", "origin", "destination", "value", "ride")
 _MOST_BYTES = 1 << 29
 
 
 class _Document(BaseModel):
+    """The contents of city.json. `spells` and `residuals` are the lengths of two arrays."""
+
     format: str
     timezone: str
     regions: tuple[str, ...]
@@ -44,7 +46,17 @@ class _Document(BaseModel):
 
 
 def save_city(city: City, path: PathLike) -> None:
-    """Write the city to one file, whole or not at all. The same city gives the same bytes."""
+    """Write a city to one file, which `load_city` and the `forehail` command read.
+
+    The file is written whole or not at all, and the same city gives the same bytes.
+
+    Args:
+        city: A city from `fit` or `load_city`.
+        path: The file to write. An earlier city there is replaced.
+
+    Raises:
+        InputError: If the path is a folder, holds anything but a city, or cannot be written.
+    """
     path = Path(path)
     check_city_path(path)
     regions, driving = city.regions, city.driving
@@ -70,7 +82,9 @@ def save_city(city: City, path: PathLike) -> None:
         if getattr(driving, name) is not None:
             arrays[name] = getattr(driving, name).astype("<f8")
     if city.history is not None:
-        arrays["history"] = np.array([getattr(city.history, name) for name in _SPELL], "<f4")
+        arrays["history"] = np.array(
+            [getattr(city.history, name) for name in _HISTORY_FIELDS], "<f4"
+        )
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
         _add(archive, _DOCUMENT, document.model_dump_json(indent=1).encode())
@@ -90,13 +104,28 @@ def check_city_path(path: Path) -> None:
 
 
 def load_city(path: PathLike) -> City:
-    """Read a city that `save_city` or `forehail fit` wrote."""
+    """Read a city that `save_city` or `forehail fit` wrote.
+
+    Args:
+        path: The city file.
+
+    Returns:
+        The city, which dispatches exactly as it did before it was saved.
+
+    Raises:
+        InputError: If the file cannot be read, is not a city, is damaged, or is in the format
+            of a newer Forehail.
+
+    Example:
+        >>> city = forehail.load_city("chicago.city")
+        >>> day = forehail.simulated_day(city, fleet=30)
+    """
     path = Path(path)
     return unpack_city(read_bytes(path, limit=_MOST_BYTES), path)
 
 
 def unpack_city(content: bytes, path: PathLike) -> City:
-    """The city in the bytes of a city file. `path` names it in messages."""
+    """Read a city from the bytes of a city file. `path` names it in messages."""
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             if sum(member.file_size for member in archive.infolist()) > _MOST_BYTES:
@@ -133,8 +162,8 @@ def _shapes(document: _Document) -> tuple[bytes, ...]:
     if shapes:
         import shapely
 
-        sound = shapely.is_geometry(shapely.from_wkb(shapes, on_invalid="ignore")).all()
-        if not (sound and document.centres and len(shapes) == len(document.regions)):
+        valid = shapely.is_geometry(shapely.from_wkb(shapes, on_invalid="ignore")).all()
+        if not (valid and document.centres and len(shapes) == len(document.regions)):
             raise ValueError("its shapes do not add up")
     return shapes
 
@@ -154,14 +183,14 @@ def _unpack(document: _Document, archive: zipfile.ZipFile) -> City:
         return found
 
     centres = None if document.centres is None else np.array(document.centres)
-    sound = (
+    valid = (
         0 < size <= MOST_REGIONS
         and len(set(document.regions)) == size
         and (centres is None or (len(centres) == size and np.isfinite(centres).all()))
         and all(0 <= region < size for region in document.zones.values())
         and document.provenance.days
     )
-    if not sound:
+    if not valid:
         raise ValueError("its regions or days do not add up")
     driving = Driving(
         array("usual_seconds", size, size, least=1).astype(np.int64),
@@ -173,7 +202,7 @@ def _unpack(document: _Document, archive: zipfile.ZipFile) -> City:
         driving = replace(driving, base=document.base, km=km, spots=spots)
     history = None
     if document.spells:
-        spells = array("history", len(_SPELL), document.spells)
+        spells = array("history", len(_HISTORY_FIELDS), document.spells)
         start, seconds, origin, destination = spells[:4].astype(np.int64)
         if spells[:2].max() > 86_400 or spells[2:4].max() >= size:
             raise ValueError("its history is out of range")

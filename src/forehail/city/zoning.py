@@ -24,20 +24,21 @@ FEW_ZONES = 12
 TRIPS_A_REGION = 10
 
 _KMEANS_POINTS = 100_000
+# A city extends four times as far from its middle as nine trips in ten go.
+_EXTENT_FACTOR, _EXTENT_QUANTILE = 4, 0.9
 
 
-class Reach(NamedTuple):
-    """The city lies within so many `km` of its `middle`."""
+class CityExtent(NamedTuple):
+    """The circle that a city lies in: a radius in `km` around its `middle`."""
 
     middle: Floats
     km: float
 
     @classmethod
-    def of(cls, trips: Trips) -> "Reach":
-        """Many times as far from the middle as nine trips in ten go."""
+    def of(cls, trips: Trips) -> "CityExtent":
         middle = np.median(trips.points("pickup"), axis=0)
-        usual = np.quantile(_farthest_end(trips, middle), 0.9, method="lower")
-        return cls(middle, max(FARTHEST_KM, 4 * float(usual)))
+        usual = np.quantile(_farthest_end(trips, middle), _EXTENT_QUANTILE, method="lower")
+        return cls(middle, max(FARTHEST_KM, _EXTENT_FACTOR * float(usual)))
 
     def without_far_trips(self, trips: Trips) -> Trips:
         return trips.without(
@@ -50,18 +51,18 @@ def _farthest_end(trips: Trips, middle: Floats) -> Floats:
     return np.asarray(np.sqrt(np.maximum(*(km[:, 0] ** 2 + km[:, 1] ** 2 for km in ends))))
 
 
-def end_points(trips: Trips, end: str, located: Zones | None) -> Floats:
+def end_points(trips: Trips, end: str, zone_file: Zones | None) -> Floats:
     """Return the degrees of each `pickup` or `dropoff`, or of its zone. NaN if unknown."""
-    if not trips.by_zone or located is None:
+    if not trips.by_zone or zone_file is None:
         return trips.points(end)
-    zones = own_zones(list(located.centroids), located)
+    zones = own_zones(list(zone_file.centroids), zone_file)
     assert zones.centres is not None
     found = _regions_of(trips.table["origin" if end == "pickup" else "destination"], zones)
     return np.asarray(np.vstack([zones.centres, [np.nan, np.nan]])[found.fill_null(-1).to_numpy()])
 
 
 def supported_regions(trips: Trips, wanted: int, places: int) -> int:
-    """As many of the wanted regions as there are trips and different places for."""
+    """Return how many of the wanted regions there are enough trips and distinct places for."""
     supported = min(wanted, places, max(2, len(trips) // TRIPS_A_REGION))
     if supported < wanted:
         log.warning(
@@ -75,7 +76,7 @@ def supported_regions(trips: Trips, wanted: int, places: int) -> int:
 
 
 def cluster_trips(trips: Trips, count: int | None) -> Regions:
-    """Regions by k-means on the ends of the trips, numbered from the busiest down."""
+    """Make regions by k-means on the ends of the trips, numbered from the busiest down."""
     points = np.concatenate([trips.points("pickup"), trips.points("dropoff")])
     if len(points) > _KMEANS_POINTS:
         points = points[np.random.default_rng(0).choice(len(points), _KMEANS_POINTS, replace=False)]
@@ -87,24 +88,24 @@ def cluster_trips(trips: Trips, count: int | None) -> Regions:
 
 
 def zones_of(trips: Trips) -> list[str]:
-    """The zones that the trips name, numbers in their order and then names."""
+    """Return the zones that the trips name: numbers in their order, and then names."""
     found = pl.concat([trips.table[end].unique() for end in ("origin", "destination")])
     labels = found.cast(pl.String).drop_nulls().unique().to_list()
     return sorted(labels, key=lambda zone: (len(zone_key(zone)) if zone.isdecimal() else 99, zone))
 
 
-def own_zones(zones: Sequence[str], located: Zones | None) -> Regions:
-    """Each zone as a region. If they are `located`, only the zones that are."""
-    known = {zone_key(zone): zone for zone in located.centroids} if located else {}
+def own_zones(zones: Sequence[str], zone_file: Zones | None) -> Regions:
+    """Make a region of each zone. With a zones file, only of the zones that it has."""
+    known = {zone_key(zone): zone for zone in zone_file.centroids} if zone_file else {}
     names: dict[str, str] = {}
     for zone in zones:
-        if located is None or zone_key(zone) in known:
+        if zone_file is None or zone_key(zone) in known:
             names.setdefault(zone_key(zone), zone)
     regions = Regions(tuple(names.values()), None, {key: i for i, key in enumerate(names)})
-    if located is None:
+    if zone_file is None:
         return regions
-    centres = np.array([located.centroids[known[key]] for key in names])
-    areas = [[located.shapes.get(known[key])] for key in names] if located.shapes else []
+    centres = np.array([zone_file.centroids[known[key]] for key in names])
+    areas = [[zone_file.shapes.get(known[key])] for key in names] if zone_file.shapes else []
     return replace(regions, centres=centres, shapes=_joined(areas))
 
 
@@ -130,7 +131,7 @@ def _joined(groups: Sequence[Sequence[Any]]) -> tuple[bytes, ...]:
 
 
 def as_zones(trips: Trips, zones: Regions) -> Trips:
-    """Sound trips with coordinates, as if they had named the zones that those lie in."""
+    """Replace the coordinates of clean trips with the zones that they lie in."""
     if trips.by_zone:
         return trips
     placed, names = place_trips(trips, zones), pl.Series(zones.names, dtype=pl.Categorical)
@@ -141,7 +142,7 @@ def as_zones(trips: Trips, zones: Regions) -> Trips:
 
 
 def place_trips(trips: Trips, regions: Regions) -> Trips:
-    """The trips that lie in the regions, with `from_region` and `to_region`."""
+    """Add `from_region` and `to_region` to the trips, and drop those in no region."""
     if trips.by_zone:
         if not regions.zones:
             raise InputError(
@@ -174,7 +175,7 @@ def _regions_of(zones: pl.Series, regions: Regions) -> pl.Series:
 
 
 def _kmeans(points: Floats, weights: Ints, count: int) -> tuple[Floats, Ints]:
-    """Centres, the heaviest first, and the centre of each point."""
+    """Return the centres, the heaviest first, and the centre of each point."""
     from sklearn.cluster import KMeans
     from threadpoolctl import threadpool_limits
 
