@@ -1,4 +1,4 @@
-"""What callers send. An unknown field is refused: a misspelt `pickup_at` would make a hail."""
+"""The bodies of requests. Unknown fields are refused: a misspelt `pickup_at` would make a hail."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -75,7 +75,7 @@ class Body(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
     def digest(self) -> str:
-        """The same for calls that mean the same, and after optional fields are added."""
+        """Return a hash that is equal for equivalent calls, even after fields are added."""
         return digest(self.model_dump_json(exclude_defaults=True))
 
 
@@ -201,7 +201,7 @@ class KeyBody(Body):
 
 
 def explain(errors: Sequence[Mapping[str, Any]]) -> str:
-    """Pydantic's errors as one sentence for each field, with none of the caller's values."""
+    """Word Pydantic's errors as one sentence for each field, with none of the caller's values."""
     sentences = []
     for error in errors[:10]:
         path = ".".join(str(part) for part in error["loc"] if part not in ("body", "query", "path"))

@@ -1,4 +1,4 @@
-"""A service with a made-up street around it."""
+"""The live demo: a service with made-up riders and drivers."""
 
 import tempfile
 import threading
@@ -27,19 +27,19 @@ def play(
     """Serve until interrupted. `show_console` is given its address, with the key in it."""
     key, stop = new_key(), threading.Event()
 
-    def street(service: Service) -> None:
+    def run_clients(service: Service) -> None:
         headers = {"authorization": f"Bearer {key}"}
         client = httpx.Client(base_url=service.url, headers=headers, timeout=60, trust_env=False)
         with client, suppress(httpx.TransportError):  # which is how it learns of the end
-            people = DemoClients(client, service.writer.current().city, start)
-            people.hire(vehicles, settings.horizon)
+            clients = DemoClients(client, service.writer.current().city, start)
+            clients.add_vehicles(vehicles, settings.horizon)
             show_console(f"{service.url}/#key={key}")
-            people.play(requests, stop)
+            clients.play(requests, stop)
 
     with tempfile.TemporaryDirectory(prefix="forehail-") as folder:
         own = replace(settings, db=str(Path(folder, "demo.db")), clock="manual", api_key=key)
         with open_service(city, own, print) as service:
-            thread = threading.Thread(target=street, args=(service,), daemon=True)
+            thread = threading.Thread(target=run_clients, args=(service,), daemon=True)
             thread.start()
             service.run()
             stop.set()

@@ -9,7 +9,10 @@ from forehail.service.writer import Writer
 def read_feed(
     writer: Writer, caller: Caller, after: int, limit: int, ride: str | None = None
 ) -> Feed:
-    """A driver learns that a ride was taken from them, and not who has it now."""
+    """Read a page of the caller's events after a cursor, or only those of one `ride`.
+
+    A driver learns that a ride was taken from them, and not who has it now.
+    """
     present = writer.current()
     rows, cursor = Reader(writer.database).events(caller, after, present.cursor, limit, ride)
     events = [

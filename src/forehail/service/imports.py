@@ -1,4 +1,4 @@
-"""A file of bookings, read as trip files are, to one call for each row."""
+"""Reading an uploaded file of bookings, as trip files are read, into one call for each row."""
 
 import logging
 import tempfile
@@ -53,6 +53,8 @@ class Row:
 
 @dataclass(frozen=True)
 class Bookings:
+    """The rows of a file, with the columns that were used for each role, and the warnings."""
+
     columns: dict[str, str]
     unused_columns: list[str]
     warnings: list[str]
@@ -88,7 +90,7 @@ def read_bookings(
 def _cells(
     table: Table, roles: Mapping[str, str], timezone: str, order: str | None
 ) -> list[dict[str, Any]]:
-    """Each cell as text under its role, beside what it reads as."""
+    """Read each row as its cells' text by role, beside their parsed numbers and times."""
     numeric = {role: roles[role] for role in _NUMBERS if role in roles}
     mark = decimal_mark(table, numeric.values())
     cells = {role: _text(table, role, name) for role, name in roles.items()}
@@ -119,7 +121,7 @@ def _cells_of(cells: dict[str, Any], roles: Mapping[str, str], role: str) -> dic
 
 
 def _with_status(row: Row, cells: dict[str, Any], roles: Mapping[str, str]) -> Row:
-    """The row, unless its status says that the ride is not wanted, or is not understood."""
+    """Take away a row's booking if its status is a cancellation, or is not understood."""
     status = cells.get("status")
     outcome = outcome_in(roles["status"], status) if status else SERVED
     marks = _cells_of(cells, roles, "cancelled").items()
@@ -136,7 +138,7 @@ def _with_status(row: Row, cells: dict[str, Any], roles: Mapping[str, str]) -> R
 
 
 def _warn_of_notes(rows: list[Row]) -> None:
-    """A note is for the driver to read, and changes nothing about the booking."""
+    """Warn of notes that speak of a wheelchair or cancelling, since a note changes nothing."""
     bodies = [(row.line, row.body) for row in rows if row.body and row.body.note]
     chairs = [
         n for n, b in bodies if WHEELCHAIR not in b.needs and names_a_wheelchair(b.note or "")
@@ -152,7 +154,7 @@ def _warn_of_notes(rows: list[Row]) -> None:
 
 
 def _party(cells: dict[str, Any], roles: Mapping[str, str]) -> float:
-    """The riders and their escorts. A total, or a number of seats, has the escorts in it."""
+    """Count the riders and their escorts. A total, or a number of seats, includes the escorts."""
     escorts = 0
     for column, text in _cells_of(cells, roles, "escorts").items():
         if text.isdecimal() and len(text) < 4:

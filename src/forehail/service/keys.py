@@ -1,4 +1,4 @@
-"""Who is calling. Keys are random, so a plain hash is enough to keep them out of the database."""
+"""API keys and their holders. Keys are random, so a plain hash is safe to store."""
 
 import hashlib
 import secrets
@@ -32,7 +32,7 @@ class Caller:
         return self.is_operator or (self.role == Role.CLIENT and client == self.id)
 
 
-FROM_ENVIRONMENT = Caller("", Role.OPERATOR)
+FROM_ENVIRONMENT = Caller("", Role.OPERATOR)  # The holder of FOREHAIL_API_KEY.
 
 
 def new_key() -> str:

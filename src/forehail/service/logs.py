@@ -19,7 +19,7 @@ class _JsonLines(logging.Formatter):
 
 @contextmanager
 def structured_logs(level: int = logging.INFO) -> Iterator[None]:
-    """On standard error, in place of whatever else shows our messages and the server's."""
+    """Log our messages and the server's as JSON on standard error, in place of other handlers."""
     handler = logging.StreamHandler()
     handler.setFormatter(_JsonLines())
     loggers = [logging.getLogger(name) for name in ("forehail", "uvicorn")]

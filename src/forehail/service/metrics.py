@@ -1,4 +1,4 @@
-"""What Prometheus is told."""
+"""The service's Prometheus metrics."""
 
 from collections.abc import Iterable
 
@@ -8,11 +8,9 @@ _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
 
 
 class Metrics:
-    """The series of one process.
+    """The metrics of one process.
 
-    Args:
-        event_types: Every type of event. Each is counted from zero, since Prometheus sees no
-            increase in a series that first appears at 1.
+    All `event_types` start at zero: Prometheus sees no increase in a series that starts at 1.
     """
 
     def __init__(self, event_types: Iterable[str]) -> None:

@@ -1,10 +1,13 @@
-"""A call that is refused, as RFC 9457 words it."""
+"""Refusals of calls, as RFC 9457 problem details."""
 
 from http import HTTPStatus
 
 
 class Problem(Exception):  # noqa: N818
-    """Whoever raises this has left the fleet consistent. `code` is for programs to tell it by."""
+    """A refused call, with its HTTP `status`, a `code` for programs and a `detail` for people.
+
+    Whoever raises this must have left the fleet consistent.
+    """
 
     def __init__(self, status: int, code: str, detail: str, **more: object) -> None:
         super().__init__(detail)

@@ -1,4 +1,4 @@
-"""Looking back over the rides: a day's figures, and a trips file for `fit`."""
+"""Reports on past rides: a day's figures, and a trips file for `fit`."""
 
 from collections.abc import Iterator
 from datetime import date, timedelta
@@ -12,6 +12,7 @@ from forehail.service.keys import FROM_ENVIRONMENT
 from forehail.service.store.reading import Reader, RideFilter
 from forehail.service.writer import Committed
 from forehail.support.spreadsheets import to_csv
+from forehail.trips.columns import COORDINATES, ZONES
 
 _DEMAND = (Status.SERVED, Status.REJECTED, Status.BROKEN, Status.NO_SHOW)
 _CARRIED = (Status.ON_BOARD, Status.SERVED)
@@ -53,14 +54,10 @@ def figures(reader: Reader, day: date, timezone: str) -> Figures:
 def trips_csv(
     reader: Reader, present: Committed, since: int | None, until: int | None
 ) -> Iterator[str]:
-    """Every finished ride that somebody wanted, served or not, at the time that they wanted it."""
+    """Yield CSV of each finished ride that was wanted, served or not, at the time asked for."""
     city = present.city
     by_zone = "origin" in city.provenance.columns
-    places = (
-        ("origin", "destination")
-        if by_zone
-        else ("pickup_lat", "pickup_lon", "dropoff_lat", "dropoff_lon")
-    )
+    places = ZONES if by_zone else COORDINATES
     money = "fare" if city.provenance.values_from == "fares" else "worth"
     columns = ("id", "pickup_time", *places, "seconds", money, "vehicle", "party", "needs")
     columns += ("booked", "booked_at", "status", "reason")
@@ -91,14 +88,13 @@ def trips_csv(
         return dict(zip(columns, cells, strict=True))
 
     yield to_csv(columns, [])
-    for records in reader.all_rides(
-        RideFilter(_DEMAND, since=since, until=until), FROM_ENVIRONMENT
-    ):
+    wanted = RideFilter(_DEMAND, since=since, until=until)
+    for records in reader.all_rides(wanted, FROM_ENVIRONMENT):
         yield to_csv(columns, map(row, map(RideRecord.model_validate_json, records)), header=False)
 
 
 def _seconds(ride: RideRecord) -> int | None:
-    """Blank where the drop-off came with the pickup, which says nothing of the drive."""
+    """Return the ride's length, or None if its drop-off was reported with its pickup."""
     if ride.picked_up_at is None or ride.dropped_off_at is None:
         return None
     return ride.dropped_off_at - ride.picked_up_at or None

@@ -29,7 +29,7 @@ _SECONDS_TO_FINISH = 10
 
 
 class Service:
-    """A fleet that has been opened, on a port that is held."""
+    """The HTTP server of an open fleet, on a port that is already bound."""
 
     def __init__(self, writer: Writer, listener: socket.socket) -> None:
         self.writer, self._listener = writer, listener
@@ -67,7 +67,7 @@ class Service:
 def open_service(
     city: Path, settings: Settings, show_key: Callable[[str], None]
 ) -> Iterator[Service]:
-    """`show_key` is given the operator's key, if this start has to make one."""
+    """Open the fleet, its port and webhooks. `show_key` gets the operator's key if one is made."""
     learned = load_city(city)
     keys = signing_keys(settings.webhook_secret or "") if settings.webhooks else []
     receivers = [Receiver(address, keys) for address in dict.fromkeys(settings.webhooks)]
@@ -80,13 +80,13 @@ def open_service(
             webhook = Webhook(writer, receiver)
             webhook.start()
             stack.callback(webhook.stop)
-        with _port_named(settings.host, settings.port):
+        with _explain_port_errors(settings.host, settings.port):
             listener.listen(2048)
         yield Service(writer, listener)
 
 
 def _bind(host: str, port: int) -> socket.socket:
-    """Before the fleet is opened, so that a port in use is refused at once."""
+    """Bind the port. This comes before opening the fleet, so a port in use is refused at once."""
     try:
         family, kind, protocol, _, address = min(
             socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
@@ -94,7 +94,7 @@ def _bind(host: str, port: int) -> socket.socket:
     except (OSError, UnicodeError) as error:
         raise InputError(f"--host {host}: this is no address of this machine.") from error
     listener = socket.socket(family, kind, protocol)
-    with _port_named(host, port):
+    with _explain_port_errors(host, port):
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, sys.platform != "win32")
         listener.bind(address)
     if not ipaddress.ip_address(address[0]).is_loopback:
@@ -103,7 +103,7 @@ def _bind(host: str, port: int) -> socket.socket:
 
 
 @contextmanager
-def _port_named(host: str, port: int) -> Iterator[None]:
+def _explain_port_errors(host: str, port: int) -> Iterator[None]:
     try:
         yield
     except OSError as error:

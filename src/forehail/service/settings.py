@@ -1,4 +1,4 @@
-"""How a fleet is served."""
+"""The settings of `forehail serve`, and their checks."""
 
 import math
 import re
@@ -16,7 +16,7 @@ MOST_HORIZON_DAYS = 366
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """Each field is the option of the same name in `forehail serve`, or comes from a variable."""
+    """The options of `forehail serve` by name, and its two secrets from the environment."""
 
     db: str = "forehail.db"
     name: str | None = None
@@ -83,7 +83,7 @@ class Settings:
         return self.bookings or usual_bookings(self.policy)
 
     def rules(self, city: City) -> Rules:
-        """Real drives stray from plan, so on the real clock they get a margin by default."""
+        """Build the engine's rules. On the real clock, drives get a safety margin by default."""
         usual = USUAL_ON_TIME if len(city.driving.residuals) and not self.manual else 0.0
         return city_rules(
             city,

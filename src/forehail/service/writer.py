@@ -39,14 +39,14 @@ log = logging.getLogger(__name__)
 _Answer = TypeVar("_Answer")
 _Call = tuple[Callable[[Fleet], Any], Future[Any]]
 
-_TICK = 0.5
-_LONGEST_BATCH = 0.025
+_TICK = 0.5  # seconds between looks at the clock when idle, and between attempts to recover
+_LONGEST_BATCH = 0.025  # seconds of calls that share one commit
 STANDING_BY = "another process is the writer of this fleet, and this one stands by."
 
 
 @dataclass(frozen=True)
 class Committed:
-    """What other threads may know of the fleet."""
+    """The fleet as of its last commit, which any thread may read."""
 
     now: int
     cursor: int
@@ -77,7 +77,7 @@ class Writer:
         self.last_keys: Mapping[str, Caller] | None = None
         self.last_cursor = 0
         self.on_events: list[Callable[[], object]] = []
-        self._given: tuple[bytes, City] | None = (content, city)
+        self._startup_city: tuple[bytes, City] | None = (content, city)
         self._show_key = show_key
         self._store, self._engines = Store(self.database, settings.lease), Engines(settings)
         self._fleet: Fleet | None = None
@@ -87,16 +87,16 @@ class Writer:
 
     def start(self) -> None:
         """Load the fleet, or stand by for it. What is wrong at this point is the user's to mend."""
-        assert self._given is not None
+        assert self._startup_city is not None
         if not self.database.file:
             threading.Thread(target=self._renew_lease, name="lease", daemon=True).start()
-        with self.database.failing_clearly():
+        with self.database.explain_errors():
             self._store.lock_file()  # A file that is in use is refused before any compiling.
-            self._engines.warm_up(self._given[1])
+            self._engines.warm_up(self._startup_city[1])
             try:
                 self._open()
             except NotTheWriterError as error:
-                self._give_up(error)
+                self._drop_fleet(error)
         self._thread.start()
 
     def stop(self) -> None:
@@ -112,7 +112,7 @@ class Writer:
         self._store.close()
 
     def submit(self, job: Callable[[Fleet], _Answer]) -> Future[_Answer]:
-        """Its answer comes once all that it did, and all that it saw, has been committed."""
+        """Queue a job. Its answer comes once all that it did, and all that it saw, is committed."""
         answer: Future[_Answer] = Future()
         self._calls.put((job, answer))
         return answer
@@ -121,6 +121,7 @@ class Writer:
         return await asyncio.wrap_future(self.submit(job))
 
     def current(self) -> Committed:
+        """Return the fleet as last committed, or refuse with 503 while there is none."""
         if (committed := self.committed) is None:
             raise unavailable(self.trouble or "the service is starting.")
         return committed
@@ -141,7 +142,7 @@ class Writer:
                 first[1].set_exception(unavailable(self.trouble or ""))
 
     def _run_batch(self, fleet: Fleet, call: _Call | None) -> None:
-        """Calls that arrive during one commit share the next, which keeps up with a crowd."""
+        """Run the waiting calls, and answer them after one commit, which keeps up with a crowd."""
         answers: list[Future[Any]] = []
         outcomes: list[Any] = []
         deadline = time.monotonic() + _LONGEST_BATCH
@@ -156,14 +157,14 @@ class Writer:
             self._follow_clock(fleet)
             self._commit(fleet)
         except Exception as error:
-            refusal = self._give_up(error)
-            culprit = (
+            trouble = self._drop_fleet(error)
+            failed_job = (
                 len(outcomes) if not isinstance(error, SQLAlchemyError | NotTheWriterError) else -1
             )
             outcomes = [
                 Problem(500, "fault", "the call failed and changed nothing. The log has the cause.")
-                if nth == culprit
-                else unavailable(refusal)
+                if nth == failed_job
+                else unavailable(trouble)
                 for nth in range(len(answers))
             ]
         for answer, outcome in zip(answers, outcomes, strict=True):
@@ -198,7 +199,7 @@ class Writer:
         if changes.events:
             for kind, count in Counter(row["type"] for row in changes.events).items():
                 self.metrics.events.labels(kind).inc(count)
-            self._count(fleet)
+            self._update_gauges(fleet)
             for listener in list(self.on_events):
                 listener()
 
@@ -209,7 +210,7 @@ class Writer:
             fleet.now, books.cursor, books.keys, fleet.city, fleet.places, fleet.zone
         )
 
-    def _count(self, fleet: Fleet) -> None:
+    def _update_gauges(self, fleet: Fleet) -> None:
         state, metrics = fleet.engine.state, self.metrics
         metrics.vehicles.set(len(state.schedules))
         metrics.promises.set(len(state.promises))
@@ -224,32 +225,32 @@ class Writer:
                 self.last_keys = stored_keys(self._store)
             raise
         now = UNSET if self.settings.manual else int(time.time())
-        if self._given and not self._store.read(select(tables.fleet)):
-            Fleet.found(self._store, self.settings, *self._given, now)
+        if self._startup_city and not self._store.read(select(tables.fleet)):
+            Fleet.found(self._store, self.settings, *self._startup_city, now)
         fleet = Fleet(self._store, self.settings, self._engines)
         fleet.listening_since = max(fleet.now, now)
-        if self._given:
-            take_up_settings(fleet, *self._given)
+        if self._startup_city:
+            take_up_settings(fleet, *self._startup_city)
             key = first_key(fleet)
             self._commit(fleet)
-            self._given = None
+            self._startup_city = None
             if key:
                 self._show_key(key)
         self._fleet = fleet
         self._publish(fleet)
-        self._count(fleet)
+        self._update_gauges(fleet)
 
     def _recover(self) -> bool:
         try:
             self._open()
         except Exception as error:
-            self._give_up(error)
+            self._drop_fleet(error)
             self.committed = None
             return False
         return True
 
-    def _give_up(self, error: Exception) -> str:
-        """Memory may now be ahead of the database, so it is dropped and loaded again."""
+    def _drop_fleet(self, error: Exception) -> str:
+        """Drop the fleet from memory after an error, since it may be ahead of the database."""
         if self._fleet is not None:
             self.metrics.recoveries.inc()
         self._fleet = None
@@ -257,14 +258,14 @@ class Writer:
         if isinstance(error, NotTheWriterError):
             self.committed = None
             self.metrics.clear_fleet()
-            return self._fail(STANDING_BY)
+            return self._set_not_ready(STANDING_BY)
         if isinstance(error, SQLAlchemyError | InputError):
-            return self._fail("the fleet cannot be stored.", cause(error))
+            return self._set_not_ready("the fleet cannot be stored.", cause(error))
         log.error("A call failed, so the fleet is loaded again.", exc_info=error)
-        return self._fail("the service is recovering from a fault.")
+        return self._set_not_ready("the service is recovering from a fault.")
 
-    def _fail(self, trouble: str, why: str | None = None) -> str:
-        """Callers are told the trouble. Only the log says why, which may name hosts and files."""
+    def _set_not_ready(self, trouble: str, why: str | None = None) -> str:
+        """Report not ready. Only the log says `why`, which may name hosts and files."""
         if trouble != self.trouble:
             log.warning("Not ready: %s", trouble, extra={"fields": {"cause": why} if why else {}})
         self.trouble = trouble
@@ -277,7 +278,7 @@ class Writer:
 
 
 def _attempt(job: Callable[[Fleet], object], fleet: Fleet) -> object:
-    """The job's answer or its refusal. Neither leaves the fleet half changed."""
+    """Run a job, and return its answer or its refusal. Neither leaves the fleet half changed."""
     try:
         return job(fleet)
     except Problem as problem:

@@ -1,4 +1,4 @@
-"""The routes, wired together."""
+"""Building the HTTP application from its routes and middleware."""
 
 from collections.abc import Callable
 from http import HTTPStatus
@@ -10,9 +10,8 @@ from starlette.exceptions import HTTPException
 from starlette.middleware.cors import CORSMiddleware
 
 from forehail.service.answers import ProblemDetails
-from forehail.service.api import console, events, monitoring, operators, rides, vehicles
-from forehail.service.api.gate import Gate, refusal
-from forehail.service.api.head import HeadAsGet
+from forehail.service.api import console, events, operators, rides, vehicles
+from forehail.service.api.middleware import AccessControl, HeadAsGet, problem_response
 from forehail.service.bodies import explain
 from forehail.service.problems import Problem, invalid
 from forehail.service.writer import Writer
@@ -38,11 +37,11 @@ def make_app(writer: Writer, is_stopping: Callable[[], bool]) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.writer, app.state.is_stopping = writer, is_stopping
-    for module in (rides, vehicles, events, monitoring, operators, console):
+    for module in (rides, vehicles, events, operators, console):
         app.include_router(module.router)
     # The last one added is the outermost. A browser's preflight has no key, so CORS comes first.
     app.add_middleware(HeadAsGet)
-    app.add_middleware(Gate, writer=writer)
+    app.add_middleware(AccessControl, writer=writer, settings=writer.settings)
     if origins := writer.settings.cors_origins:
         app.add_middleware(
             CORSMiddleware,
@@ -54,11 +53,13 @@ def make_app(writer: Writer, is_stopping: Callable[[], bool]) -> FastAPI:
 
     @app.exception_handler(RequestValidationError)
     async def _invalid(_: Request, error: RequestValidationError) -> Response:
-        return refusal(invalid(explain(error.errors())))
+        return problem_response(invalid(explain(error.errors())))
 
     @app.exception_handler(HTTPException)
     async def _refused(_: Request, error: HTTPException) -> Response:
         code = {413: "too_large"}.get(error.status_code, HTTPStatus(error.status_code).name.lower())
-        return refusal(Problem(error.status_code, code, error.detail), dict(error.headers or {}))
+        return problem_response(
+            Problem(error.status_code, code, error.detail), dict(error.headers or {})
+        )
 
     return app

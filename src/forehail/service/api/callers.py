@@ -1,4 +1,4 @@
-"""Which roles may call a route. The gate has already found out who is calling."""
+"""Which roles may call a route. `AccessControl` has already found out who is calling."""
 
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -27,7 +27,10 @@ class Call:
 
 
 class Allow(SecurityBase):
-    """Operators, and these roles. With `own_vehicle`, a driver only for the id in the path."""
+    """A route's dependency that admits operators and these roles, and refuses all others.
+
+    With `own_vehicle`, a driver is admitted only for the vehicle id in the path.
+    """
 
     def __init__(self, *roles: Role, own_vehicle: bool = False) -> None:
         self.model, self.scheme_name = HTTPBearer(), "key"
@@ -52,13 +55,13 @@ PathId = Annotated[Id, Path()]
 Limit = Annotated[int, Query(ge=1, le=1000, description="The most that one page holds.")]
 
 
-def upload(*media_types: str) -> dict[str, Any]:
-    """OpenAPI's words for a body that is a file's own bytes."""
+def upload_schema(*media_types: str) -> dict[str, Any]:
+    """Return the OpenAPI description of a body that is a file's own bytes."""
     content = {kind: {"schema": {"type": "string", "format": "binary"}} for kind in media_types}
     return {"requestBody": {"required": True, "content": content}}
 
 
-async def uploaded(request: Request) -> bytes:
+async def read_upload(request: Request) -> bytes:
     if request.headers.get("content-type", "").startswith("multipart/"):
         raise Problem(
             415,

@@ -21,8 +21,8 @@ router = APIRouter(prefix="/v1", tags=["events"])
 
 _MOST_CURSOR = 2**53
 _EVENTS_AT_ONCE = 500
-_KEEP_ALIVE = 15.0
-_PAUSE = 0.1
+_KEEP_ALIVE_SECONDS = 15.0
+_POLL_SECONDS = 0.1
 
 
 @router.get("/events")
@@ -53,7 +53,7 @@ async def stream_events(
 
 
 async def _stream(call: Call, request: Request, cursor: int) -> AsyncIterator[str]:
-    """It ends if the key is revoked, or the service stops or loses its database."""
+    """Yield events until the key is revoked, or the service stops or loses its database."""
     writer, quiet = call.writer, 0.0
     yield "retry: 1000\n\n"
     with suppress(Problem, SQLAlchemyError):
@@ -73,7 +73,7 @@ async def _stream(call: Call, request: Request, cursor: int) -> AsyncIterator[st
                     )
                 if feed.more:
                     continue
-            if (quiet := quiet + _PAUSE) > _KEEP_ALIVE:
+            if (quiet := quiet + _POLL_SECONDS) > _KEEP_ALIVE_SECONDS:
                 quiet = 0.0
                 yield ": still here\n\n"
-            await asyncio.sleep(_PAUSE)
+            await asyncio.sleep(_POLL_SECONDS)

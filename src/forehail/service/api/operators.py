@@ -1,9 +1,10 @@
-"""Routes for running the service: the clock, the city, keys, figures and exports."""
+"""Routes for running the service: health, metrics, the clock, the city, keys and exports."""
 
 from datetime import date, datetime
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Request
+from fastapi import APIRouter, Query, Request, Response
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from starlette.concurrency import run_in_threadpool
 from starlette.responses import StreamingResponse
 
@@ -12,19 +13,36 @@ from forehail.service import answers, reports
 from forehail.service.api.callers import (
     Client,
     ClientOrDriver,
+    Monitor,
     Operator,
     PathId,
-    upload,
-    uploaded,
+    read_upload,
+    upload_schema,
 )
 from forehail.service.bodies import ClockBody, KeyBody, Time
 from forehail.service.fleet import access, cities, clock
 from forehail.service.fleet.fleet import Fleet
 from forehail.service.fleet.places import Spot
-from forehail.service.problems import invalid
+from forehail.service.problems import Problem, invalid
+from forehail.service.writer import STANDING_BY
 from forehail.support.errors import InputError
 
 router = APIRouter(tags=["operations"])
+
+
+@router.get("/healthz")
+async def health(request: Request) -> answers.Health:
+    """200 while this process is the fleet's writer and can commit. It needs no key."""
+    if trouble := request.app.state.writer.trouble:
+        raise Problem(503, "standby" if trouble == STANDING_BY else "unavailable", trouble)
+    return answers.Health(status="ready")
+
+
+@router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
+async def metrics(call: Monitor) -> Response:
+    """For Prometheus. It also answers in an outage, and on a standby."""
+    # Not in the thread pool, which an outage can fill with reads that wait for the database.
+    return Response(generate_latest(call.writer.metrics.registry), media_type=CONTENT_TYPE_LATEST)
 
 
 @router.get("/v1/clock")
@@ -49,10 +67,10 @@ async def get_city(call: Client) -> answers.City:
     return await call.writer.call(_city)
 
 
-@router.put("/v1/city", openapi_extra=upload("application/octet-stream"))
+@router.put("/v1/city", openapi_extra=upload_schema("application/octet-stream"))
 async def load_city(call: Operator, request: Request) -> answers.LoadedCity:
     """Go on in a city from `forehail fit`. Every promise is kept, moved, or flagged as at risk."""
-    content = await uploaded(request)
+    content = await read_upload(request)
     try:
         city = await run_in_threadpool(unpack_city, content, "the body")
     except InputError as error:

@@ -14,8 +14,8 @@ from forehail.service.api.callers import (
     Limit,
     Operator,
     PathId,
-    upload,
-    uploaded,
+    read_upload,
+    upload_schema,
 )
 from forehail.service.bodies import ChangeBody, Id, QuoteBody, ReassignBody, RideBody, Time
 from forehail.service.fleet import rides
@@ -62,10 +62,8 @@ def list_rides(
     limit: Limit = 100,
 ) -> answers.Rides:
     """The caller's rides, by the time that the pickup was wanted for."""
-    zone, wanted = (
-        call.writer.current().zone,
-        RideFilter(status or (), vehicle, booked, since, until),
-    )
+    zone = call.writer.current().zone
+    wanted = RideFilter(status or (), vehicle, booked, since, until)
     time, _, number = (after or "").partition("-")
     rows = call.reader.rides(
         wanted, call.caller, (int(time), int(number)) if after else None, limit + 1
@@ -107,7 +105,7 @@ async def change_ride(call: Client, id: PathId, body: ChangeBody) -> answers.Rid
     return await call.writer.call(lambda fleet: rides.change(fleet, call.caller, id, body))
 
 
-@router.post("/imports", openapi_extra=upload("text/csv", _WORKBOOK))
+@router.post("/imports", openapi_extra=upload_schema("text/csv", _WORKBOOK))
 async def import_bookings(
     call: Client,
     request: Request,
@@ -119,7 +117,7 @@ async def import_bookings(
     columns = {
         role.strip(): name for role, _, name in (pair.partition("=") for pair in column or ())
     }
-    content, timezone = await uploaded(request), call.writer.current().city.timezone
+    content, timezone = await read_upload(request), call.writer.current().city.timezone
     try:
         found = await run_in_threadpool(read_bookings, content, timezone, columns, date_order)
     except InputError as error:
@@ -140,10 +138,10 @@ def _book_rows(caller: Caller, rows: list[Row], fleet: Fleet) -> list[answers.Im
         try:
             if row.cancelled:
                 known = fleet.books.ride(row.id) if row.id else None
-                stands = (
+                can_cancel = (
                     known and caller.sees(known.client, None) and known.status != Status.REJECTED
                 )
-                withdrawn = rides.cancel(fleet, caller, known.id) if known and stands else None
+                withdrawn = rides.cancel(fleet, caller, known.id) if known and can_cancel else None
                 return answer(outcome="cancelled", detail=row.fault, ride=withdrawn)
             if row.body is None:
                 return answer(outcome="invalid", detail=row.fault)

@@ -25,7 +25,7 @@ def back_up(source: Database, file: Path) -> int:
             draft = Path(stage, "draft").absolute()
             count = copy_fleet(source, copy := Database(str(draft)))
             # Out of WAL mode, any SQLite program can read the file from read-only storage.
-            with copy.failing_clearly(), copy.connect_to_write() as connection:
+            with copy.explain_errors(), copy.connect_to_write() as connection:
                 connection.exec_driver_sql("PRAGMA journal_mode=DELETE")
             draft.replace(file)
     except OSError as error:
@@ -40,10 +40,10 @@ def copy_fleet(source: Database, target: Database) -> int:
 
     The copy has the source's schema version, and `serve` upgrades it like any other.
     """
-    with source.failing_clearly(), source.at_one_moment() as old, closing(Store(target)) as store:
+    with source.explain_errors(), source.at_one_moment() as old, closing(Store(target)) as store:
         if not (version := schema.version(old, source.label)):
             raise InputError(f"{source.label} holds no fleet. Check the address, and --name.")
-        with target.failing_clearly():
+        with target.explain_errors():
             try:
                 store.claim(version)
             except NotTheWriterError:

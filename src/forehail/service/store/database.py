@@ -69,8 +69,8 @@ class Database:
             yield connection
 
     @contextmanager
-    def failing_clearly(self) -> Iterator[None]:
-        """For commands, which give up where the service would try again."""
+    def explain_errors(self) -> Iterator[None]:
+        """Turn the database's errors into an `InputError`, for commands that do not retry."""
         try:
             yield
         except DBAPIError as error:
@@ -128,7 +128,7 @@ def transaction(connection: Connection, begin: str = "BEGIN") -> Iterator[None]:
 
 
 def all_rows(connection: Connection, table: Table) -> Iterator[AnyRow]:
-    """In the order of their keys, with only a page of them in memory."""
+    """Yield a table's rows in the order of their keys, with only a page of them in memory."""
     [key] = table.primary_key
     page = select(table).order_by(key).limit(_PAGE)
     rows = connection.execute(page).all()
@@ -138,7 +138,7 @@ def all_rows(connection: Connection, table: Table) -> Iterator[AnyRow]:
 
 
 def cause(error: Exception) -> str:
-    """The database's own words, on one line."""
+    """Return the database's own message for an error, on one line."""
     own = error.orig if isinstance(error, DBAPIError) else None
     return first_line(own or error).rstrip(".")
 

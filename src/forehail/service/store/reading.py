@@ -1,4 +1,4 @@
-"""Questions that the database answers by itself, so that they never hold up the writer."""
+"""Queries that go straight to the database, so that they never hold up the writer."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ _RIDES_AT_ONCE = 2000
 
 @dataclass(frozen=True)
 class RideFilter:
-    """`since` and `until` bound the time that the pickup was wanted for; `until` is left out."""
+    """Which rides to list. The pickup was wanted from `since` and before `until`."""
 
     statuses: Sequence[str] = ()
     vehicle: str | None = None
@@ -25,28 +25,30 @@ class RideFilter:
 
 
 class Reader:
-    """All that it returns has been committed."""
+    """Reads committed rides and events, as far as a caller may see them."""
 
     def __init__(self, database: Database) -> None:
         self._database = database
 
     def ride(self, name: str, caller: Caller) -> str | None:
         """The ride's record, if the caller may see it."""
-        rows = self._read(select(rides.c.record).where(rides.c.id == name, *_own(caller)))
+        rows = self._read(
+            select(rides.c.record).where(rides.c.id == name, *_rides_visible_to(caller))
+        )
         return rows[0].record if rows else None
 
     def rides(
         self, wanted: RideFilter, caller: Caller, after: tuple[int, int] | None, limit: int
     ) -> Sequence[AnyRow]:
-        """By time, and then in the order that they were asked for."""
+        """Return a page of rides, by time and then in the order that they were asked for."""
         order = (rides.c.time, rides.c.number)
-        query = select(*order, rides.c.record).where(*_own(caller), *_matching(wanted))
+        query = select(*order, rides.c.record).where(*_rides_visible_to(caller), *_matching(wanted))
         if after:
             query = query.where(tuple_(*order) > after)
         return self._read(query.order_by(*order).limit(limit))
 
     def all_rides(self, wanted: RideFilter, caller: Caller) -> Iterator[list[str]]:
-        """Their records, a page at a time."""
+        """Yield the records of all the wanted rides, a page at a time."""
         after = None
         while rows := self.rides(wanted, caller, after, _RIDES_AT_ONCE):
             yield [row.record for row in rows]
@@ -74,7 +76,7 @@ class Reader:
         if ride is not None:
             query = query.where(events.c.ride == ride)
         if not caller.is_operator:
-            query = query.where(events.c.type != "rider_weighed", _concerning(caller))
+            query = query.where(events.c.type != "rider_weighed", _events_visible_to(caller))
         rows = self._read(query.order_by(events.c.cursor).limit(limit))
         return rows, rows[-1].cursor if len(rows) == limit else max(after, last)
 
@@ -83,17 +85,15 @@ class Reader:
             return connection.execute(query).all()
 
 
-def _own(caller: Caller) -> list[ColumnElement[bool]]:
+def _rides_visible_to(caller: Caller) -> list[ColumnElement[bool]]:
     if caller.is_operator:
         return []
-    return [
-        rides.c.vehicle == caller.vehicle
-        if caller.role == Role.DRIVER
-        else rides.c.client == caller.id
-    ]
+    if caller.role == Role.DRIVER:
+        return [rides.c.vehicle == caller.vehicle]
+    return [rides.c.client == caller.id]
 
 
-def _concerning(caller: Caller) -> ColumnElement[bool]:
+def _events_visible_to(caller: Caller) -> ColumnElement[bool]:
     if caller.role == Role.DRIVER:
         return or_(events.c.vehicle == caller.vehicle, events.c.former == caller.vehicle)
     return events.c.client == caller.id

@@ -12,7 +12,7 @@ MIGRATIONS = Path(__file__).parent / "migrations"
 
 
 def version(connection: Connection, label: str) -> int:
-    """0 for an empty database. One that is not ours, or is newer than we are, is refused."""
+    """Return the schema's version, or 0 if empty. Refuse a foreign database, or a newer one."""
     tables = inspect(connection).get_table_names()
     if not tables:
         return 0

@@ -43,18 +43,18 @@ class Changes:
 
 
 class Store:
-    """On SQLite the claim is a lock on a file beside the database.
+    """Commits a fleet's changes, once it has claimed the right to be the only writer.
 
-    On PostgreSQL it is a lock that the session holds, and the server ends a session that has been
-    quiet for `lease` seconds. Each writer also raises the fleet's epoch, and can commit only
-    while the epoch is still its own.
+    On SQLite the claim is a lock on a file beside the database. On PostgreSQL it is a lock that the
+    session holds, and the server ends a session that has been quiet for `lease` seconds. Each
+    writer also raises the fleet's epoch, and can commit only while the epoch is still its own.
     """
 
     def __init__(self, database: Database, lease: float = 10.0) -> None:
         self.database, self._lease = database, lease
         self._connection: Connection | None = None
         self._file_lock: FileLock | None = None
-        self._in_use = threading.RLock()
+        self._connection_lock = threading.RLock()
         self._epoch = 0
 
     def claim(self, version: int = schema.VERSION) -> None:
@@ -63,7 +63,7 @@ class Store:
         Raises:
             NotTheWriterError: Another process is the writer. The store can still `read`.
         """
-        with self._in_use:
+        with self._connection_lock:
             self.disconnect()
             self.lock_file()
             if self.database.file and not self.database.file.exists():
@@ -88,26 +88,24 @@ class Store:
         return self._connection
 
     def read(self, query: Executable) -> Sequence[AnyRow]:
-        with self._in_use:
+        with self._connection_lock:
             return self.connection.execute(query).all()
 
     def record(self, table: Table, name: str) -> str | None:
-        """Each new ride asks this, so it goes straight to the driver, which is much quicker."""
+        """Read one row's record. Each new ride does, so this goes straight to the driver."""
         query = f"SELECT record FROM {table.name} WHERE id = {'?' if self.database.file else '%s'}"
-        driver, errors = (
-            self.connection.connection.driver_connection,
-            self.connection.dialect.loaded_dbapi.Error,
-        )
+        driver = self.connection.connection.driver_connection
+        errors = self.connection.dialect.loaded_dbapi.Error
         try:
-            with self._in_use:
+            with self._connection_lock:
                 rows = driver.execute(query, (name,)).fetchall()  # type: ignore[union-attr]
         except errors as error:
             raise DBAPIError(query, None, error) from error
         return rows[0][0] if rows else None
 
     def commit(self, changes: Changes, now: int, cursor: int) -> None:
-        """All of the changes or none, and durably."""
-        with self._in_use, transaction(connection := self.connection):
+        """Write all of the changes durably, or none."""
+        with self._connection_lock, transaction(connection := self.connection):
             if changes.revoked_keys:
                 connection.execute(
                     tables.keys.delete().where(tables.keys.c.id.in_(changes.revoked_keys))
@@ -130,12 +128,12 @@ class Store:
 
     def keep_alive(self) -> None:
         """Renew the lease. Any thread may call this, and a failure is left for the next commit."""
-        with self._in_use, suppress(SQLAlchemyError):
+        with self._connection_lock, suppress(SQLAlchemyError):
             if self._connection is not None and not self._connection.invalidated:
                 self._connection.exec_driver_sql("SELECT 1")
 
     def disconnect(self) -> None:
-        with self._in_use, suppress(SQLAlchemyError):
+        with self._connection_lock, suppress(SQLAlchemyError):
             connection, self._connection = self._connection, None
             if connection is not None:
                 connection.close()

@@ -28,23 +28,23 @@ class Webhook:
         self._writer, self._receiver = writer, receiver
         self._id = digest(receiver.address)
         self._delivered: int | None = None
-        self._news, self._stopping = threading.Event(), threading.Event()
+        self._new_events, self._stopping = threading.Event(), threading.Event()
         writer.metrics.webhook_lag.labels(self._id[:8]).set_function(self._lag)
 
     def start(self) -> None:
-        self._writer.on_events.append(self._news.set)
+        self._writer.on_events.append(self._new_events.set)
         # Ahead of any call, so that a new address misses nothing that the service answers.
         self._writer.submit(self._save_progress)
         threading.Thread(target=self._work, name="webhook", daemon=True).start()
 
     def stop(self) -> None:
         self._stopping.set()
-        self._news.set()
+        self._new_events.set()
 
     def _work(self) -> None:
         with closing(self._receiver):
             while not self._stopping.is_set():
-                self._news.clear()
+                self._new_events.clear()
                 try:
                     fleet_id, after = self._writer.submit(self._save_progress).result()
                     self._delivered = after
@@ -53,7 +53,7 @@ class Webhook:
                     self._stopping.wait(_FIRST_WAIT)
                     continue
                 if not feed.events:
-                    self._news.wait(_LONGEST_WAIT)
+                    self._new_events.wait(_LONGEST_WAIT)
                     continue
                 body = feed.model_dump_json(include={"events"})
                 # Receivers drop an id that they have seen. Cursors alone would repeat in another

@@ -41,11 +41,7 @@ def signed_headers(
 ) -> dict[str, str]:
     """Return the three `webhook-` headers of one call, with a signature for each key.
 
-    Args:
-        keys: The keys from `signing_keys`.
-        message_id: The id by which a receiver recognises a repeated call.
-        timestamp: The time of this attempt, in seconds since 1970.
-        body: The text that is posted.
+    A receiver recognises a repeated call by its `message_id`. `timestamp` is in seconds since 1970.
     """
     signed = f"{message_id}.{timestamp}.{body}".encode()
     digests = (base64.b64encode(hmac.digest(key, signed, "sha256")).decode() for key in keys)

@@ -77,9 +77,7 @@ class _Vehicle:
 class History:
     """The state of each ride and vehicle after the events so far, and the rules that they broke.
 
-    Args:
-        grace: The seconds that a rider waits past a promised time.
-        step: The seconds between dispatch steps.
+    A rider waits `grace` seconds past a promised time, and dispatch steps are `step` seconds apart.
     """
 
     def __init__(self, grace: int, step: int) -> None:

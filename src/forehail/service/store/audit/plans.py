@@ -86,12 +86,8 @@ def double_bookings(
 
     for vehicle, own in promises.items():
         for ride, following in pairwise(sorted(own, key=lambda ride: ride["time"])):
-            dropoff, goal, due = (
-                place(ride["dropoff"]),
-                place(following["pickup"]),
-                following["time"],
-            )
-            depart = ride["time"] + boarding
+            dropoff, goal = place(ride["dropoff"]), place(following["pickup"])
+            depart, due = ride["time"] + boarding, following["time"]
             free = depart + travel.ride(place(ride["pickup"]), dropoff, depart)
             arrival = free + travel.empty(dropoff, goal, free)
             if arrival > due and travel.straight_lines:

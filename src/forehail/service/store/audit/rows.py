@@ -17,18 +17,12 @@ from forehail.support.errors import InputError
 
 
 def audit_store(database: Database) -> list[Violation]:
-    """Check a stored fleet, which may be running meanwhile.
-
-    Args:
-        database: Where the fleet is stored.
-
-    Returns:
-        Every violation of a rule. An empty list is a pass.
+    """Return every violation of a rule in a stored fleet, which may be running meanwhile.
 
     Raises:
         InputError: If the database cannot be read, or holds no fleet of the present schema.
     """
-    with database.failing_clearly(), database.at_one_moment() as connection:
+    with database.explain_errors(), database.at_one_moment() as connection:
         if schema.version(connection, database.label) != schema.VERSION:
             raise InputError(
                 f"{database.label} holds no fleet of this version. Serve it once first."

@@ -10,7 +10,7 @@ down_revision = None
 
 
 def _create(name: str, optional: tuple[str, ...] = (), **columns: Any) -> None:
-    """The first column is the key."""
+    """Create a table whose first column is its key."""
     op.create_table(
         name,
         *(

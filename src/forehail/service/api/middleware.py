@@ -1,4 +1,4 @@
-"""What every call passes before its route: the key, the rate and the size. And the log of it."""
+"""What runs around every route: checks of the key, rate and size, the log of calls, and HEAD."""
 
 import json
 import logging
@@ -15,6 +15,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from forehail.service.keys import FROM_ENVIRONMENT, Caller, digest
 from forehail.service.problems import Problem, unavailable
+from forehail.service.settings import Settings
 from forehail.service.store.database import cause
 from forehail.service.writer import Writer
 
@@ -23,46 +24,51 @@ log = logging.getLogger(__name__)
 MOST_BODY_BYTES = 64 << 10
 UPLOADS = {"/v1/imports": 10 << 20, "/v1/city": 256 << 20}
 
-_BURST_SECONDS = 5
-_HEADERS = [
+_BURST_SECONDS = 5  # A key may make this many seconds' calls at once.
+_HEADERS_BY_STATUS = {401: {"www-authenticate": "Bearer"}, 503: {"retry-after": "1"}}
+_SECURITY_HEADERS = [
     (b"x-content-type-options", b"nosniff"),
     (b"cache-control", b"no-store"),
     (b"content-security-policy", b"default-src 'self'; frame-ancestors 'none'; form-action 'none'"),
 ]
 
 
-def refusal(problem: Problem, headers: dict[str, str] | None = None) -> Response:
-    advice = {401: {"www-authenticate": "Bearer"}, 503: {"retry-after": "1"}}.get(
-        problem.status, {}
-    )
+def problem_response(problem: Problem, headers: dict[str, str] | None = None) -> Response:
+    headers = _HEADERS_BY_STATUS.get(problem.status, {}) | (headers or {})
     content = json.dumps(problem.document)
-    return Response(content, problem.status, advice | (headers or {}), "application/problem+json")
+    return Response(content, problem.status, headers, "application/problem+json")
 
 
-class Gate:
-    def __init__(self, app: ASGIApp, writer: Writer) -> None:
-        self._app, self._writer, self._rate = app, writer, writer.settings.rate_limit
-        self._operator = writer.settings.api_key and digest(writer.settings.api_key)
-        self._allowance: dict[str, tuple[float, float]] = {}
+class AccessControl:
+    """Middleware that identifies the caller, limits their rate and size, and logs the call."""
+
+    def __init__(self, app: ASGIApp, writer: Writer, settings: Settings) -> None:
+        self._app, self._writer, self._metrics = app, writer, writer.metrics
+        self._rate = settings.rate_limit
+        self._operator = settings.api_key and digest(settings.api_key)
+        self._buckets: dict[str, tuple[float, float]] = {}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
         started, status = time.perf_counter(), 0
 
-        async def answer(message: Message) -> None:
+        async def send_with_headers(message: Message) -> None:
             nonlocal status
             if message["type"] == "http.response.start":
-                status, message["headers"] = message["status"], [*message["headers"], *_HEADERS]
+                status, message["headers"] = (
+                    message["status"],
+                    [*message["headers"], *_SECURITY_HEADERS],
+                )
             await send(message)
 
         try:
-            await self._app(scope, await self._admit(scope, receive), answer)
+            await self._app(scope, await self._admit(scope, receive), send_with_headers)
         except Exception as error:
             if status:
                 raise
-            await _failure(error)(scope, receive, answer)
-        return self._note(scope, status, time.perf_counter() - started)
+            await _error_response(error)(scope, receive, send_with_headers)
+        return self._record_call(scope, status, time.perf_counter() - started)
 
     async def _admit(self, scope: Scope, receive: Receive) -> Receive:
         path, headers = scope["path"], dict(scope["headers"])
@@ -75,10 +81,10 @@ class Gate:
             # Every other body is JSON, whatever `curl -d` calls it.
             scope["headers"] = [*(headers | {b"content-type": b"application/json"}).items()]
         may_upload = path in UPLOADS and (scope["caller"].is_operator or path == "/v1/imports")
-        return _limited(receive, headers, UPLOADS[path] if may_upload else MOST_BODY_BYTES)
+        return _limit_size(receive, headers, UPLOADS[path] if may_upload else MOST_BODY_BYTES)
 
     def _identify(self, authorization: bytes, path: str) -> tuple[str, Caller]:
-        """Keys are looked up by their hashes, so the time that this takes gives nothing away."""
+        """Return the key's hash and its holder. A look-up by hash leaks nothing through timing."""
         scheme, _, key = authorization.strip().partition(b" ")
         if scheme.lower() == b"bearer" and key:
             hashed = digest(key.strip())
@@ -89,41 +95,36 @@ class Gate:
         raise Problem(401, "unauthorized", "send a valid key as `Authorization: Bearer KEY`.")
 
     def _keys(self, path: str) -> Mapping[str, Caller]:
-        """Metrics are needed most when there is no fleet, so they go by the keys last seen."""
+        """Return the valid keys. /metrics uses those last seen, so that it works in an outage."""
         if path == "/metrics" and self._writer.last_keys is not None:
             return self._writer.last_keys
         return self._writer.current().keys
 
     def _throttle(self, key: str) -> None:
+        """Take one call from the key's token bucket, or refuse with 429."""
         now, burst = time.monotonic(), max(1.0, _BURST_SECONDS * self._rate)
-        calls, then = self._allowance.get(key, (burst, now))
+        calls, then = self._buckets.get(key, (burst, now))
         calls = min(burst, calls + (now - then) * self._rate)
         if calls < 1:
             wait = math.ceil((1 - calls) / self._rate)
-            raise Problem(
-                429,
-                "rate_limited",
-                f"this key may make {self._rate:g} calls a second.",
-                retry_after=wait,
-            )
-        self._allowance[key] = (calls - 1, now)
+            detail = f"this key may make {self._rate:g} calls a second."
+            raise Problem(429, "rate_limited", detail, retry_after=wait)
+        self._buckets[key] = (calls - 1, now)
 
-    def _note(self, scope: Scope, status: int, seconds: float) -> None:
+    def _record_call(self, scope: Scope, status: int, seconds: float) -> None:
         route: Any = scope.get("route")
         name = getattr(route, "name", "other")
-        self._writer.metrics.calls.labels(name, status).inc()
-        self._writer.metrics.call_seconds.labels(name).observe(seconds)
+        self._metrics.calls.labels(name, status).inc()
+        self._metrics.call_seconds.labels(name).observe(seconds)
         routine = scope["method"] in ("GET", "HEAD") or name == "report_position"
         if status >= 400 or not routine:
             fields = {"method": scope["method"], "path": scope["path"][:200], "status": status}
-            fields |= {
-                "ms": round(1000 * seconds, 1),
-                "key": getattr(scope.get("caller"), "id", None),
-            }
+            key = getattr(scope.get("caller"), "id", None)
+            fields |= {"ms": round(1000 * seconds, 1), "key": key}
             log.info("Call.", extra={"fields": fields})
 
 
-def _limited(receive: Receive, headers: dict[bytes, bytes], most: int) -> Receive:
+def _limit_size(receive: Receive, headers: dict[bytes, bytes], most: int) -> Receive:
     """Refuse a body by its stated length, or else as soon as it has run over."""
     too_large = Problem(413, "too_large", f"the body of this call has at most {most:,} bytes.")
     if int(headers.get(b"content-length", 0)) > most:
@@ -140,14 +141,47 @@ def _limited(receive: Receive, headers: dict[bytes, bytes], most: int) -> Receiv
     return counted
 
 
-def _failure(error: Exception) -> Response:
+def _error_response(error: Exception) -> Response:
     if isinstance(error, Problem):
         wait = error.document.get("retry_after")
-        return refusal(error, {"retry-after": str(wait)} if wait else None)
+        return problem_response(error, {"retry-after": str(wait)} if wait else None)
     if isinstance(error, SQLAlchemyError):
         log.warning("The database cannot be read: %s.", cause(error))
-        return refusal(unavailable("the database cannot be read."))
+        return problem_response(unavailable("the database cannot be read."))
     if isinstance(error, ClientDisconnect):
-        return refusal(Problem(400, "cut_short", "the body was cut short."))
+        return problem_response(Problem(400, "cut_short", "the body was cut short."))
     log.error("A call failed.", exc_info=error)
-    return refusal(Problem(500, "fault", "the call failed. The log has the cause."))
+    return problem_response(Problem(500, "fault", "the call failed. The log has the cause."))
+
+
+class _BodyNotWantedError(Exception):
+    """Stops a streamed answer, which might otherwise never end."""
+
+
+class HeadAsGet:
+    """Middleware that runs a HEAD request as a GET, and sends only the status and the headers."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope.get("method") != "HEAD":
+            await self._app(scope, receive, send)
+            return
+
+        async def send_without_body(message: Message) -> None:
+            if message["type"] != "http.response.body":
+                await send(message)
+                return
+            await send({"type": "http.response.body"})
+            if message.get("more_body"):
+                raise _BodyNotWantedError
+
+        # A copy, since the server reads the method from its own scope to frame the answer.
+        as_get = {**scope, "method": "GET"}
+        try:
+            await self._app(as_get, receive, send_without_body)
+        except* _BodyNotWantedError:
+            pass
+        finally:
+            scope["route"] = as_get.get("route")  # The metrics are labelled by it.
