@@ -9,7 +9,7 @@ from forehail.engine.view import View
 
 @dataclass(frozen=True)
 class FirstFit:
-    """Accepts every booking that fits."""
+    """Accepts every booking that fits, and gives it to the first vehicle that it fits."""
 
     def place(self, booking: Request, gaps: Gaps, view: View) -> int:
         return int(gaps.vehicle[0])

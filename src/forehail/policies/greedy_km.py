@@ -10,6 +10,8 @@ from forehail.policies.promise_moves import Baseline
 
 @dataclass
 class GreedyKm(Baseline):
+    """Matches vehicles to waiting riders for the most net value, by the Kuhn-Munkres method."""
+
     def propose(self, view: View) -> list[Proposal]:
         matches = view.matches()
         return serve(best_matches(matches, rewards(view, matches)))

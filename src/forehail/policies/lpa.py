@@ -25,7 +25,10 @@ class Learner(Protocol):
 
 @dataclass
 class Lpa(Baseline):
-    """`gamma` discounts each step. Vehicles take a ride or stay where they are."""
+    """Dispatches and answers bookings by the learned value of being free at a time and place.
+
+    `gamma` discounts each step. Vehicles take a ride or stay where they are.
+    """
 
     gamma: Annotated[float, Field(gt=0, lt=1)] = 0.9
     _values: Floats = field(init=False, repr=False)
@@ -64,12 +67,14 @@ class Lpa(Baseline):
 
 
 def spread(reward: Floats, steps: Ints, gamma: float) -> Floats:
-    """A reward paid evenly over its steps, each discounted."""
+    """Return the present value of a reward that is paid evenly over its steps."""
     return np.asarray(reward / steps * (1 - gamma**steps) / (1 - gamma))
 
 
 def state_values(history: History, regions: int, step: int, gamma: float) -> Floats:
-    """Algorithm 6, as [step, region]: from the last step back, the mean over a state's samples of
+    """Learn the value of a free vehicle as [step, region], by the paper's Algorithm 6.
+
+    From the last step back, each is the mean over the state's samples of
 
         spread(reward) + gamma ** steps * V(next state).
 

@@ -1,4 +1,4 @@
-"""From a policy's name to the policy.
+"""Finding and making a policy by its name.
 
 A name may carry options, as in `dpda-su,order=reverse`. `module:Class` names a user's own class.
 """
@@ -29,6 +29,7 @@ from forehail.policies.nearest import Nearest, NearestRebalance
 from forehail.policies.s_milp import SMilp
 from forehail.support.errors import InputError, unknown
 
+# By name: the policy's class, and the options that the name stands for.
 _Table = dict[str, tuple[type, dict[str, object]]]
 _Policy = TypeVar("_Policy")
 
@@ -89,17 +90,17 @@ def own_modules() -> list[ModuleType]:
 
 
 def dispatch_policy(policy: str | DispatchPolicy) -> DispatchPolicy:
-    """A new policy of this name, or the given one if it is a dispatch policy."""
+    """Make the dispatch policy of this name, or check and return the object given."""
     return _resolve(policy, DISPATCH_POLICIES, "--policy", "dispatch")
 
 
 def booking_policy(policy: str | BookingPolicy | WhenDue) -> BookingPolicy | WhenDue:
-    """A new policy of this name, or the given one if it is a booking policy."""
+    """Make the booking policy of this name, or check and return the object given."""
     return _resolve(policy, BOOKING_POLICIES, "--bookings", "place")
 
 
 def fault_in_own_policy(error: Exception) -> str | None:
-    """Where a user's policy raised this error, or None if it did not pass through one."""
+    """Say where a user's policy raised this error, or return None if it passed through none."""
     for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
         module = frame.f_globals.get("__name__", "")
         if module in _own_modules:
@@ -159,7 +160,7 @@ def _import_class(name: str) -> type:
 
 
 def _parse_option(cls: type, name: str, option: str, text: str) -> object:
-    """Options are the fields of a dataclass, read as their annotations say."""
+    """Parse an option's value by the annotation of the dataclass field of its name."""
     fields = dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ()
     known = [field.name for field in fields if field.init]
     if not known:

@@ -16,13 +16,15 @@ from forehail.policies.matching import rewards, serve
 from forehail.policies.promise_moves import Baseline
 from forehail.support.arrays import Bools, Floats, Ints
 
-_QUICKEST = 6
+_MATCHES_A_RIDER = 6
+_RELATIVE_GAP = 1e-3  # The solver stops this close to the optimum.
 
 
 @dataclass
 class SMilp(Baseline):
-    """A vehicle that takes no rider now may take one in each of the `samples` of the next step.
+    """Matches vehicles to riders for the most value now and, on average, in the next step.
 
+    A vehicle that takes no rider now may take one in each of the `samples` of the next step.
     Bookings constrain both stages, since only matches that keep every promise are variables.
     """
 
@@ -49,7 +51,7 @@ class SMilp(Baseline):
         return serve(replace(taken, vehicle=vehicle))
 
     def _next_hails(self, view: View) -> list[Request]:
-        """The hails of all samples of the next step, together."""
+        """Draw the hails of all samples of the next step, together."""
         forecast, travel, step = view.world.forecast, view.world.travel, view.world.rules.step
         time = view.now + step
         period = forecast.period(time)
@@ -71,7 +73,11 @@ class SMilp(Baseline):
         sample: Ints,
         size_of: Floats,
     ) -> Bools:
-        """Which of the present matches to take."""
+        """Solve the MILP, and mark which of the present matches to take.
+
+        Each rider is served once at most. Vehicles that are alike count as one, which takes at most
+        `size_of` riders in the present step and any one `sample` of the next together.
+        """
         first, second = np.arange(len(now)), len(now) + np.arange(len(later))
         riders, vehicles = len(view.riders) + len(future), len(size_of)
         cells = [
@@ -91,16 +97,16 @@ class SMilp(Baseline):
             ),
             integrality=(np.arange(len(worth)) < len(now)).astype(np.int64),
             bounds=Bounds(0, 1),
-            options={"mip_rel_gap": 1e-3},
+            options={"mip_rel_gap": _RELATIVE_GAP},
         )
         assert result.x is not None, "taking no match is always feasible"
         return result.x[first] > 0.5
 
 
 def _quickest(matches: Matches) -> Matches:
-    """For each rider, the matches as quick as their few quickest. That keeps the MILP small."""
+    """Keep each rider's few quickest matches, and any ties, so that the MILP stays small."""
     delay = matches.pickup + matches.empty_seconds
     order = np.lexsort((delay, matches.rider))
     start = np.searchsorted(matches.rider[order], matches.rider)
     stop = np.searchsorted(matches.rider[order], matches.rider, side="right")
-    return matches.only(delay <= delay[order[np.minimum(start + _QUICKEST, stop) - 1]])
+    return matches.only(delay <= delay[order[np.minimum(start + _MATCHES_A_RIDER, stop) - 1]])
