@@ -265,6 +265,7 @@ def test_a_trip_file_past_a_limit_is_refused_before_memory_is_spent(path, conten
     try:
         with pytest.raises(InputError, match=cause):
             fit(path)
+        # A ceiling, and no measured figure: refusing takes only a few buffers.
         assert tracemalloc.get_traced_memory()[1] < 50 << 20
     finally:
         tracemalloc.stop()

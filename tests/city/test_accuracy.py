@@ -126,4 +126,5 @@ def test_trips_between_the_centres_of_districts_do_not_make_streets_slow(tmp_pat
     )
     city = fit(tmp_path, trips, regions=2)
     assert np.diag(city.ride_seconds) == pytest.approx(300, rel=0.02)
+    # The trips that do move cover 1 km, so base and pace add up to their 300 seconds.
     assert city.driving.base + np.diag(city.driving.pace) == pytest.approx(300, rel=0.02)

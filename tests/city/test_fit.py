@@ -40,11 +40,13 @@ def test_travel_times_shrug_off_outliers_and_unseen_pairs_are_filled(tmp_path):
     for pair, minutes in MINUTES.items():
         seconds = city.ride_seconds["ABC".index(pair[0]), "ABC".index(pair[1])]
         assert seconds == pytest.approx(60 * minutes, rel=0.01)
+    # From A to C is by way of B: 10 minutes and 10 more.
     assert city.ride_seconds[0, 2] == pytest.approx(20 * 60, rel=0.2)
 
 
 def test_one_freak_trip_does_not_become_a_short_cut(tmp_path):
     freak = {"pickup_time": MONDAY, "origin": "A", "destination": "C", "minutes": 1}
+    # The way through B takes 20 minutes. Eight is well clear of the freak's one.
     assert fit(tmp_path, [*zone_trips(), freak]).ride_seconds[0, 2] > 8 * 60
 
 
@@ -53,6 +55,7 @@ def test_without_durations_travel_times_grow_with_distance(trips_file, tmp_path,
     city = forehail.fit(tmp_path / "trips", timezone="UTC", regions=8)
     points = city.regions.positions(None)
     km = np.linalg.norm(points[:, None] - points, axis=2)
+    # The guess is linear in each trip's straight line, so only the spread in a region blurs it.
     assert np.corrcoef(km.ravel(), city.ride_seconds.ravel())[0, 1] > 0.98
     assert "guessed from distance" in caplog.text
 
@@ -60,6 +63,7 @@ def test_without_durations_travel_times_grow_with_distance(trips_file, tmp_path,
 def test_a_given_matrix_is_used_by_label_and_its_blanks_are_filled(tmp_path, caplog):
     (tmp_path / "m.csv").write_text("from,C,B,A\nA,,600,100\nB,500,200,610\nC,300,,\n")
     city = fit(tmp_path, zone_trips(), travel=tmp_path / "m.csv")
+    # C to B takes the way back, 500. A to C and back go through B: 600 + 500.
     assert city.ride_seconds.tolist() == [[100, 600, 1100], [610, 200, 500], [1100, 500, 300]]
     assert "3 blank cells" in caplog.text
 
@@ -85,6 +89,7 @@ def test_values_follow_fares_by_time_of_day_else_ride_minutes(tmp_path):
     city = fit(
         tmp_path, zone_trips(14, fare=lambda hour, minutes: minutes * (3 if hour % 24 < 6 else 2))
     )
+    # A to B takes 10 minutes, at 3 a minute before 06:00 and 2 after.
     assert city.values[[2, 12], 0, 1] == pytest.approx([30, 20], rel=0.02)
     assert fit(tmp_path, zone_trips()).values[:, 0, 1] == pytest.approx(10, rel=0.01)
 
@@ -93,12 +98,14 @@ def test_zones_get_their_centroids_and_those_without_one_are_dropped(tmp_path):
     (tmp_path / "z.csv").write_text("name,zone,lon,lat\nWest,A,2.30,48.8\nEast,B,2.36,48.8\n")
     city = fit(tmp_path, zone_trips(), zones=tmp_path / "z.csv")
     assert city.regions.centres.tolist() == [[48.8, 2.3], [48.8, 2.36]]
+    # C has no centroid, and BC, CB and CC each have a trip in each of 24 hours.
     assert city.summary["dropped"] == {"unknown zone": 3 * 24}
 
 
 def test_without_centroids_the_map_is_laid_out_from_travel_times(tmp_path):
     city = fit(tmp_path, zone_trips())
     a, b, c = city.regions.positions(lambda: city.ride_seconds)
+    # The map is in minutes: the mean of 10 there and 12 back.
     assert np.linalg.norm(a - b) == pytest.approx(11, rel=0.05)
     assert np.linalg.norm(a - c) > np.linalg.norm(b - c)
 

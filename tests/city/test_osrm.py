@@ -96,6 +96,7 @@ def test_passing_faults_are_retried_a_few_times(server, monkeypatch):
     server.faults, server.calls = [(503, "")] * 9, 0
     with pytest.raises(forehail.InputError, match=r"4 tries \(HTTP 503\)"):
         osrm.fetch_matrix(server.url, scattered(3))
+    # The first try, and one after each of the three pauses.
     assert server.calls == 4
 
 

@@ -55,12 +55,10 @@ def test_dropped_rows_are_listed_with_their_true_lines_and_reasons(tmp_path, cap
         reason: text[: text.rindex(line)].count("\n") + 1 for reason, line in faulty.items()
     }
     assert listed[0]["pickup_time"] == "'=cmd()"
-    assert (
-        cli(
-            capsys, "fit", tmp_path / "trips.csv", "--dropped", tmp_path / "trips.csv", *flags
-        ).status
-        == 2
+    over_trips = cli(
+        capsys, "fit", tmp_path / "trips.csv", "--dropped", tmp_path / "trips.csv", *flags
     )
+    assert over_trips.status == 2  # the exit status for bad input
     assert (tmp_path / "trips.csv").read_text() == text
 
 
@@ -115,6 +113,7 @@ def test_trips_that_are_alike_by_chance_are_kept(tmp_path):
 
 def test_a_small_file_gets_fewer_regions_and_a_warning(tmp_path, caplog):
     by_zone = coarse_trips(50).with_columns(pl.int_range(50).alias("from"))
+    # One region for every ten of the 50 trips.
     assert [len(fit(tmp_path, frame).regions) for frame in (SOME[:50], by_zone)] == [5, 5]
     assert caplog.text.count("too few for") == 2
 
@@ -138,6 +137,7 @@ def test_a_file_too_large_for_memory_is_counted_exactly(tmp_path, monkeypatch, b
     sampled = fit(tmp_path, trips, until="2025-03-18", regions=6, dropped=tmp_path / "dropped.csv")
 
     assert sampled.provenance.dropped == whole.provenance.dropped
+    # Of the 40 rows that were added again, one may be dropped for a fault of its own first.
     assert sampled.provenance.dropped["repeated row"] >= 39
     assert (
         len(read_csv(tmp_path / "dropped.csv"))
@@ -179,6 +179,7 @@ def test_a_point_belongs_to_the_shape_that_it_lies_in(tmp_path):
     forehail.save_city(fit(tmp_path, SOME, zones=zones), tmp_path / "city")
     city = forehail.load_city(tmp_path / "city")
     assert city.regions.names == ("1", "2", "3")
+    # The middle of each box.
     assert city.regions.centres.tolist() == [[45, -30.5], [45, -29.995], [45, -29.495]]
     day = forehail.recorded_day(city, tmp_path / "trips.parquet", day="2025-03-05", fleet=1)
     expected = [int(np.digitize(request.origin.lon, [-30, -29.99])) for request in day.requests]

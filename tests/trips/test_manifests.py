@@ -74,6 +74,7 @@ def test_other_needs_are_kept_beside_a_wheelchair():
     ],
 )
 def test_escorts_get_seats(header, cells, seats):
+    # The riders, one by default, plus their escorts. A total has the escorts in it already.
     assert imported(header, cells).rows[0].body.party == seats
 
 

@@ -31,9 +31,8 @@ def test_a_twelve_hour_clock_with_no_am_or_pm_is_refused(columns, made, tmp_path
 
 
 def test_in_utc_those_hours_may_be_true_and_are_only_warned_of(tmp_path, caplog):
-    assert (
-        len(read(write(tmp_path / "trips", {"time": "{start:%FT%I:%M}Z"} | PLACES, rides()))) == 60
-    )
+    path = write(tmp_path / "trips", {"time": "{start:%FT%I:%M}Z"} | PLACES, rides())
+    assert len(read(path)) == len(rides())
     assert "12-hour clock" in caplog.text
 
 
@@ -68,6 +67,7 @@ def test_two_areas_are_refused_until_one_is_chosen(tmp_path):
         fit(path)
     city = fit(path, near="45.5,-122.7")
     assert (city.summary["rows_used"], city.summary["dropped"]) == (40, {"in another area": 60})
+    # Every end of a ride is within 0.03 degrees of its middle.
     assert abs(city.regions.centres - PORTLAND).max() < 0.03
     with pytest.raises(InputError, match="no trip starts near 10,10"):
         fit(path, near=(10, 10))
@@ -90,7 +90,7 @@ def test_zones_in_two_areas_are_told_by_their_positions(tmp_path):
 def test_a_distant_airport_is_part_of_its_city(tmp_path, caplog):
     airport = {"lat": 48.5, "lon": -122.33}
     made = [ride | airport if n % 4 == 0 else ride for n, ride in enumerate(rides())]
-    assert fit(write(tmp_path / "trips", PLAIN, made)).summary["rows_used"] == 60
+    assert fit(write(tmp_path / "trips", PLAIN, made)).summary["rows_used"] == len(made)
     assert "areas" not in caplog.text
 
 
@@ -98,5 +98,6 @@ def test_dates_that_cannot_be_replayed_are_not_fitted(tmp_path):
     unset = {"start": datetime(1970, 1, 1), "end": datetime(1970, 1, 1, 0, 12)}
     made = [ride | unset if n % 2 else ride for n, ride in enumerate(rides())]
     summary = fit(write(tmp_path / "trips", PLAIN, made)).summary
+    # Every second one of the 60 rides.
     assert summary["dropped"] == {"placeholder date, before 1971 or after 2199": 30}
     assert summary["first_day"] == "2024-05-13"

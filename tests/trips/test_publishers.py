@@ -104,11 +104,12 @@ def test_a_publishers_layout_is_recognised(layout, tmp_path):
         else ("pickup_lat", "pickup_lon", "dropoff_lat", "dropoff_lon")
     )
     assert (trip["time"], trip["seconds"], *(trip[end] for end in ends)) == (
-        1_614_871_200,
-        720,
+        1_614_871_200,  # ON, in UTC
+        720,  # from ON to OFF
         *places,
     )
     assert trip["fare"] == (11.5 if "11.5" in content else None)
+    # Each layout has one trip. DiDi's second row repeats its first.
     assert forehail.fit(tmp_path / "trips", timezone="America/New_York").summary["rows_used"] == 1
 
 

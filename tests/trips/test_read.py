@@ -18,6 +18,7 @@ CLEAN = (
     "2024-05-30 00:05:00,2024-05-30 00:15:00,Église,Gare,7.25\n"
 )
 PICKUP = int(datetime(2024, 5, 29, 12, 30, tzinfo=UTC).timestamp())
+# Rides of 15 and 10 minutes. The second starts 9 hours and 35 minutes after the first.
 EXPECTED = [(PICKUP, 900, "Gare", "Église", 1234.5), (PICKUP + 34_500, 600, "Église", "Gare", 7.25)]
 
 
@@ -112,6 +113,7 @@ def test_day_and_month_are_never_guessed(read):
     unclear = "time,from,to\n05/06/2024 14:30,a,b\n"
     with pytest.raises(InputError, match="--date-order"):
         read(unclear)
+    # 5 June is 7 days after 29 May, and 6 May is 23 days before it.
     assert rows(read(unclear, date_order="dmy"))[0][0] == PICKUP + 7 * 86_400
     assert rows(read(unclear, date_order="mdy"))[0][0] == PICKUP - 23 * 86_400
     settled_late = unclear + "05/06/2024 14:30,a,b\n" * 11_000 + "13/06/2024 14:30,a,b\n"
@@ -128,6 +130,7 @@ def test_rides_across_clock_changes_keep_their_length(read):
         "2024-03-31 01:55:00,2024-03-31 02:05:00,a,b\n"
         "2024-03-31 02:30:00,2024-03-31 02:40:00,a,b\n"
     )
+    # Paris skips 02:00 to 03:00 on 31 March, and repeats it on 27 October. Each took 10 minutes.
     assert trips.table["seconds"].to_list() == [600] * 6
     assert trips.table["skipped"].to_list() == [False] * 5 + [True]
 

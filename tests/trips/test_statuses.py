@@ -45,6 +45,7 @@ def fit(path, **options):
 def test_cancelled_rows_are_counted_under_their_status(name, kept, gone, reason, tmp_path, caplog):
     path = write(tmp_path / "trips", PLAIN | {name: "{status}"}, with_statuses(kept, kept, gone))
     summary = fit(path).summary
+    # One in three of the 60 rides is gone.
     assert (summary["rows_used"], summary["dropped"]) == (40, {f"status {reason!r}": 20})
     assert not caplog.text
 
@@ -52,6 +53,7 @@ def test_cancelled_rows_are_counted_under_their_status(name, kept, gone, reason,
 def test_any_of_several_flags_cancels_a_ride(tmp_path):
     flags = {"No Show": "{status[0]}", "cancelled_by_rider": "{status[1]}"}
     path = write(tmp_path / "trips", PLAIN | flags, with_statuses("NN", "YN", "NY"))
+    # Only the third of the 60 rides with neither flag is left.
     assert fit(path).summary["rows_used"] == 20
 
 
@@ -77,6 +79,7 @@ def test_unknown_statuses_are_warned_of_and_can_be_explained(tmp_path, capsys):
     assert unexplained.json["rows_used"] == 60
     assert "not known what '4', '9' in column 'status' means" in unexplained.err
     explained = cli(capsys, "fit", path, *flags, "--status", "4=served", "--status", "9=cancelled")
+    # Every fourth of the 60 rides.
     assert explained.json["dropped"] == {"status '9'": 15}
     # The city remembers them. The day has 20 of the rows, and every fourth is cancelled.
     city = forehail.load_city(tmp_path / "city")
@@ -87,4 +90,5 @@ def test_an_ignored_column_stays_unused_in_a_replay(tmp_path):
     path = write(tmp_path / "trips", PLAIN | {"status": "{status}"}, with_statuses("Done", "Void"))
     city = fit(path, columns={"ignore": "status"})
     assert (city.summary["rows_used"], city.summary["unused_columns"]) == (60, ["status"])
+    # The 60 rides are spread over three days, and the void ones count too.
     assert len(forehail.recorded_day(city, path, day="2024-05-13", fleet=1).requests) == 20
