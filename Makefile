@@ -14,7 +14,7 @@ DEV := .venv/installed
 # them, or every process would compile them again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo live test pytest lint test-floors bench bench-service bench-policies paper
+.PHONY: demo live test pytest lint reference test-floors bench bench-service bench-policies paper
 
 demo: $(CORE)
 	$(BIN)/forehail demo
@@ -32,6 +32,9 @@ lint: $(DEV)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+reference: $(CORE)
+	$(BIN)/python scripts/reference.py
 
 test-floors: $(FLOORS)/installed
 	$(FLOORS)/bin/pytest -q $(PYTEST_OPTIONS)

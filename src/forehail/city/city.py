@@ -63,13 +63,13 @@ class City:
 
     @property
     def summary(self) -> dict[str, object]:
-        """What the city was learned from, as `forehail fit --json` prints it.
+        """What the city was learned from, as the dictionary that `forehail fit --json` prints.
 
-        `rows_read` and `rows_used` count rows, and `dropped` and `mended` count them by reason.
-        `columns` has the column taken for each role, and `unused_columns` the rest. `regions` and
-        `days` are counts, from `first_day` to `last_day` in the `timezone`. `travel_from` and
-        `values_from` name the source of travel times and ride values. `held_out` has the errors on
-        days that were held out, or None with fewer than three days.
+        "rows_read" and "rows_used" count rows, and "dropped" and "mended" count them by reason.
+        "columns" has the column taken for each role, and "unused_columns" the rest. "regions" and
+        "days" are counts, the latter from "first_day" to "last_day" in the "timezone".
+        "travel_from" and "values_from" name the sources of travel times and ride values. "held_out"
+        has the errors on days that were held out, or None with fewer than three days.
         """
         source = self.provenance
         return {
