@@ -11,12 +11,13 @@ if TYPE_CHECKING:
     from forehail.city.city import City
     from forehail.city.fit import fit
     from forehail.city.storage import load_city, save_city
-    from forehail.engine.board import Gaps
+    from forehail.engine.columns import Gaps
     from forehail.engine.model import ANYWHERE, NEVER, Request
     from forehail.engine.protocols import (
         BookingPolicy,
         DispatchPolicy,
         Explain,
+        Insert,
         Move,
         Relocate,
         Serve,
@@ -49,6 +50,7 @@ __all__ = [
     "Explain",
     "Gaps",
     "InputError",
+    "Insert",
     "Move",
     "Relocate",
     "Request",
@@ -75,9 +77,17 @@ _HOMES = {
     "city.city": ("City",),
     "city.fit": ("fit",),
     "city.storage": ("load_city", "save_city"),
-    "engine.board": ("Gaps",),
+    "engine.columns": ("Gaps",),
     "engine.model": ("ANYWHERE", "NEVER", "Request"),
-    "engine.protocols": ("BookingPolicy", "DispatchPolicy", "Explain", "Move", "Relocate", "Serve"),
+    "engine.protocols": (
+        "BookingPolicy",
+        "DispatchPolicy",
+        "Explain",
+        "Insert",
+        "Move",
+        "Relocate",
+        "Serve",
+    ),
     "engine.view": ("View",),
     "record.audit.evidence": ("Violation",),
     "record.audit.rules": ("audit",),

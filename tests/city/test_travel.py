@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import forehail
-from forehail.city.travel import Place, as_rows
+from forehail.city import roads
+from forehail.city.travel import Place
 from tests.engine.test_any_order import CENTRES, random_world
 
 
@@ -16,10 +17,11 @@ def test_leaving_later_never_arrives_earlier_and_the_latest_departure_is_the_lat
     departs = np.arange(-50, 2000)
     arrivals = departs + [travel.empty(a, b, depart) for depart in departs.tolist()]
     assert (np.diff(arrivals) >= 0).all()
-    many = travel.arrivals(as_rows([a] * len(departs)), as_rows([b] * len(departs)), departs)
+    many = travel.arrivals(*(np.array([end] * len(departs), float) for end in (a, b)), departs)
     assert many.tolist() == arrivals.tolist()
+    work = roads.work_between(travel.roads, False, a, b, 0.0)
     for deadline in rng.integers(arrivals[0], arrivals[-1], 20).tolist():
-        assert travel.latest_departure(a, b, deadline) == departs[arrivals <= deadline].max()
+        assert roads.begin(travel.roads, deadline, work) == departs[arrivals <= deadline].max()
 
 
 def test_rush_hours_are_learned(city):

@@ -17,6 +17,7 @@ from forehail.city.travel import Place, StraightLineModel, Traffic, Travel
 from forehail.engine import events
 from forehail.engine.engine import Engine
 from forehail.engine.model import NEVER, Break, Request, Rules, Vehicle, World
+from forehail.engine.snapshot import Snapshot
 from forehail.engine.state import State
 from forehail.policies import registry
 from forehail.record.figures import figures
@@ -80,13 +81,14 @@ class AnyOrder(RuleBasedStateMachine):
             now=0,
             first_step=0,
         )
-        self.events, self.requests, self.on_leg = [], [], {}
+        self.updates, self.events, self.requests, self.on_leg = [], [], [], {}
         for _ in range(2):
             self.add_vehicle()
 
-    def note(self, happened):
-        self.events += happened
-        for event in happened:
+    def note(self):
+        for update in self.engine.drain():
+            self.updates.append(update)
+            self.events.append(event := update.event)
             if isinstance(event, events.LegStarted) and self.world.rules.reported:
                 self.on_leg[event.vehicle] = event
 
@@ -127,7 +129,8 @@ class AnyOrder(RuleBasedStateMachine):
             self.some([(), ("ramp",)]),
         )
         with contextlib.suppress(forehail.InputError):
-            self.note(self.engine.add_vehicle(vehicle))
+            self.engine.add_vehicle(vehicle)
+            self.note()
 
     @rule(booked=st.booleans(), count=st.integers(1, 4))
     def ask(self, booked, count):
@@ -145,24 +148,27 @@ class AnyOrder(RuleBasedStateMachine):
                 self.some(fleet) if self.rng.random() < 0.1 else None,
             )
             self.requests.append(request)
-            self.note(self.engine.request(request))
+            self.engine.request(request)
+            self.note()
 
     @rule()
     def cancel(self):
         if request := self.some_open():
-            self.note(self.engine.cancel(request.id))
+            self.engine.cancel(request.id)
+            self.note()
 
     @rule()
     def change(self):
         if (old := self.some_open()) and old.booked:
             new = replace(old, time=self.later(2500), booked_at=self.engine.now)
-            self.note(answer := self.engine.change(new))
-            refused = isinstance(answer[-1], events.ChangeRefused)
+            refused = self.engine.change(new)
+            self.note()
             assert self.engine.open_request(old.id) == (old if refused else new)
 
     @rule(seconds=st.sampled_from([1, 59, 60, 200, 700]))
     def advance(self, seconds):
-        self.note(self.engine.advance(self.engine.now + seconds))
+        self.engine.advance(self.engine.now + seconds)
+        self.note()
 
     @precondition(lambda self: self.on_leg)
     @rule(absent=st.booleans())
@@ -171,18 +177,22 @@ class AnyOrder(RuleBasedStateMachine):
         waited = self.engine.now - leg.time
         if absent and leg.request and waited >= self.world.rules.grace:
             del self.on_leg[leg.vehicle]
-            self.note(self.engine.no_show(leg.vehicle))
+            self.engine.no_show(leg.vehicle)
+            self.note()
         elif self.rng.random() < 0.3:
-            self.note(self.engine.report(leg.vehicle, int(self.rng.integers(1, 600))))
+            self.engine.report(leg.vehicle, int(self.rng.integers(1, 600)))
+            self.note()
         elif waited > self.world.rules.boarding:
             del self.on_leg[leg.vehicle]
-            self.note(self.engine.arrive(leg.vehicle))
+            self.engine.arrive(leg.vehicle)
+            self.note()
 
     @precondition(lambda self: self.disturbed)
     @rule()
     def withdraw(self):
         if (added := self.some(self.of_kind(events.VehicleAdded))) and self.rng.random() < 0.4:
-            self.note(self.engine.withdraw(added.vehicle.id))
+            self.engine.withdraw(added.vehicle.id)
+            self.note()
 
     @invariant()
     def promises_are_safe_when_all_goes_as_planned(self):
@@ -194,20 +204,23 @@ class AnyOrder(RuleBasedStateMachine):
         if self.engine is None:
             return
         engine = self.engine
-        self.note(engine.close())
+        engine.close()
+        self.note()
         while self.on_leg or engine.due_at < NEVER:
-            self.note(engine.advance(engine.now + 60))
+            engine.advance(engine.now + 60)
+            self.note()
             for leg in [leg for leg in self.on_leg.values() if leg.end <= engine.now]:
                 del self.on_leg[leg.vehicle]
-                self.note(engine.arrive(leg.vehicle))
+                engine.arrive(leg.vehicle)
+                self.note()
         self.promises_are_safe_when_all_goes_as_planned()
         assert [event.time for event in self.events] == sorted(event.time for event in self.events)
 
         rebuilt = State(self.world)
         for event in self.events:
             rebuilt.apply(event)
-        assert rebuilt.schedules == engine._core.state.schedules
-        assert not any([rebuilt.open, rebuilt.promises, rebuilt.holders, rebuilt.at_risk])
+        assert Snapshot.of(rebuilt, engine.now) == Snapshot.of(engine._loop.state, engine.now)
+        assert not any([rebuilt.rides, rebuilt.promises, rebuilt.waiting, rebuilt.at_risk])
         if self.of_kind(events.VehicleAdded):
             assert self.audit() == []
 
@@ -222,7 +235,7 @@ class AnyOrder(RuleBasedStateMachine):
             tuple(Breakdown(e.time, e.vehicle) for e in self.of_kind(events.VehicleWithdrawn)),
             np.array([[0, 0.0], [0, 1e6]]) if self.world.rules.reported else None,
         )
-        ledger, regions = Ledger(self.events), Regions.numbered(REGIONS)
+        ledger, regions = Ledger(self.updates), Regions.numbered(REGIONS)
         fleet = tuple(ledger.vehicles.values())
         day = Scenario(
             "", self.world, regions, fleet, tuple(self.requests), disruptions, timezone="UTC"

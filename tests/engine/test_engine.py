@@ -27,7 +27,7 @@ class Script:
 
 def refusals(case, proposals):
     events = simulate(parse_instance(case), Script(proposals), FirstFit())
-    return [event.rule for event in events if isinstance(event, ProposalRefused)]
+    return [event.rule for event, _ in events if isinstance(event, ProposalRefused)]
 
 
 def test_a_vehicle_leaves_for_a_booking_at_the_last_moment():
@@ -128,17 +128,18 @@ def engine():
 def test_a_bad_request_changes_nothing(engine, request_, cause):
     with pytest.raises(InputError, match=cause):
         engine.request(request_)
-    events = engine.request(Request("b", Place(0), Place(1), 600, 1.0, 0))
-    assert events[1:] == [BookingAccepted(0, "b", "v", choices=1)]
+    engine.request(Request("b", Place(0), Place(1), 600, 1.0, 0))
+    # After the vehicle and the good request comes only its answer.
+    assert [event for event, _ in engine.drain()][2:] == [BookingAccepted(0, "b", "v", choices=1)]
 
 
 def test_the_events_alone_rebuild_the_state():
     scenario = parse_instance(random_instance(3))
     rebuilt = State(scenario.world)
-    for event in simulate(scenario, DpdaSu(), FirstFit()):
+    for event, _ in simulate(scenario, DpdaSu(), FirstFit()):
         rebuilt.apply(event)
     assert not rebuilt.waiting
     assert not rebuilt.promises
     expected = run(random_instance(3), bookings="first-fit").summary["value"]
-    assert sum(rebuilt.earned) == pytest.approx(expected)
+    assert sum(plan.earned for plan in rebuilt.plans) == pytest.approx(expected)
     assert expected > 0

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import forehail
-from forehail import Explain, Move, Relocate, Serve
+from forehail import Explain, Insert, Move, Relocate, Serve
 from forehail.policies.registry import BOOKING_POLICIES, DISPATCH_POLICIES
 from tests.helpers import random_instance, run
 
@@ -22,6 +22,8 @@ class Nonsense:
         for _ in range(8):
             vehicle = self._number(len(view.fleet), view.rng)
             yield Serve(vehicle, self._number(len(view.riders), view.rng))
+            rider = self._number(len(view.riders), view.rng)
+            yield Insert(vehicle, rider, self._number(6, view.rng))
             if view.rng.random() < 0.3:
                 yield Relocate(vehicle, self._number(view.world.travel.regions, view.rng))
         for booking in [*view.promises(view.now + 3600).ids, "nobody", None]:

@@ -64,7 +64,8 @@ def test_a_cancellation_does_not_strand_a_later_booking_when_the_straight_way_is
     engine.request(Request("through", Place(0), Place(1), 60, 1.0, 0))
     engine.request(Request("later", Place(2), Place(2), 400, 1.0, 0))
     engine.cancel("through")
-    rides = [e for e in engine.advance(999) if isinstance(e, events.LegStarted) and e.request]
+    engine.advance(999)
+    rides = [e for e, _ in engine.drain() if isinstance(e, events.LegStarted) and e.request]
     assert [(ride.request, ride.time) for ride in rides] == [("later", 400)]
 
 
@@ -194,7 +195,7 @@ def test_a_months_run_does_not_grow_in_working_memory(city):
         registry.dispatch_policy(policy),
         registry.booking_policy(registry.usual_bookings(policy)),
     )
-    for event in simulate(month, *policies):
+    for event, _ in simulate(month, *policies):
         if event.time >= marks[0]:
             marks.pop(0)
             gc.collect()

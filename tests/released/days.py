@@ -77,7 +77,9 @@ DAYS = {
 
 def events_of(scenario, policy, bookings):
     """The engine's events, in order. Nothing else here depends on how they are handed over."""
-    return simulate(scenario, dispatch_policy(policy), booking_policy(bookings), scenario.seed)
+    updates = simulate(scenario, dispatch_policy(policy), booking_policy(bookings), scenario.seed)
+    # The release, which wrote the samples through this function, yields the events bare.
+    return (update[0] if isinstance(update, tuple) else update for update in updates)
 
 
 def log_of(day):

@@ -5,11 +5,9 @@ from contextlib import closing, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import forehail
-from forehail.engine.snapshot import Snapshot
 from forehail.service import bodies
 from forehail.service.fleet import cities, clock, drivers, rides, vehicles
 from forehail.service.fleet import fleet as fleet_module
@@ -157,26 +155,23 @@ class Crowd:
 def check_records(fleet):
     """The records that callers read say what the engine means to do."""
     state = fleet.engine.state
-    expected = dict.fromkeys(state.open)
-    expected |= {name: state.schedules[number].vehicle.id for name, number in state.holders.items()}
-    expected |= {
-        s.on_leg.request: s.vehicle.id for s in state.schedules if s.on_leg and s.on_leg.request
-    }
+    expected = dict.fromkeys(state.rides)
+    for plan in state.plans:
+        held = [plan.rider, *(stop.request for stop in plan.stops(fleet.now))]
+        expected |= {name: plan.vehicle.id for name in held if name}
     assert {name: ride.vehicle for name, ride in fleet.books.rides.items()} == expected
     assert {name for name, ride in fleet.books.rides.items() if ride.at_risk} == set(state.at_risk)
-    assert set(state.open) == {*state.waiting, *state.orphans, *state.holders} | (
-        set(state.open) if fleet.settings.bookings == "when-due" else set()
-    )
+    if fleet.settings.bookings != "when-due":
+        unheld = {name for name, vehicle in expected.items() if vehicle is None}
+        assert unheld == {*state.waiting, *state.unplaced}
     assert len(overview(fleet, fleet.now, fleet.now + 7200)["vehicles"]) == len(
         fleet.books.vehicles
     )
 
 
-def gaps(fleet):
-    """What policies will be shown, at some times to come."""
-    board, everyone = fleet.engine.state.board, np.arange(len(fleet.engine.state.schedules))
-    rows = (board.rows(everyone, 0 * everyone + fleet.now + ahead) for ahead in (0, 1800, 7200))
-    return [np.nan_to_num(each).tolist() for each in rows]
+def plans(fleet):
+    """Every stop of every vehicle, with its times."""
+    return [plan.stops(fleet.now) for plan in fleet.engine.state.plans]
 
 
 def walk(path, other_cities, db, seed, steps, **options):
@@ -198,10 +193,11 @@ def walk(path, other_cities, db, seed, steps, **options):
             check_records(fleet)
             if step % 100 == 0:
                 crowd.fleet = Fleet(store, settings, engines)
-                assert Snapshot.of(crowd.fleet.engine.state) == Snapshot.of(fleet.engine.state)
+                assert crowd.fleet.engine.snapshot() == fleet.engine.snapshot()
                 assert crowd.fleet.books.rides == fleet.books.rides
                 assert crowd.fleet.books.vehicles == fleet.books.vehicles
-                assert gaps(crowd.fleet) == gaps(fleet)
+                assert plans(crowd.fleet) == plans(fleet)
+                assert crowd.fleet.engine.state.rides == fleet.engine.state.rides
                 assert crowd.fleet.engine.due_at == fleet.engine.due_at
                 assert audit_store(Database(db)) == []
     return seen

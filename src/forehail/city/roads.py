@@ -7,8 +7,6 @@ gets done in each quarter hour, for all drives alike, so leaving later never arr
 import math
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from forehail.support.arrays import Floats, Ints
 from forehail.support.compiled import kernel, shared
 
@@ -68,6 +66,7 @@ def finish(roads: Roads, depart: int, work: int) -> int:
         quarter, left, depart = quarter + 1, left - speed * (end - depart), end
 
 
+@shared
 def begin(roads: Roads, arrive: int, work: int) -> int:
     """The last whole second at which work can begin and be done by `arrive`."""
     quarter, left = (arrive - 1 - roads.first) // QUARTER, work * USUAL_SPEED
@@ -95,25 +94,3 @@ def arrivals(
             work = work_between(roads, loaded, _place(origins, row), _place(targets, row), margin)
             ends[row] = finish(roads, departs[row], work)
     return ends
-
-
-@kernel
-def reachable(
-    roads: Roads, origins: Floats, departs: Ints, targets: Floats, by: Ints
-) -> tuple[Ints, Ints]:
-    """The pairs of an origin and a target that an empty vehicle can drive in time, by origin."""
-    fastest = max(USUAL_SPEED, roads.speeds.max()) if len(roads.speeds) else USUAL_SPEED
-    found = np.empty(len(origins) * len(targets), np.int32)
-    counts, total = np.zeros(len(origins), np.int64), 0
-    for row in range(len(origins)):
-        origin, depart = _place(origins, row), departs[row]
-        for column in range(len(targets)):
-            if depart > by[column]:
-                continue
-            work = work_between(roads, False, origin, _place(targets, column), 0.0)
-            hopeless = work * USUAL_SPEED > (by[column] - depart) * fastest
-            if not hopeless and finish(roads, depart, work) <= by[column]:
-                found[total] = column
-                counts[row] += 1
-                total += 1
-    return np.repeat(np.arange(len(origins)), counts), found[:total].astype(np.int64)

@@ -1,7 +1,6 @@
 """Places, and how long it takes to drive between them."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -38,11 +37,6 @@ class Traffic:
     speeds: Ints
 
 
-def as_rows(places: Iterable[Place]) -> Floats:
-    """Places as [n, (region, latitude, longitude)], with NaN for coordinates not known."""
-    return np.array(list(places), np.float64).reshape(-1, 3)
-
-
 class Travel:
     """Drive times in whole seconds, by two places and a departure time.
 
@@ -61,7 +55,7 @@ class Travel:
         ride = frozen(ride_seconds.astype(np.int64))
         empty = frozen(shortest_path(ride.astype(np.float64)).astype(np.int64))
         latitude = straight_lines.centres[0, 0] if straight_lines else 0.0
-        self._arrays = arrays = roads.Roads(
+        self.roads = arrays = roads.Roads(
             ride=ride,
             empty=empty,
             by_points=straight_lines is not None,
@@ -77,7 +71,6 @@ class Travel:
         )
         points = straight_lines.centres.tolist() if straight_lines else [()] * len(ride)
         self._centres = [Place(region, *point) for region, point in enumerate(points)]
-        self.centres = frozen(as_rows(self._centres))
 
     @property
     def regions(self) -> int:
@@ -100,13 +93,6 @@ class Travel:
         work = roads.work_between(self._lists, False, origin, destination, margin)
         return roads.finish(self._lists, depart, work) - depart if self.traffic else work
 
-    def latest_departure(
-        self, origin: Place, destination: Place, arrive: int, margin: float = 0.0
-    ) -> int:
-        """The last second at which an empty vehicle can leave and be there by `arrive`."""
-        work = roads.work_between(self._lists, False, origin, destination, margin)
-        return roads.begin(self._lists, arrive, work) if self.traffic else arrive - work
-
     def arrivals(
         self,
         origins: Floats,
@@ -116,21 +102,14 @@ class Travel:
         *,
         loaded: bool = False,
     ) -> Ints:
-        """When each of many drives ends. Places are rows, as from `as_rows`."""
+        """When each of many drives ends. Places are rows of (region, latitude, longitude)."""
         origins, targets = np.array(origins, order="C"), np.array(targets, order="C")
         return roads.arrivals(
-            self._arrays, loaded, origins, targets, np.array(departs), float(margin)
+            self.roads, loaded, origins, targets, np.array(departs), float(margin)
         )
 
-    def reachable(
-        self, origins: Floats, departs: Ints, targets: Floats, by: Ints
-    ) -> tuple[Ints, Ints]:
-        """The positions of each origin and target that can be driven between, empty, in time."""
-        origins, targets = np.array(origins, order="C"), np.array(targets, order="C")
-        return roads.reachable(self._arrays, origins, np.array(departs), targets, np.array(by))
-
     def km(self, one: Place, other: Place) -> float:
-        """The straight line. Without straight_lines, it is 0 inside a region and else infinite."""
+        """The straight line. Between regions alone, it is 0 inside a region and else infinite."""
         if one.lat is None or one.lon is None or other.lat is None or other.lon is None:
             return 0.0 if one.region == other.region else math.inf
         east = math.remainder(other.lon - one.lon, 360) * self._lists.km_east
@@ -150,11 +129,11 @@ class Travel:
 
     def ride_matrix(self, depart: int | None = None) -> Ints:
         """Typical rides as [origin, destination], in the traffic of `depart` or else the usual."""
-        return self._at(self._arrays.ride, depart)
+        return self._at(self.roads.ride, depart)
 
     def empty_matrix(self, depart: int | None = None) -> Ints:
         """Shortest paths through `ride_matrix`."""
-        return self._at(self._arrays.empty, depart)
+        return self._at(self.roads.empty, depart)
 
     def _at(self, usual: Ints, time: int | None) -> Ints:
         slowness = 1.0 if time is None else self.slowness(time)

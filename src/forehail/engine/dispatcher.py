@@ -6,104 +6,110 @@ from collections.abc import Sequence
 import numpy as np
 
 from forehail.city.travel import Place
-from forehail.engine.checks import Rule, check_relocation, check_ride
-from forehail.engine.core import Core, is_index
+from forehail.engine.event_loop import EventLoop, is_index
 from forehail.engine.events import (
+    LegStarted,
     PromiseBroken,
     Reason,
     RequestRejected,
     RiderAssigned,
     RiderWeighed,
 )
+from forehail.engine.fleet_arrays import Rule
+from forehail.engine.kernels import FIRST_GAP
 from forehail.engine.model import Request
-from forehail.engine.protocols import DispatchPolicy, Explain, Relocate, Serve
+from forehail.engine.plans import Plan
+from forehail.engine.protocols import DispatchPolicy, Explain, Insert, Relocate, Serve
 from forehail.engine.view import View
 
 
 class Dispatcher:
-    def __init__(self, core: Core, policy: DispatchPolicy, rng: np.random.Generator) -> None:
-        self._core, self._policy, self._rng = core, policy, rng
+    """Runs the dispatch policy at each step, and checks each of its proposals."""
+
+    def __init__(self, loop: EventLoop, policy: DispatchPolicy, rng: np.random.Generator) -> None:
+        self._loop, self._policy, self._rng = loop, policy, rng
         self._reasons: dict[str, Reason] = {}
 
     def step(self) -> None:
-        core, state = self._core, self._core.state
+        loop, state, rules = self._loop, self._loop.state, self._loop.world.rules
         riders = list(state.waiting.values())
-        view = core.view(riders, self._rng)
-        proposals = list(self._policy.dispatch(view) or ()) if state.schedules else []
+        view = loop.view(riders, self._rng)
+        proposals = list(self._policy.dispatch(view) or ()) if state.plans else []
         self._note_reasons(view, riders)
         for proposal in proposals:
             if rule := self._carry_out(proposal, riders):
-                core.refuse(rule, proposal)
-        for rider in list(state.waiting.values()):
-            if core.world.rules.waits_until(rider) < core.now + core.world.rules.step:
-                lost = PromiseBroken if rider.booked else RequestRejected
-                core.emit(lost(core.now, rider.id, self._reasons[rider.id]))
+                loop.refuse(rule, proposal)
+        waiting = list(state.waiting.values())
+        leaving = state.fleet.stored(list(state.waiting))["latest"] < loop.now + rules.step
+        for rider in (waiting[nth] for nth in np.flatnonzero(leaving).tolist()):
+            lost = PromiseBroken if rider.booked else RequestRejected
+            loop.emit(lost(loop.now, rider.id, self._reasons[rider.id]))
 
     def _carry_out(self, proposal: object, riders: Sequence[Request]) -> Rule | None:
-        core = self._core
         if isinstance(proposal, Explain):
             return self._explain(proposal, riders)
-        if not isinstance(proposal, Serve | Relocate):
-            return core.move(proposal)
-        if not is_index(proposal.vehicle, len(core.state.schedules)):
+        if not isinstance(proposal, (Serve, Relocate, Insert)):
+            return self._loop.move(proposal)
+        plans = self._loop.state.plans
+        if not is_index(proposal.vehicle, len(plans)):
             return Rule.UNKNOWN_VEHICLE
+        plan = plans[proposal.vehicle]
         if isinstance(proposal, Relocate):
-            if not is_index(proposal.region, core.world.travel.regions):
-                return Rule.UNKNOWN_REGION
-            return self._relocate(
-                proposal.vehicle, core.world.travel.locate(Place(proposal.region))
-            )
+            return self._relocate(plan, proposal.region)
         if not is_index(proposal.rider, len(riders)):
             return Rule.UNKNOWN_RIDER
-        return self._serve(proposal.vehicle, riders[proposal.rider])
+        if isinstance(proposal, Serve):
+            return self._serve(plan, riders[proposal.rider].id, None)
+        if not (is_index(proposal.position, plan.length) and proposal.position > 0):
+            return Rule.UNKNOWN_POSITION
+        return self._serve(plan, riders[proposal.rider].id, int(proposal.position))
 
     def _explain(self, note: Explain, riders: Sequence[Request]) -> Rule | None:
         if not is_index(note.rider, len(riders)):
             return Rule.UNKNOWN_RIDER
-        if not all(
-            isinstance(x, int | float) and math.isfinite(x) for x in (note.worth, note.given_up)
-        ):
-            return Rule.NOT_A_PROPOSAL
-        self._core.emit(
-            RiderWeighed(self._core.now, riders[note.rider].id, note.worth, note.given_up)
-        )
+        for figure in (note.worth, note.given_up):
+            if not (isinstance(figure, (int, float)) and math.isfinite(figure)):
+                return Rule.NOT_A_PROPOSAL
+        now, name = self._loop.now, riders[note.rider].id
+        self._loop.emit(RiderWeighed(now, name, note.worth, note.given_up))
         return None
 
-    def _serve(self, number: int, rider: Request) -> Rule | None:
-        core, state = self._core, self._core.state
-        if rider.id not in state.waiting:
+    def _serve(self, plan: Plan, rider: str, position: int | None) -> Rule | None:
+        loop, fleet = self._loop, self._loop.state.fleet
+        if rider not in loop.state.waiting:
             return Rule.RIDER_TAKEN
-        schedule, latest = state.schedules[number], core.world.rules.waits_until(rider)
-        if rule := check_ride(schedule, schedule.first_gap(), rider, core.now, latest):
+        row = fleet.rows[rider]
+        record = fleet.requests[row : row + 1]
+        if rule := fleet.check(plan.number, record, position or FIRST_GAP, loop.now):
             return rule
-        core.emit(RiderAssigned(core.now, rider.id, schedule.vehicle.id))
+        loop.emit(RiderAssigned(loop.now, rider, plan.vehicle.id, position))
         return None
 
-    def _relocate(self, number: int, destination: Place) -> Rule | None:
-        core, schedule = self._core, self._core.state.schedules[number]
-        if rule := check_relocation(schedule, destination, core.now):
+    def _relocate(self, plan: Plan, region: int) -> Rule | None:
+        loop, fleet, travel = self._loop, self._loop.state.fleet, self._loop.world.travel
+        if not is_index(region, travel.regions):
+            return Rule.UNKNOWN_REGION
+        if plan.leg or plan.withdrawn or plan.ready_at > loop.now or plan.has_work_at_once:
+            return Rule.VEHICLE_BUSY
+        drive = fleet.relocations[region : region + 1]
+        if rule := fleet.check(plan.number, drive, FIRST_GAP, loop.now):
             return rule
-        if destination != schedule.place:
-            core.emit(schedule.empty_leg(destination, core.now))
+        if (target := travel.locate(Place(region))) != plan.place:
+            end = loop.now + travel.empty(plan.place, target, loop.now)
+            loop.emit(LegStarted(loop.now, plan.vehicle.id, None, plan.place, target, end))
         return None
 
     def _note_reasons(self, view: View, riders: Sequence[Request]) -> None:
         """Settle why a rider would be lost at their first step, when most vehicles can come."""
-        known, board = self._reasons, self._core.state.board
+        known, fleet = self._reasons, self._loop.state.fleet
         self._reasons = {rider.id: known[rider.id] for rider in riders if rider.id in known}
         new = [nth for nth, rider in enumerate(riders) if rider.id not in known]
-        for nth, in_reach in zip(
-            new, view._in_reach(np.array(new, np.int64)).tolist(), strict=True
-        ):
-            reason = Reason.DECLINED
+        for nth, in_reach in zip(new, view.in_reach(np.array(new, np.int64)).tolist(), strict=True):
+            rider, reason = riders[nth], Reason.DECLINED
             if not in_reach:
-                everyone = view.fleet.vehicle
-                suited = (
-                    _is_plain(riders[nth])
-                    or board.suits(everyone, view.riders, 0 * everyone + nth).any()
-                )
+                suited = _is_plain(rider) or fleet.any_suits(fleet.stored([rider.id]))
                 reason = Reason.NO_VEHICLE if suited else Reason.NO_SUITABLE_VEHICLE
-            self._reasons[riders[nth].id] = reason
+            self._reasons[rider.id] = reason
 
 
 def _is_plain(rider: Request) -> bool:

@@ -5,10 +5,9 @@ from dataclasses import replace
 from itertools import pairwise
 
 from forehail.city.travel import Place
-from forehail.engine.checks import check_deadline
-from forehail.engine.core import AGREED, DISPATCH_STEP, Core, is_index
-from forehail.engine.desk import Desk
+from forehail.engine.bookings import BookingHandler, Refusal
 from forehail.engine.dispatcher import Dispatcher
+from forehail.engine.event_loop import AGREED, DISPATCH_STEP, EventLoop, is_index
 from forehail.engine.events import (
     Event,
     FleetClosed,
@@ -21,20 +20,23 @@ from forehail.engine.events import (
     VehicleAdded,
     VehicleDelayed,
 )
+from forehail.engine.fleet_arrays import FleetArrays
+from forehail.engine.lifecycle import Stage, Update
 from forehail.engine.model import NEVER, Request, Vehicle, World
+from forehail.engine.plans import Plan
+from forehail.engine.promise_monitor import PromiseMonitor
 from forehail.engine.protocols import BookingPolicy, DispatchPolicy, WhenDue
-from forehail.engine.schedule import Schedule
-from forehail.engine.watch import Watch
 from forehail.support.errors import InputError
 from forehail.support.seeds import stream
 
 _LONGEST_LEG = 7 * 86_400
+_LAST_SECOND = 2**37
 
 
 class Engine:
     """Owns a fleet's state, and keeps every promise whatever its policies propose.
 
-    Each command returns the events that it caused, or raises InputError and changes nothing.
+    A command causes events, which `drain` hands over, or raises InputError and changes nothing.
     Within one second, commands come first, in the order given; then pickups and drives already
     agreed; then the dispatch step; and last, drives that were put off until the final moment.
     Ties go by vehicle number.
@@ -50,147 +52,143 @@ class Engine:
         first_step: int,
         seed: int = 0,
     ) -> None:
-        self._core = core = Core(world, now)
-        self._desk = Desk(core, bookings, stream(seed, "booking policy"))
-        self._dispatcher = Dispatcher(core, policy, stream(seed, "dispatch policy"))
-        self._watch = Watch(core)
+        self._loop = loop = EventLoop(world, now)
+        self._bookings = BookingHandler(loop, bookings, stream(seed, "booking policy"))
+        self._dispatcher = Dispatcher(loop, policy, stream(seed, "dispatch policy"))
+        self._monitor = PromiseMonitor(loop)
         self._next_step = world.rules.next_step(max(now, first_step))
         self._closing = False
 
     @property
     def now(self) -> int:
-        return self._core.now
+        return self._loop.now
 
     @property
     def due_at(self) -> int:
         """The next second in which the engine acts by itself, or NEVER."""
-        return min(self._next_step, self._core.peek()[0])
+        return min(self._next_step, self._loop.peek()[0])
+
+    def drain(self) -> list[Update]:
+        """Hand over all that has happened since the last call, in order."""
+        updates, self._loop.updates = self._loop.updates, []
+        return updates
 
     def open_request(self, name: str) -> Request | None:
-        """The request with this id, unless it has been picked up, refused or cancelled."""
-        return self._core.state.open.get(name)
+        """Return the request with this id, unless it has been picked up, refused or cancelled."""
+        ride = self._loop.state.rides.get(name)
+        return ride.request if ride and ride.stage < Stage.BOARDING else None
 
-    def add_vehicle(self, vehicle: Vehicle) -> list[Event]:
+    def add_vehicle(self, vehicle: Vehicle) -> None:
         """Add a shift, which need not have begun."""
-        core = self._core
-        if vehicle.id in core.state.board.numbers:
+        loop = self._loop
+        if vehicle.id in loop.state.fleet.numbers:
             raise InputError(f"vehicle {vehicle.id!r} is already in the fleet. Use another id.")
-        vehicle = checked_vehicle(core.world, vehicle, core.now)
-        core.state.board.check_room(vehicle)
-        core.emit(VehicleAdded(core.now, vehicle))
-        return core.flush()
+        vehicle = checked_vehicle(loop.world, vehicle, loop.now)
+        loop.state.fleet.check_room(vehicle)
+        loop.emit(VehicleAdded(loop.now, vehicle))
 
-    def request(self, request: Request) -> list[Event]:
+    def request(self, request: Request) -> None:
         """Answer a booking at once, or let a hail wait for the next dispatch step."""
-        core = self._core
-        if request.id in core.state.open:
+        if request.id in self._loop.state.rides:
             raise InputError(f"request {request.id!r} is already open. Use another id.")
         request = self._checked(request)
         if request.booked:
-            self._desk.book(request)
+            self._bookings.book(request)
         else:
-            core.emit(RequestReceived(core.now, request))
-        return core.flush()
+            self._loop.emit(RequestReceived(self.now, request))
 
-    def change(self, booking: Request) -> list[Event]:
-        """Replace the promise with this id, or leave it as it is if the new one is refused."""
+    def change(self, booking: Request) -> Refusal | None:
+        """Replace the promise with this id, or leave it as it is and return why."""
         if not (self._open(booking.id).booked and booking.booked):
             raise InputError(f"request {booking.id!r} is no booking. Cancel it and ask again.")
-        self._desk.change(self._checked(booking))
-        return self._core.flush()
+        return self._bookings.change(self._checked(booking))
 
-    def cancel(self, request: str) -> list[Event]:
-        """The rider no longer wants the ride. A drive that has begun is finished."""
-        self._core.emit(RequestCancelled(self.now, self._open(request).id))
-        return self._core.flush()
+    def cancel(self, request: str) -> None:
+        """Cancel a ride that has not begun. A drive toward it is finished."""
+        self._loop.emit(RequestCancelled(self.now, self._open(request).id))
 
-    def arrive(self, vehicle: str) -> list[Event]:
-        """The vehicle has ended its leg."""
-        self._core.emit(LegEnded(self.now, vehicle, self._leg(vehicle).request))
-        return self._core.flush()
+    def arrive(self, vehicle: str) -> None:
+        """End the vehicle's leg."""
+        self._loop.emit(LegEnded(self.now, vehicle, self._leg(vehicle).request))
 
-    def report(self, vehicle: str, seconds_left: int) -> list[Event]:
-        """From where the vehicle is, the rest of its leg should take this long."""
+    def report(self, vehicle: str, seconds_left: int) -> None:
+        """Expect the rest of the vehicle's leg to take this long."""
         if not 0 < seconds_left <= _LONGEST_LEG:
             raise InputError(f"vehicle {vehicle!r} must have 1 to {_LONGEST_LEG:,} seconds left.")
-        self._core.emit(
-            VehicleDelayed(self.now, self._leg(vehicle).vehicle, self.now + seconds_left)
-        )
-        return self._core.flush()
+        until = self.now + seconds_left
+        self._loop.emit(VehicleDelayed(self.now, self._leg(vehicle).vehicle, until))
 
-    def no_show(self, vehicle: str) -> list[Event]:
-        """The vehicle has waited out the grace period at a pickup, and nobody came."""
+    def no_show(self, vehicle: str) -> None:
+        """Free a vehicle that has waited out the grace period at a pickup, in vain."""
         leg = self._leg(vehicle)
-        if leg.request is None or self.now < leg.time + self._core.world.rules.grace:
+        if leg.request is None or self.now < leg.time + self._loop.world.rules.grace:
             raise InputError(f"vehicle {vehicle!r} has not waited at a pickup for long enough.")
-        self._core.emit(RiderAbsent(self.now, leg.request, vehicle))
-        return self._core.flush()
+        self._loop.emit(RiderAbsent(self.now, leg.request, vehicle))
 
-    def withdraw(self, vehicle: str) -> list[Event]:
-        """Take a vehicle out of service, and hand on its riders and its promises."""
-        self._watch.withdraw(self._number(vehicle), NEVER)
-        return self._core.flush()
+    def withdraw(self, vehicle: str, until: int = NEVER) -> None:
+        """Take a vehicle out of service, and hand on the work that it has before `until`."""
+        self._monitor.withdraw(self._plan(vehicle), until)
 
-    def advance(self, time: int) -> list[Event]:
+    def advance(self, time: int) -> None:
         """Move the clock to `time`, doing all that falls before it."""
-        core = self._core
-        if time < core.now:
+        loop = self._loop
+        if time < loop.now:
             raise InputError("the clock cannot go back.")
-        while (soonest := min(core.peek(), (self._next_step, DISPATCH_STEP))) < (time, AGREED):
+        while (soonest := min(loop.peek(), (self._next_step, DISPATCH_STEP))) < (time, AGREED):
             if soonest[1] == DISPATCH_STEP:
                 self._step()
             else:
-                self._carry_on(core.pop())
-        core.now = time
-        return core.flush()
+                self._carry_on(loop.pop())
+        loop.now = time
 
-    def close(self) -> list[Event]:
+    def close(self) -> None:
         """Take no more requests. `advance` then settles those that are open and ends each shift."""
         self._closing = True
         self._wind_down()
-        return self._core.flush()
 
     def _carry_on(self, event: Event) -> None:
         """Do what is due, unless lateness has put the ride past the rider's time or the shift."""
-        core, rules = self._core, self._core.world.rules
+        loop, rules = self._loop, self._loop.world.rules
         if isinstance(event, LegStarted) and event.request is not None:
-            request = core.state.open[event.request]
-            end = core.state.schedules[core.state.holders[request.id]].vehicle.end
+            request = loop.state.rides[event.request].request
+            end = loop.state.plan(event.vehicle).vehicle.end
             if event.time > rules.gone(request):
-                return self._watch.give_up(request)
+                return self._monitor.give_up(request)
             if end is not None and event.time > end + rules.grace:
-                return core.emit(RiderUnassigned(event.time, request.id))
-        return core.emit(event)
+                return loop.emit(RiderUnassigned(event.time, request.id))
+        return loop.emit(event)
 
     def _step(self) -> None:
-        core = self._core
-        core.now = self._next_step
-        self._watch.step()
-        self._desk.release_due()
-        if not core.state.closed or core.state.waiting:
+        loop = self._loop
+        loop.now = self._next_step
+        loop.state.fleet.tidy()
+        self._monitor.step()
+        self._bookings.release_due()
+        if not loop.state.closed or loop.state.waiting:
             self._dispatcher.step()
-        self._next_step += core.world.rules.step
+        self._next_step += loop.world.rules.step
         self._wind_down()
 
     def _wind_down(self) -> None:
-        core, state = self._core, self._core.state
         if not self._closing:
             return
-        if not state.closed and len(state.open) == len(state.holders):
-            core.emit(FleetClosed(core.now))
-        if not state.open:
+        loop = self._loop
+        earliest = min((ride.stage for ride in loop.state.rides.values()), default=Stage.SERVED)
+        if not loop.state.closed and earliest >= Stage.PLANNED:
+            loop.emit(FleetClosed(loop.now))
+        if earliest >= Stage.BOARDING:
             self._next_step = NEVER
 
     def _checked(self, request: Request) -> Request:
-        name, world = f"request {request.id!r}", self._core.world
+        name, world = f"request {request.id!r}", self._loop.world
         if self._closing:
             raise InputError(f"{name} comes after the fleet has closed.")
         if not (math.isfinite(request.value) and 1 <= request.party < NEVER):
             raise InputError(f"{name} needs a finite value, and a party of at least one.")
-        if request.made_at != self.now or not self.now <= request.time < 2**37:
+        if request.made_at != self.now or not self.now <= request.time < _LAST_SECOND:
             raise InputError(f"{name} must be made at the present time, and not for the past.")
         if request.pinned is not None:
-            self._number(request.pinned)
+            self._plan(request.pinned)
         origin = _located(world, request.origin, name)
         target = _located(world, request.destination, name)
         if (origin, target) == (request.origin, request.destination):
@@ -202,13 +200,13 @@ class Engine:
             raise InputError(f"request {name!r} is not open: it is unknown, or already settled.")
         return request
 
-    def _number(self, vehicle: str) -> int:
-        if vehicle not in self._core.state.board.numbers:
+    def _plan(self, vehicle: str) -> Plan:
+        if vehicle not in self._loop.state.fleet.numbers:
             raise InputError(f"vehicle {vehicle!r} is not in the fleet. Add it first.")
-        return self._core.state.board.numbers[vehicle]
+        return self._loop.state.plan(vehicle)
 
     def _leg(self, vehicle: str) -> LegStarted:
-        if (leg := self._core.state.schedules[self._number(vehicle)].on_leg) is None:
+        if (leg := self._plan(vehicle).leg) is None or not self._loop.world.rules.reported:
             raise InputError(f"vehicle {vehicle!r} is on no leg that awaits a report.")
         return leg
 
@@ -233,8 +231,9 @@ def checked_vehicle(world: World, vehicle: Vehicle, now: int) -> Vehicle:
             p._replace(place=p.place and _located(world, p.place, name)) for p in vehicle.breaks
         ),
     )
-    schedule = Schedule.of(world, vehicle, now)
-    if any(check_deadline(schedule, gap, gap.place, gap.start, 0.0) for gap in schedule.gaps()):
+    # Trying it alone costs more than the rest of this, and most vehicles have no deadline.
+    has_deadline = vehicle.end is not None or vehicle.breaks
+    if has_deadline and not Plan(FleetArrays(world), vehicle, now, reported=False).is_on_time(now):
         raise InputError(f"{name} cannot finish its shift. End it later.")
     return vehicle
 

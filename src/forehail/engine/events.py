@@ -176,10 +176,11 @@ class PromiseBroken(Event):
 
 @dataclass(frozen=True, slots=True)
 class RiderAssigned(Event):
-    """A vehicle will fetch a waiting rider as soon as it is free."""
+    """A vehicle will fetch a waiting rider: at `position` in its plan, or else once it is free."""
 
     request: str
     vehicle: str
+    position: int | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -55,8 +55,17 @@ class Vehicle:
 class Request:
     """A booking, made at `booked_at` for a pickup at `time`, or a hail that appears at `time`.
 
-    It takes a vehicle with seats for the `party` and equipment for its `needs`, and if it is
-    `pinned`, only the vehicle with that id. It never goes back to one that it was `declined_by`.
+    If it is `pinned`, only the vehicle with that id may take it. It never goes back to one that it
+    was `declined_by`.
+
+    Attributes:
+        id: Its name.
+        origin: The pickup, whose `region` is a region's number.
+        destination: The drop-off, likewise.
+        time: The second from which the rider wants to be picked up.
+        value: What the ride is expected to earn.
+        party: How many seats it takes.
+        needs: The names of the equipment that it needs.
     """
 
     id: str

@@ -6,22 +6,48 @@ from typing import Annotated, Protocol, runtime_checkable
 
 from pydantic import Field
 
-from forehail.engine.board import Gaps
+from forehail.engine.columns import Gaps
 from forehail.engine.model import Request
 from forehail.engine.view import View
 
 
 @dataclass(frozen=True, slots=True)
 class Serve:
-    """Send a vehicle, as soon as it is free, to a rider. Both are positions in the view."""
+    """Proposes that a vehicle fetch a waiting rider as soon as it is free.
+
+    Attributes:
+        vehicle: Its position in `view.fleet`.
+        rider: Their position in `view.riders`.
+    """
 
     vehicle: int
     rider: int
 
 
 @dataclass(frozen=True, slots=True)
+class Insert:
+    """Proposes a waiting rider's ride at a chosen place among a vehicle's stops.
+
+    Attributes:
+        vehicle: Its position in `view.fleet`.
+        rider: Their position in `view.riders`.
+        position: One that `view.insertions()` gave for the two. It holds until the vehicle's
+            plan changes, so make one proposal for a vehicle in a step.
+    """
+
+    vehicle: int
+    rider: int
+    position: int
+
+
+@dataclass(frozen=True, slots=True)
 class Relocate:
-    """Drive an idle vehicle to a region, empty. It cannot be diverted on the way."""
+    """Proposes that an idle vehicle drive empty to a region. It cannot be diverted on the way.
+
+    Attributes:
+        vehicle: Its position in `view.fleet`.
+        region: The region's number.
+    """
 
     vehicle: int
     region: int
@@ -29,7 +55,12 @@ class Relocate:
 
 @dataclass(frozen=True, slots=True)
 class Move:
-    """Plan the booking with this id on another vehicle. The promise stays as it is."""
+    """Proposes that another vehicle keep a booking. The promise stays as it is.
+
+    Attributes:
+        booking: Its id, as in `view.promises(...).ids`.
+        vehicle: The other vehicle's position in `view.fleet`.
+    """
 
     booking: str
     vehicle: int
@@ -37,14 +68,20 @@ class Move:
 
 @dataclass(frozen=True, slots=True)
 class Explain:
-    """Record what a rider's best match is `worth`, and what its vehicle would give up for it."""
+    """Records a policy's reckoning about a rider, for `requests.csv`.
+
+    Attributes:
+        rider: Their position in `view.riders`.
+        worth: What their best match is worth, in the rides' unit of value.
+        given_up: What its vehicle would give up for it, in the same unit.
+    """
 
     rider: int
     worth: float
     given_up: float
 
 
-Proposal = Serve | Relocate | Move | Explain
+Proposal = Serve | Insert | Relocate | Move | Explain
 
 
 @dataclass(frozen=True)
@@ -63,7 +100,15 @@ class DispatchPolicy(Protocol):
     """Decides, at each step, what vehicles do between their bookings."""
 
     def dispatch(self, view: View) -> Iterable[Proposal]:
-        """Proposals, checked and carried out in order. A vehicle that gets none waits."""
+        """Propose this step's work.
+
+        Args:
+            view: The fleet and the waiting riders at this step.
+
+        Returns:
+            Proposals, which the engine checks and carries out in order. It counts and ignores any
+            that breaks a rule. A vehicle that gets none waits.
+        """
 
 
 @runtime_checkable
@@ -71,9 +116,15 @@ class BookingPolicy(Protocol):
     """Answers each booking at once."""
 
     def place(self, booking: Request, gaps: Gaps, view: View) -> int | None:
-        """The number of the vehicle that takes the booking, or None to decline it.
+        """Choose the vehicle for a booking.
 
-        `gaps` are those that the booking fits into, and there is always at least one.
+        Args:
+            booking: The request.
+            gaps: The gaps that it fits into. There is always at least one.
+            view: The fleet at this moment.
+
+        Returns:
+            One of `gaps.vehicle`, or None to decline the booking.
         """
 
 

@@ -1,26 +1,32 @@
-"""The engine's state as plain values, so that a restart need not replay all of history."""
+"""The engine's state as plain values, so that a restart need not replay all of history.
+
+These fields are stored in fleets' databases, so a new one needs a default.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from forehail.city.travel import Place
+from forehail.engine.arrays import BREAK, DROPOFF, PICKUP, VIA
 from forehail.engine.events import LegStarted, Reason
+from forehail.engine.lifecycle import Ride, Stage
 from forehail.engine.model import Request, Vehicle, World
-from forehail.engine.schedule import Schedule, Stop
+from forehail.engine.plans import Plan, Stop
 from forehail.engine.state import State
 
-_Stop = tuple[str | Place, int, bool, int]
-"""The id of its request or else its place, and the `by`, `prompt` and `done` of a Stop."""
+_IN_LINE = (Stage.WAITING, Stage.DISPATCHED)
+_StoredStop = tuple[str | Place, int, bool, int]
+"""A ride's id or else a place, when to be there, whether to go at once, and when it is over."""
 
 
 @dataclass(frozen=True, slots=True)
-class Plan:
-    """A Schedule, with what its vehicle has earned and the rider of the leg that it is on."""
+class StoredPlan:
+    """A Plan, with the `rider` of the leg that it is on."""
 
     vehicle: Vehicle
     place: Place
     ready_at: int
-    stops: list[_Stop]
+    stops: list[_StoredStop]
     on_leg: LegStarted | None
     withdrawn: bool
     fetching: bool
@@ -32,69 +38,72 @@ class Plan:
 
 @dataclass(frozen=True, slots=True)
 class Snapshot:
-    """The lists of ids keep their order, since ties are settled by it."""
+    """`requests` are those not yet picked up. The lists of ids keep their order, for ties.
 
-    plans: list[Plan]
+    Where a stored snapshot lacks `arrived`, those are the rides whose driver is at the door.
+    """
+
+    plans: list[StoredPlan]
     requests: list[Request]
     waiting: list[str]
     promises: list[str]
     orphans: list[str]
     released: list[str]
     at_risk: dict[str, Reason]
+    arrived: list[str] | None = None
 
     @classmethod
-    def of(cls, state: State) -> "Snapshot":
-        plans = [
-            Plan(
-                s.vehicle,
-                s.place,
-                s.ready_at,
-                [(p.request.id if p.request else p.place, p.by, p.prompt, p.done) for p in s.stops],
-                s.on_leg,
-                s.withdrawn,
-                s.fetching,
-                s.boarding,
-                s.at_door,
-                state.last_rider[number] if s.on_leg and s.on_leg.request else None,
-                state.earned[number],
-            )
-            for number, s in enumerate(state.schedules)
-        ]
+    def of(cls, state: State, now: int) -> "Snapshot":
+        rides = state.rides.values()
         return cls(
-            plans,
-            list(state.open.values()),
+            [_store(plan, state, now) for plan in state.plans],
+            [ride.request for ride in rides if ride.stage < Stage.BOARDING],
             list(state.waiting),
-            [booking.id for booking in state.promises],
-            list(state.orphans),
-            sorted(state.released),
+            [name for _, name in state.promises],
+            list(state.unplaced),
+            sorted(r.request.id for r in rides if r.is_promise and r.stage in _IN_LINE),
             dict(state.at_risk),
+            sorted(ride.request.id for ride in rides if ride.arrived),
         )
 
-    def restore(self, world: World) -> State:
-        """The state again. Rides take as long as they do in this world."""
+    def restore(self, world: World, now: int) -> State:
+        """Return the state again. Rides take as long as they do in this world."""
         state = State(world)
-        requests = state.open = {request.id: request for request in self.requests}
+        plans = [state.add(stored.vehicle, stored.ready_at) for stored in self.plans]
+        for ride in self._rides():
+            state.put(ride)
+        requests = {name: ride.request for name, ride in state.rides.items()}
         state.waiting = {name: requests[name] for name in self.waiting}
-        state.promises = [requests[name] for name in self.promises]
-        state.orphans = {name: requests[name] for name in self.orphans}
-        state.released, state.at_risk = set(self.released), dict(self.at_risk)
-
-        def stop(what: str | Place, by: int, prompt: bool, done: int) -> Stop:
-            if not isinstance(what, str):
-                return Stop(what, by, None, prompt, done)
-            rider = requests[what]
-            return Stop(rider.origin, by, rider, prompt, world.dropoff(rider, by))
-
-        for p in self.plans:
-            stops = [stop(*each) for each in p.stops]
-            flags = (p.withdrawn, p.fetching, p.boarding, p.at_door)
-            [number] = state.add(
-                Schedule(world, p.vehicle, p.place, p.ready_at, stops, p.on_leg, *flags)
-            )
-            state.earned[number] = p.earned
-            if p.rider:
-                state.last_rider[number] = p.rider
+        state.unplaced = {name: requests[name] for name in self.orphans}
+        state.promises = [(requests[name].time, name) for name in self.promises]
+        state.at_risk = dict(self.at_risk)
+        for plan, stored in zip(plans, self.plans, strict=True):
+            stops = [stop for each in stored.stops for stop in _stops(each, requests)]
+            plan.set_withdrawn(stored.withdrawn)
+            plan.set_stops(stored.place, stored.ready_at, stops, now)
+            plan.leg, plan.fetching = stored.on_leg, stored.fetching
+            plan.at_door, plan.earned = stored.at_door, stored.earned
         return state
+
+    def _rides(self) -> list[Ride]:
+        stands: dict[str, tuple[Stage, str | None]] = {}
+        stands |= dict.fromkeys(self.waiting, (Stage.WAITING, None))
+        stands |= dict.fromkeys(self.orphans, (Stage.UNPLACED, None))
+        for plan in self.plans:
+            for what, _, at_once, _ in plan.stops:
+                if isinstance(what, str):
+                    stands[what] = (Stage.DISPATCHED if at_once else Stage.PLANNED, plan.vehicle.id)
+            if plan.rider:
+                stage = Stage.BOARDING if plan.boarding else Stage.ON_BOARD
+                stands[plan.rider.id] = (stage, plan.vehicle.id)
+        doors = {(plan.at_door, plan.vehicle.id) for plan in self.plans}
+        rides = []
+        for request in [*self.requests, *(plan.rider for plan in self.plans if plan.rider)]:
+            name = request.id
+            stage, vehicle = stands.get(name, (Stage.UNCHECKED, None))
+            arrived = (name, vehicle) in doors if self.arrived is None else name in self.arrived
+            rides.append(Ride(request, stage, vehicle, arrived, self.at_risk.get(name)))
+        return rides
 
     def afresh(self, done_by: int) -> "Snapshot":
         """With earnings back at 0, and without the vehicles whose hours had ended by this time."""
@@ -124,7 +133,7 @@ class Snapshot:
         requests = {old.id: request(old) for old in self.requests}
         origins = {old.id: old.origin for old in self.requests}
 
-        def plan(old: Plan) -> Plan:
+        def plan(old: StoredPlan) -> StoredPlan:
             leg, here = old.on_leg, place(old.place)
             # A vehicle that is at a pickup, or on its way there, must still be.
             if old.stops and isinstance(first := old.stops[0][0], str):
@@ -142,3 +151,27 @@ class Snapshot:
             )
 
         return replace(self, plans=[*map(plan, self.plans)], requests=[*requests.values()])
+
+
+def _store(plan: Plan, state: State, now: int) -> StoredPlan:
+    stops = [
+        (stop.request or stop.place or plan.place, stop.latest, not stop.timed, stop.earliest)
+        for stop in plan.stops(now)
+        if stop.kind != DROPOFF
+    ]
+    rider = None if plan.rider is None else state.rides[plan.rider].request
+    flags = (plan.withdrawn, plan.fetching, state.is_boarding(plan), plan.at_door)
+    return StoredPlan(
+        plan.vehicle, plan.place, plan.ready_at, stops, plan.leg, *flags, rider, plan.earned
+    )
+
+
+def _stops(stored: _StoredStop, requests: dict[str, Request]) -> list[Stop]:
+    what, by, at_once, done = stored
+    if not isinstance(what, str):
+        return [Stop(VIA if done == by else BREAK, what, None, 0, not at_once, done, by)]
+    rider = requests[what]
+    return [
+        Stop(PICKUP, rider.origin, what, rider.party, not at_once, rider.time, by),
+        Stop(DROPOFF, rider.destination, what, -rider.party, timed=False),
+    ]

@@ -1,246 +1,182 @@
 """The fleet's state, changed only by events, so that stored events can rebuild it."""
 
 import bisect
-from collections.abc import Iterable
-from dataclasses import replace
+from operator import itemgetter
 
-from forehail.engine import events
-from forehail.engine.board import Board
-from forehail.engine.model import NEVER, Request, Tracking, World
-from forehail.engine.schedule import Schedule
+from forehail.engine import events as e
+from forehail.engine.fleet_arrays import FleetArrays
+from forehail.engine.kernels import AT_ITS_TIME, FIRST_GAP
+from forehail.engine.lifecycle import Ride, Stage, begin, follow
+from forehail.engine.model import NEVER, Request, Tracking, Vehicle, World
+from forehail.engine.plans import Plan
+
+_TIME = itemgetter(0)
+_BOUND_STAGES = (e.BookingAccepted, e.BookingChanged, e.BookingMoved)
 
 
 class State:
-    """Vehicles by number, in the order they were added, and the requests still open.
+    """The open `rides` by id, and the vehicles' `plans` by number.
 
-    `promises` is what riders were told, by time. The schedules are only the present plan for
-    keeping them: `holders` says which vehicle has which request, and a promise may have none.
+    The rest are indexes of the rides, each in the order that they entered it, which settles ties:
+    those `waiting` for a dispatch step, the promises that are `unplaced` or `at_risk`, and all
+    `promises` as (time, id). A promise is what the rider was told. The plans are only the present
+    way of keeping them.
     """
 
     def __init__(self, world: World) -> None:
-        self._world = world
-        self.schedules: list[Schedule] = []
-        self.board = Board(world)
-        self.earned: list[float] = []
-        self.open: dict[str, Request] = {}
+        self._reported = world.rules.reported
+        self.fleet = FleetArrays(world)
+        self.plans: list[Plan] = []
+        self.rides: dict[str, Ride] = {}
         self.waiting: dict[str, Request] = {}
-        self.promises: list[Request] = []
-        self.holders: dict[str, int] = {}
-        self.orphans: dict[str, Request] = {}
-        self.released: set[str] = set()
-        self.at_risk: dict[str, events.Reason] = {}
-        self.last_rider: dict[int, Request] = {}
+        self.unplaced: dict[str, Request] = {}
+        self.at_risk: dict[str, e.Reason] = {}
+        self.promises: list[tuple[int, str]] = []
         self.closed = False
-        self._replaying = False
 
-    def promises_until(self, time: int, since: int = -NEVER) -> list[Request]:
-        first = bisect.bisect_left(self.promises, since, key=_pickup)
-        return self.promises[first : bisect.bisect_right(self.promises, time, key=_pickup)]
+    def plan(self, vehicle: str) -> Plan:
+        return self.plans[self.fleet.numbers[vehicle]]
 
-    def is_planned(self, name: str) -> bool:
-        """Whether this is a checked promise in some vehicle's plan."""
-        return name in self.holders and self.open[name].booked and name not in self.released
+    def stage(self, request: str) -> Stage | None:
+        """Return the stage of the open ride with this id, if there is one."""
+        return self.rides[request].stage if request in self.rides else None
 
-    def add(self, schedule: Schedule) -> list[int]:
-        number = self.board.put(schedule.vehicle)
-        self.schedules.append(schedule)
-        self.earned.append(0.0)
-        self.holders |= {stop.request.id: number for stop in schedule.stops if stop.request}
-        return self._refresh(number)
+    def is_boarding(self, plan: Plan) -> bool:
+        """Whether the vehicle's ride has begun by the plan, and its driver has yet to say so."""
+        return plan.rider is not None and self.rides[plan.rider].stage == Stage.BOARDING
 
-    def replay(self, happened: Iterable[events.Event]) -> None:
-        """Apply many events, and bring the board up to date only once."""
-        self._replaying = True
-        changed = {number: None for event in happened for number in self.apply(event)}
-        self._replaying = False
-        for number in changed:
-            self._refresh(number)
+    def promises_until(self, time: int, since: int = -NEVER) -> list[Ride]:
+        """Return the promises for the seconds from `since` to `time`, in order."""
+        first = bisect.bisect_left(self.promises, since, key=_TIME)
+        last = bisect.bisect_right(self.promises, time, key=_TIME)
+        return [self.rides[name] for _, name in self.promises[first:last]]
 
-    def apply(self, event: events.Event) -> list[int]:
-        """Take in the event, and return the numbers of the vehicles whose plans it changed."""
-        match event:
-            case events.LegStarted():
-                return self._start(event)
-            case events.RequestReceived():
-                self.open[event.request.id] = self.waiting[event.request.id] = event.request
-            case events.RiderAssigned():
-                return self._plan(
-                    self.waiting.pop(event.request), event.vehicle, event.time, prompt=True
-                )
-            case events.RequestRejected() | events.RequestCancelled() | events.PromiseBroken():
-                changed = self._unplan(event.request, event.time)
-                self._close(event.request)
-                return changed
-            case events.BookingAccepted():
-                return self._promise(self.waiting.pop(event.request), event.vehicle, event.time)
-            case events.BookingChanged():
-                changed = self._unplan(event.request.id, event.time)
-                self._close(event.request.id)
-                return changed + self._promise(event.request, event.vehicle, event.time)
-            case events.BookingMoved():
-                return self._move(self.open[event.request], event.vehicle, event.time)
-            case events.BookingReleased() | events.RiderUnassigned():
-                self.waiting[event.request] = self.open[event.request]
-                if isinstance(event, events.BookingReleased):
-                    self.released.add(event.request)
-                    self.orphans.pop(event.request, None)
-                return self._unplan(event.request, event.time)
-            case events.PromiseAtRisk():
-                self.at_risk[event.request] = event.reason
-            case events.PromiseSecured():
-                del self.at_risk[event.request]
-            case events.RequestPinned():
-                self._amend(replace(self.open[event.request], pinned=event.vehicle))
-            case events.RequestDeclined():
-                request = self.open[event.request]
-                self._amend(replace(request, declined_by=(*request.declined_by, event.vehicle)))
-            case events.RequestReopened():
-                return self._reopen(event)
-            case events.VehicleAdded():
-                return self.add(Schedule.of(self._world, event.vehicle, event.time))
-            case events.VehicleChanged():
-                number = self.board.put(event.vehicle)
-                self.schedules[number].take_hours(event.vehicle, event.time)
-                return self._refresh(number)
-            case (
-                events.LegEnded()
-                | events.VehicleDelayed()
-                | events.VehicleLocated()
-                | events.VehicleWithdrawn()
-                | events.VehicleReturned()
-                | events.DriverArrived()
-                | events.RiderBoarded()
-                | events.RiderAbsent()
-                | events.StopPassed()
-            ):
-                return self._report(self.board.numbers[event.vehicle], event)
-            case events.FleetClosed():
-                self.closed = True
-                return list(range(len(self.schedules)))
-        return []
-
-    def _start(self, leg: events.LegStarted) -> list[int]:
-        number, rules = self.board.numbers[leg.vehicle], self._world.rules
-        schedule, timed, others = self.schedules[number], False, []
-        if leg.request is not None:
-            request = self.last_rider[number] = self.open[leg.request]
-            if schedule.stops and schedule.stops[0].request is request:
-                timed = not schedule.stops.pop(0).prompt
-                del self.holders[leg.request]
-            else:  # The driver picked up a rider who was not next in the plan.
-                others = self._unplan(leg.request, leg.time)
-            self.earned[number] += request.value
-            self._close(leg.request)
-        schedule.place, schedule.ready_at = leg.destination, leg.end
-        if rules.reported:
-            schedule.on_leg = leg
-            schedule.fetching = leg.request is None and schedule.next_rider() is not None
-            schedule.boarding = bool(leg.request) and schedule.vehicle.tracking == Tracking.STAGES
-            schedule.at_door = schedule.at_door if schedule.at_door == leg.request else None
-        return others + self._refresh(number, all_gaps=timed)
-
-    def _report(self, number: int, event: events.Event) -> list[int]:
-        schedule = self.schedules[number]
-        match event:
-            case events.LegEnded():
-                schedule.stand(schedule.place, event.time)
-            case events.VehicleDelayed():
-                schedule.ready_at = event.until
-            case events.VehicleLocated():
-                schedule.stand(event.place, event.time)
-                schedule.at_door = None
-            case events.DriverArrived():
-                schedule.at_door = event.request
-            case events.RiderBoarded():
-                schedule.boarding, schedule.ready_at = False, event.until
-            case events.RiderAbsent():
-                self._leave_without_rider(number, event.time)
-            case events.StopPassed():
-                del schedule.stops[0]
-                schedule.stand(schedule.place, event.time)
-                return self._refresh(number)
-            case events.VehicleWithdrawn():
-                schedule.withdrawn = True
-                schedule.stops = [stop for stop in schedule.stops if stop.request]
-                return self._refresh(number)
-            case events.VehicleReturned():
-                schedule.withdrawn = False
-                schedule.take_hours(schedule.vehicle, event.time)
-                return self._refresh(number)
-        return self._refresh(number, all_gaps=False)
-
-    def _leave_without_rider(self, number: int, now: int) -> None:
-        self.schedules[number].stand(self.last_rider[number].origin, now)
-        self.earned[number] -= self.last_rider[number].value
-
-    def _reopen(self, event: events.RequestReopened) -> list[int]:
-        request = self.open[event.request.id] = event.request
-        if request.booked:
-            self._promise(request, None, event.time)
-        (self.orphans if request.booked else self.waiting)[request.id] = request
-        if event.vehicle is None:
-            return []
-        self._leave_without_rider(number := self.board.numbers[event.vehicle], event.time)
-        return self._refresh(number, all_gaps=False)
-
-    def _amend(self, request: Request) -> None:
-        """Put it in the place of the open request with its id, whose time and places it keeps."""
-        old = self.open[request.id]
-        for requests in (self.open, self.waiting, self.orphans):
-            if request.id in requests:
-                requests[request.id] = request
-        if request.booked:
-            first = bisect.bisect_left(self.promises, request.time, key=_pickup)
-            self.promises[self.promises.index(old, first)] = request
-        if request.id in self.holders:
-            stops = self.schedules[self.holders[request.id]].stops
-            stops[:] = [s._replace(request=request) if s.request is old else s for s in stops]
-
-    def _promise(self, booking: Request, vehicle: str | None, now: int) -> list[int]:
-        self.open[booking.id] = booking
-        bisect.insort(self.promises, booking, key=_pickup)
-        return [] if vehicle is None else self._plan(booking, vehicle, now, prompt=False)
-
-    def _move(self, booking: Request, vehicle: str | None, now: int) -> list[int]:
-        changed = self._unplan(booking.id, now)
-        if vehicle is None:
-            self.orphans[booking.id] = booking
-            return changed
-        self.orphans.pop(booking.id, None)
-        return changed + self._plan(booking, vehicle, now, prompt=False)
-
-    def _plan(self, request: Request, vehicle: str, now: int, *, prompt: bool) -> list[int]:
-        number = self.holders[request.id] = self.board.numbers[vehicle]
-        self.schedules[number].add(request, now, prompt=prompt)
-        return self._refresh(number, all_gaps=not prompt)
-
-    def _unplan(self, request: str, now: int) -> list[int]:
-        if request not in self.holders:
-            return []
-        number = self.holders.pop(request)
-        self.schedules[number].remove(request, now)
-        return self._refresh(number)
-
-    def _close(self, name: str) -> None:
-        request = self.open.pop(name)
-        self.waiting.pop(name, None)
-        if request.booked:
-            self.orphans.pop(name, None)
-            self.at_risk.pop(name, None)
-            self.released.discard(name)
-            first = bisect.bisect_left(self.promises, request.time, key=_pickup)
-            last = bisect.bisect_right(self.promises, request.time, key=_pickup)
-            self.promises[first:last] = [p for p in self.promises[first:last] if p is not request]
-
-    def _refresh(self, number: int, all_gaps: bool = True) -> list[int]:
-        if self._replaying:
-            return [number]
-        if all_gaps:
-            self.board.set_gaps(number, self.schedules[number].gaps())
+    def apply(self, event: e.Event) -> tuple[Ride | None, list[Plan]]:
+        """Take in an event. Return the ride that it is about, and the plans that it changed."""
+        about = getattr(event, "request", None)
+        if about is None:
+            return None, self._change_plans(event, None)
+        name = about if isinstance(about, str) else about.id
+        old = self.rides.get(name)
+        if old is None or isinstance(event, e.RequestReopened):
+            new = begin(about, reopened=isinstance(event, e.RequestReopened))
         else:
-            self.board.set_first_gap(number, self.schedules[number].first_gap())
-        return [number]
+            new = follow(old, event, driver_reports=self._reports_stages(event))
+        if new is old:
+            return new, []
+        changed = []
+        if old and old.has_stops and (not new.has_stops or isinstance(event, _BOUND_STAGES)):
+            changed += self._take_out(old, event)
+        self.put(new, old, anew=isinstance(event, e.BookingChanged))
+        return new, changed + self._change_plans(event, old)
 
+    def add(self, vehicle: Vehicle, now: int) -> Plan:
+        """Add a vehicle with no work yet."""
+        self.plans.append(Plan(self.fleet, vehicle, now, reported=self._reported))
+        # It may bring equipment that some rider has been waiting for.
+        for ride in self.rides.values() if vehicle.equipment else ():
+            self.fleet.put_request(ride.request)
+        return self.plans[-1]
 
-def _pickup(request: Request) -> int:
-    return request.time
+    def put(self, ride: Ride, old: Ride | None = None, *, anew: bool = False) -> None:
+        """Store a ride in place of the `old` one, and bring the indexes up to date."""
+        request, name = ride.request, ride.request.id
+        if not ride.is_open:
+            del self.rides[name]
+            self.fleet.drop_request(name)
+        else:
+            self.rides[name] = ride
+            if old is None or old.request is not request:
+                self.fleet.put_request(request)
+        if ride.stage == Stage.WAITING:
+            self.waiting[name] = request
+        else:
+            self.waiting.pop(name, None)
+        if request.booked_at is not None:
+            self._index_booking(ride, old, anew)
+
+    def _index_booking(self, ride: Ride, old: Ride | None, anew: bool) -> None:
+        request, name = ride.request, ride.request.id
+        if ride.stage == Stage.UNPLACED:
+            self.unplaced[name] = request
+        else:
+            self.unplaced.pop(name, None)
+        if ride.is_open and ride.reason:
+            self.at_risk[name] = ride.reason
+        else:
+            self.at_risk.pop(name, None)
+        was_promise = old is not None and old.is_promise
+        if old and was_promise and (anew or not ride.is_promise):
+            first = bisect.bisect_left(self.promises, old.request.time, key=_TIME)
+            del self.promises[self.promises.index((old.request.time, name), first)]
+        if ride.is_promise and (anew or not was_promise):
+            bisect.insort(self.promises, (request.time, name), key=_TIME)
+
+    def _reports_stages(self, event: e.Event) -> bool:
+        if not (self._reported and isinstance(event, e.LegStarted)):
+            return False
+        return self.plan(event.vehicle).vehicle.tracking == Tracking.STAGES
+
+    def _take_out(self, ride: Ride, event: e.Event) -> list[Plan]:
+        """Remove the ride's stops, unless its own vehicle is making them as planned."""
+        assert ride.vehicle is not None
+        plan, name = self.plan(ride.vehicle), ride.request.id
+        starts_it = isinstance(event, e.LegStarted) and event.vehicle == ride.vehicle
+        if starts_it and plan.first_pickup == name:
+            return []
+        plan.remove(name, event.time)
+        return [plan]
+
+    def _change_plans(self, event: e.Event, old: Ride | None) -> list[Plan]:
+        vehicle, now = getattr(event, "vehicle", None), event.time
+        if isinstance(event, e.VehicleAdded):
+            return [self.add(event.vehicle, now)]
+        if vehicle is None:
+            self.closed |= isinstance(event, e.FleetClosed)
+            return self.plans if isinstance(event, e.FleetClosed) else []
+        name = vehicle if isinstance(vehicle, str) else vehicle.id
+        if name not in self.fleet.numbers:
+            return []
+        plan = self.plan(name)
+        match event:
+            case e.LegStarted():
+                self._start_leg(plan, event, old)
+            case e.LegEnded():
+                plan.stand(plan.place, now)
+            case e.RiderAssigned():
+                plan.insert(event.request, event.position or FIRST_GAP, now)
+            case e.BookingAccepted() | e.BookingMoved():
+                plan.insert(event.request, AT_ITS_TIME, now)
+            case e.BookingChanged():
+                plan.insert(event.request.id, AT_ITS_TIME, now)
+            case e.VehicleDelayed() | e.RiderBoarded():
+                plan.advance(plan.place, event.until, now)
+            case e.StopPassed():
+                plan.stand(plan.place, now, passed=1)
+            case e.VehicleLocated():
+                plan.stand(event.place, now)
+                plan.at_door = None
+            case e.DriverArrived():
+                plan.at_door = event.request
+            case e.RiderAbsent() | e.RequestReopened() if old:
+                plan.stand(old.request.origin, now)
+                plan.earned -= old.request.value
+            case e.VehicleChanged():
+                plan.take_hours(event.vehicle, now)
+            case e.VehicleWithdrawn():
+                plan.set_withdrawn(True)
+                rides = [stop for stop in plan.stops(now) if stop.request is not None]
+                plan.set_stops(plan.place, plan.ready_at, rides, now)
+            case e.VehicleReturned():
+                plan.set_withdrawn(False)
+                plan.take_hours(plan.vehicle, now)
+            case _:
+                return []
+        return [plan]
+
+    def _start_leg(self, plan: Plan, leg: e.LegStarted, ride: Ride | None) -> None:
+        as_planned = ride is not None and plan.first_pickup == leg.request
+        plan.advance(leg.destination, leg.end, leg.time, passed=2 if as_planned else 0)
+        plan.leg, plan.fetching = leg, ride is None and plan.next_rider is not None
+        plan.at_door = plan.at_door if plan.at_door == leg.request else None
+        plan.earned += ride.request.value if ride else 0.0

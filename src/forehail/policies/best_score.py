@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, FiniteFloat
 
-from forehail.engine.board import Gaps
+from forehail.engine.columns import Gaps
 from forehail.engine.model import Request
 from forehail.engine.view import View
 from forehail.planning.cst import TIE

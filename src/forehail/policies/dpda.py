@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from pydantic import PositiveInt
 
-from forehail.engine.board import Matches
+from forehail.engine.columns import Matches
 from forehail.engine.protocols import Proposal, Relocate, Serve
 from forehail.engine.view import View
 from forehail.planning.cst import NOTHING, Turns, choose, sequential_update

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from forehail.engine.board import Gaps
+from forehail.engine.columns import Gaps
 from forehail.engine.model import Request
 from forehail.engine.view import View
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from forehail.engine.board import Gaps, Matches
+from forehail.engine.columns import Gaps, Matches
 from forehail.engine.model import World
 from forehail.engine.protocols import Move, Proposal
 from forehail.engine.view import Promises, View

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from forehail.city.history import History
-from forehail.engine.board import Gaps
+from forehail.engine.columns import Gaps
 from forehail.engine.model import Request, World
 from forehail.engine.protocols import Proposal
 from forehail.engine.view import View

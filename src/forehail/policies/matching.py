@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from forehail.engine.board import Matches, Riders
+from forehail.engine.columns import Matches, Riders
 from forehail.engine.protocols import Proposal, Serve
 from forehail.engine.view import View
 from forehail.support.arrays import Bools, Floats, Ints

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from forehail.engine.board import Matches
+from forehail.engine.columns import Matches
 from forehail.engine.protocols import Proposal, Relocate
 from forehail.engine.view import View
 from forehail.policies.matching import best_pairs, due, serve

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import pdtrc
 
-from forehail.engine.board import Gaps, Matches
+from forehail.engine.columns import Gaps, Matches
 from forehail.engine.protocols import Move, Proposal, Relocate, Serve
 from forehail.engine.view import Promises, View
 from forehail.policies.matching import best_pairs

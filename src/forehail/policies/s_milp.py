@@ -8,7 +8,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import coo_array
 
 from forehail.city.travel import Place
-from forehail.engine.board import Matches, Riders
+from forehail.engine.columns import Matches, Riders
 from forehail.engine.model import Request
 from forehail.engine.protocols import Proposal
 from forehail.engine.view import View

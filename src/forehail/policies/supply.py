@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from forehail.engine.board import Matches
+from forehail.engine.columns import Matches
 from forehail.engine.model import ANYWHERE
 from forehail.engine.view import Promises, View
 from forehail.support.arrays import Ints

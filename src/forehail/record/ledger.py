@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 
 from forehail.engine import events
+from forehail.engine.lifecycle import Ride, Stage, Update
 from forehail.engine.model import Request, Vehicle
 
 
@@ -16,6 +17,13 @@ class Status(StrEnum):
     CANCELLED = "cancelled"
     NO_SHOW = "no_show"
     BROKEN = "broken"
+
+
+# A run counts a ride as served from its pickup on.
+_STATUSES = {
+    stage: Status.OPEN if stage < Stage.ON_BOARD else Status[max(stage, Stage.SERVED).name]
+    for stage in Stage
+}
 
 
 @dataclass(slots=True)
@@ -42,74 +50,71 @@ class Outcome:
 class Ledger:
     """Vehicles and outcomes by id, refusals by rule, and counts of changes to promises."""
 
-    def __init__(self, happened: Iterable[events.Event] = ()) -> None:
+    def __init__(self, happened: Iterable[Update] = ()) -> None:
         self.vehicles: dict[str, Vehicle] = {}
         self.outcomes: dict[str, Outcome] = {}
         self.refusals: Counter[str] = Counter()
         self.tally: Counter[type[events.Event]] = Counter()
         self._legs: dict[int, events.LegStarted] = {}
         self._last_leg: dict[str, int] = {}
-        for event in happened:
-            self.add(event)
+        for update in happened:
+            self.add(update)
 
     @property
     def legs(self) -> ValuesView[events.LegStarted]:
         """Each leg as it was really driven, in the order that they began."""
         return self._legs.values()
 
-    def add(self, event: events.Event) -> None:
+    def add(self, update: Update) -> None:
+        event, ride = update
         self.tally[type(event)] += 1
+        if ride is not None:
+            self._follow(event, ride)
         match event:
             case events.LegStarted():
                 key = self._last_leg[event.vehicle] = self.tally[events.LegStarted]
                 self._legs[key] = event
-                if event.request is not None:
-                    outcome = self._settle(event.request, Status.SERVED, event.time)
-                    outcome.vehicle = event.vehicle
-                    outcome.pickup = event.time
-                    outcome.dropoff = event.end
-            case events.RiderWeighed():
-                outcome = self.outcomes[event.request]
-                outcome.worth, outcome.given_up = event.worth, event.given_up
             case events.LegEnded():
-                key = self._last_leg[event.vehicle]
-                leg = self._legs[key] = replace(self._legs[key], end=event.time)
-                if leg.request is not None:
-                    self.outcomes[leg.request].dropoff = event.time
-            case events.RequestReceived():
-                self.outcomes[event.request.id] = Outcome(event.request)
-            case events.BookingAccepted():
-                self.outcomes[event.request].promised = True
-            case events.BookingChanged():
-                self.outcomes[event.request.id].request = event.request
-            case events.RequestRejected():
-                outcome = self._settle(event.request, Status.REJECTED, event.time, event.reason)
-                outcome.alternatives = event.alternatives
-            case events.PromiseBroken():
-                self._settle(event.request, Status.BROKEN, event.time, event.reason)
-            case events.RequestCancelled():
-                self._settle(event.request, Status.CANCELLED, event.time)
+                if self._legs[key := self._last_leg[event.vehicle]].end != event.time:
+                    self._legs[key] = replace(self._legs[key], end=event.time)
             case events.RiderAbsent():
                 del self._legs[self._last_leg[event.vehicle]]
-                outcome = self._settle(event.request, Status.NO_SHOW, event.time)
-                outcome.pickup = outcome.dropoff = None
-            case events.PromiseAtRisk():
-                outcome = self.outcomes[event.request]
-                outcome.at_risk = event.time if outcome.at_risk is None else outcome.at_risk
             case events.VehicleAdded():
                 self.vehicles[event.vehicle.id] = event.vehicle
             case events.ProposalRefused():
                 self.refusals[str(event.rule)] += 1
 
+    def _follow(self, event: events.Event, ride: Ride) -> None:
+        outcome = self.outcomes.get(ride.request.id)
+        if outcome is None:
+            outcome = self.outcomes[ride.request.id] = Outcome(ride.request)
+        if (status := _STATUSES[ride.stage]) != outcome.status:
+            outcome.status, outcome.settled = status, event.time
+            outcome.vehicle, outcome.reason = ride.vehicle, ride.reason or ""
+        match event:
+            case events.RequestReceived() | events.RiderAssigned():
+                pass  # The commonest events need not be tried against the rest.
+            case events.LegStarted():
+                outcome.pickup, outcome.dropoff = event.time, event.end
+            case events.LegEnded():
+                outcome.dropoff = event.time
+            case events.RiderWeighed():
+                outcome.worth, outcome.given_up = event.worth, event.given_up
+            case events.BookingAccepted():
+                outcome.promised = True
+            case events.BookingChanged():
+                outcome.request = event.request
+            case events.RequestRejected():
+                outcome.alternatives = event.alternatives
+            case events.RiderAbsent():
+                outcome.pickup = outcome.dropoff = None
+            case events.PromiseAtRisk():
+                outcome.at_risk = event.time if outcome.at_risk is None else outcome.at_risk
+
     def charge(self, request: str, fare: float) -> None:
         """Record what a ride pays in the end, in place of the value that the engine was told."""
         outcome = self.outcomes[request]
         outcome.request = replace(outcome.request, value=fare)
-
-    def _settle(self, request: str, status: Status, time: int, reason: str = "") -> Outcome:
-        outcome = self.outcomes[request]
-        outcome.status, outcome.settled, outcome.reason = status, time, reason
-        return outcome
 
     def served(self) -> list[Outcome]:
         return [outcome for outcome in self.outcomes.values() if outcome.status == Status.SERVED]

@@ -212,7 +212,7 @@ class Writer:
 
     def _update_gauges(self, fleet: Fleet) -> None:
         state, metrics = fleet.engine.state, self.metrics
-        metrics.vehicles.set(len(state.schedules))
+        metrics.vehicles.set(len(state.plans))
         metrics.promises.set(len(state.promises))
         metrics.at_risk.set(len(state.at_risk))
         metrics.waiting.set(len(state.waiting))

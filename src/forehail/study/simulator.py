@@ -8,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from forehail.engine.engine import Engine
-from forehail.engine.events import Event, LegStarted
+from forehail.engine.events import LegStarted
+from forehail.engine.lifecycle import Update
 from forehail.engine.model import NEVER, Request
 from forehail.engine.protocols import BookingPolicy, DispatchPolicy, WhenDue
 from forehail.study.scenario import Breakdown, Cancellation, Change, Scenario
@@ -28,8 +29,8 @@ def simulate(
     bookings: BookingPolicy | WhenDue,
     seed: int = 0,
     progress: Progress | None = None,
-) -> Iterator[Event]:
-    """All the events of the scenario, in order.
+) -> Iterator[Update]:
+    """Run the scenario, and yield all that happens, in order.
 
     Within a second, vehicles report first; then come requests, changes, cancellations and
     breakdowns, each in the order given.
@@ -47,32 +48,32 @@ def simulate(
     now = min(script[0][0], *(vehicle.start for vehicle in scenario.vehicles))
     engine = Engine(world, policy, bookings, now=now, first_step=world.forecast.start, seed=seed)
     for vehicle in scenario.vehicles:
-        yield from engine.add_vehicle(vehicle)
+        engine.add_vehicle(vehicle)
 
-    street = _Street(scenario, engine, seed)
+    drivers = _Drivers(scenario, engine, seed)
     for done, (time, happening) in enumerate(script, start=1):
-        yield from street.advance(time)
-        yield from _tell(engine, happening)
+        yield from drivers.advance(time)
+        _tell(engine, happening)
         if progress:
             progress(done, len(script))
-    yield from street.advance(NEVER)
+    yield from drivers.advance(NEVER)
 
 
-def _tell(engine: Engine, happening: _Happening) -> list[Event]:
-    if happening is None:
-        return engine.close()
+def _tell(engine: Engine, happening: _Happening) -> None:
     if isinstance(happening, Request):
-        return engine.request(happening)
-    if isinstance(happening, Breakdown):
-        return engine.withdraw(happening.vehicle)
-    if (request := engine.open_request(happening.request)) is None:
-        return []
-    if isinstance(happening, Cancellation):
-        return engine.cancel(request.id)
-    return engine.change(replace(request, time=happening.pickup, booked_at=happening.time))
+        engine.request(happening)
+    elif happening is None:
+        engine.close()
+    elif isinstance(happening, Breakdown):
+        engine.withdraw(happening.vehicle)
+    elif request := engine.open_request(happening.request):
+        if isinstance(happening, Cancellation):
+            engine.cancel(request.id)
+        else:
+            engine.change(replace(request, time=happening.pickup, booked_at=happening.time))
 
 
-class _Street:
+class _Drivers:
     """Plays the vehicles: it decides how each leg really goes, and reports when it is over."""
 
     def __init__(self, scenario: Scenario, engine: Engine, seed: int) -> None:
@@ -82,7 +83,7 @@ class _Street:
         self._absent, self._noise = set(scenario.disruptions.no_shows), scenario.disruptions.noise
         self._reports: list[tuple[int, str, int]] = []
 
-    def advance(self, time: int) -> Iterator[Event]:
+    def advance(self, time: int) -> Iterator[Update]:
         """Up to `time`, never running past a report that the engine's own actions bring about."""
         engine, reports = self._engine, self._reports
         stride = 1 if self._rules.reported else self._rules.step
@@ -90,17 +91,22 @@ class _Street:
             while reports and reports[0][0] <= engine.now:
                 _, vehicle, left = heapq.heappop(reports)
                 if left == _NOBODY_CAME:
-                    yield from engine.no_show(vehicle)
+                    engine.no_show(vehicle)
+                elif left:
+                    engine.report(vehicle, left)
                 else:
-                    yield from engine.report(vehicle, left) if left else engine.arrive(vehicle)
+                    engine.arrive(vehicle)
             until = min(time, engine.due_at + stride, reports[0][0] if reports else NEVER)
             if until in (engine.now, NEVER):
+                yield from engine.drain()
                 return
-            for event in engine.advance(until):
-                if self._rules.reported and isinstance(event, LegStarted):
+            engine.advance(until)
+            updates = engine.drain()
+            for event, _ in updates if self._rules.reported else ():
+                if isinstance(event, LegStarted):
                     for moment, left in self._drive(event):
                         heapq.heappush(reports, (moment, event.vehicle, left))
-                yield event
+            yield from updates
 
     def _drive(self, leg: LegStarted) -> Iterator[tuple[int, int]]:
         """When the vehicle reports, and how many seconds of its plan are still ahead of it then.

@@ -26,6 +26,14 @@ def kernel(function: _Function) -> _Function:
     return _compile_lazily(function)
 
 
+def inner_kernel(function: _Function) -> _Function:
+    """A kernel that allocates nothing, and so need not count references to the arrays it is given.
+
+    With a tuple of many arrays, that counting would cost more than the work of a short call.
+    """
+    return _compile_lazily(function, _nrt=False)
+
+
 def loose_kernel(function: _Function) -> _Function:
     """A kernel whose sums may be reordered, for estimates in which the last digits do not count."""
     return _compile_lazily(function, fastmath={"reassoc", "contract", "arcp"})

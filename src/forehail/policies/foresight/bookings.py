@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from forehail.engine.board import Gaps
+from forehail.engine.columns import Gaps
 from forehail.engine.model import ANYWHERE, Request
 from forehail.engine.protocols import Move
 from forehail.engine.view import View

@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from forehail.engine.board import Gaps, Matches
+from forehail.engine.columns import Gaps, Matches
 from forehail.engine.model import World
 from forehail.engine.protocols import Explain, Move, Proposal
 from forehail.engine.view import Promises, View

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from forehail.engine.board import Matches
+from forehail.engine.columns import Matches
 from forehail.engine.model import NEVER, World
 from forehail.engine.view import Promises, View
 from forehail.planning.fleet_prices import Prices, Situation, new_prices, roll

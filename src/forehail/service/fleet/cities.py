@@ -6,7 +6,6 @@ from forehail.city.city import City
 from forehail.city.travel import Place
 from forehail.engine.model import Request
 from forehail.engine.protocols import WhenDue
-from forehail.engine.snapshot import Snapshot
 from forehail.policies.registry import booking_policy
 from forehail.service.fleet.event_codec import CityLoaded
 from forehail.service.fleet.fleet import Fleet
@@ -23,10 +22,12 @@ def take_up_settings(fleet: Fleet, content: bytes, city: City) -> None:
         load_city(fleet, content, city)
         _store_city(fleet, content)
     if (rules := fleet.settings.rules(fleet.city)) != fleet.world.rules:
-        fleet.rebuild(fleet.city, fleet.day, rules, fleet.now, Snapshot.of(fleet.engine.state))
-        fleet.record(fleet.engine.review())
+        fleet.rebuild(fleet.city, fleet.day, rules, fleet.now, fleet.engine.snapshot())
+        fleet.engine.review()
+        fleet.record()
     if not isinstance(booking_policy(fleet.settings.booking_policy), WhenDue):
-        fleet.record(fleet.engine.plan_unchecked())
+        fleet.engine.plan_unchecked()
+        fleet.record()
 
 
 def load_city(fleet: Fleet, content: bytes, city: City) -> None:
@@ -59,7 +60,7 @@ def load_city(fleet: Fleet, content: bytes, city: City) -> None:
         pickup, dropoff = ends[was.id]
         return replace(was, origin=locate(pickup), destination=locate(dropoff))
 
-    snapshot = Snapshot.of(fleet.engine.state).remapped(
+    snapshot = fleet.engine.snapshot().remapped(
         lambda place: locate(adopt(old.spot(place))), request
     )
     fleet.rebuild(city, fleet.day, fleet.settings.rules(city), fleet.now, snapshot)
@@ -71,7 +72,9 @@ def load_city(fleet: Fleet, content: bytes, city: City) -> None:
         fleet.books.keep(vehicle)
     fleet.city_digest = digest(content)
     _store_city(fleet, content)
-    fleet.record([CityLoaded(fleet.now, len(city.regions)), *fleet.engine.review()])
+    fleet.record(CityLoaded(fleet.now, len(city.regions)))
+    fleet.engine.review()
+    fleet.record()
 
 
 def _store_city(fleet: Fleet, content: bytes) -> None:

@@ -2,7 +2,6 @@
 
 from datetime import date, datetime
 
-from forehail.engine.snapshot import Snapshot
 from forehail.service.fleet.event_codec import VehicleSilent
 from forehail.service.fleet.fleet import UNSET, Fleet
 from forehail.service.problems import Problem, invalid
@@ -50,7 +49,8 @@ def _advance(fleet: Fleet, now: int) -> None:
         after_step = fleet.world.rules.next_step(fleet.now) + 1
         if after_step < now and _is_deserted(fleet):
             return _leap(fleet, now)
-        fleet.record(fleet.engine.advance(min(now, after_step)))
+        fleet.engine.advance(min(now, after_step))
+        fleet.record()
         if fleet.now == after_step:
             _listen(fleet)
             _renew(fleet)
@@ -59,13 +59,14 @@ def _advance(fleet: Fleet, now: int) -> None:
 
 def _leap(fleet: Fleet, now: int) -> None:
     """Cross a time in which nobody was listening. Decisions made for it now would be fiction."""
-    fleet.record(fleet.engine.skip_to(now))
+    fleet.engine.skip_to(now)
+    fleet.record()
     fleet.listening_since = now
     _renew(fleet)
 
 
 def _is_deserted(fleet: Fleet) -> bool:
-    ends = (schedule.vehicle.end for schedule in fleet.engine.state.schedules)
+    ends = (plan.vehicle.end for plan in fleet.engine.state.plans)
     return not fleet.books.rides and all(end is not None and end < fleet.now for end in ends)
 
 
@@ -80,26 +81,28 @@ def _listen(fleet: Fleet) -> None:
             if vehicle.silent:
                 vehicle.silent = False
                 fleet.books.keep(vehicle)
-                fleet.record(engine.reinstate(vehicle.id))
+                engine.reinstate(vehicle.id)
+                fleet.record()
             continue
         quiet = now - max(vehicle.heard_at, since, fleet.listening_since)
         if not vehicle.silent and quiet > 60 * fleet.settings.silence:
             vehicle.silent = True
             fleet.books.keep(vehicle)
-            fleet.record([VehicleSilent(now, vehicle.id)])
+            fleet.record(VehicleSilent(now, vehicle.id))
         if vehicle.silent:
-            fleet.record(engine.set_aside(vehicle.id, now + _SILENT_LOOKAHEAD))
+            engine.withdraw(vehicle.id, now + _SILENT_LOOKAHEAD)
+            fleet.record()
 
 
 def _renew(fleet: Fleet) -> None:
     """Once a day: a forecast for the days ahead, and a fleet without yesterday's vehicles."""
     if _working_day(fleet) <= fleet.day:
         return
-    snapshot = Snapshot.of(fleet.engine.state).afresh(fleet.now - _DAY)
+    snapshot = fleet.engine.snapshot().afresh(fleet.now - _DAY)
     kept = {plan.vehicle.id for plan in snapshot.plans}
-    for schedule in fleet.engine.state.schedules:
-        if schedule.vehicle.id not in kept:
-            vehicle = fleet.books.vehicles[schedule.vehicle.id]
+    for plan in fleet.engine.state.plans:
+        if plan.vehicle.id not in kept:
+            vehicle = fleet.books.vehicles[plan.vehicle.id]
             vehicle.active, vehicle.silent = False, False
             fleet.books.keep(vehicle)
     today = datetime.fromtimestamp(fleet.now, fleet.zone).date()

@@ -1,6 +1,5 @@
 """The events that only a service has, and how every event is stored."""
 
-import re
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -36,11 +35,43 @@ class CityLoaded(Event):
     regions: int
 
 
-# A class's name is stored and published, so renaming one needs a migration.
+# These names, and the fields of the classes, are stored and published.
 KINDS: dict[str, type[Event]] = {
-    re.sub("(?<!^)(?=[A-Z])", "_", kind.__name__).lower(): kind
-    for kind in [*vars(events).values(), DetailsChanged, VehicleSilent, PolicyFailed, CityLoaded]
-    if isinstance(kind, type) and issubclass(kind, Event) and kind is not Event
+    "vehicle_added": events.VehicleAdded,
+    "vehicle_changed": events.VehicleChanged,
+    "vehicle_located": events.VehicleLocated,
+    "vehicle_delayed": events.VehicleDelayed,
+    "vehicle_withdrawn": events.VehicleWithdrawn,
+    "vehicle_returned": events.VehicleReturned,
+    "request_received": events.RequestReceived,
+    "request_reopened": events.RequestReopened,
+    "request_pinned": events.RequestPinned,
+    "request_declined": events.RequestDeclined,
+    "request_rejected": events.RequestRejected,
+    "request_cancelled": events.RequestCancelled,
+    "booking_accepted": events.BookingAccepted,
+    "booking_changed": events.BookingChanged,
+    "change_refused": events.ChangeRefused,
+    "booking_moved": events.BookingMoved,
+    "booking_released": events.BookingReleased,
+    "promise_at_risk": events.PromiseAtRisk,
+    "promise_secured": events.PromiseSecured,
+    "promise_broken": events.PromiseBroken,
+    "rider_assigned": events.RiderAssigned,
+    "rider_weighed": events.RiderWeighed,
+    "rider_unassigned": events.RiderUnassigned,
+    "driver_arrived": events.DriverArrived,
+    "rider_boarded": events.RiderBoarded,
+    "rider_absent": events.RiderAbsent,
+    "leg_started": events.LegStarted,
+    "leg_ended": events.LegEnded,
+    "stop_passed": events.StopPassed,
+    "proposal_refused": events.ProposalRefused,
+    "fleet_closed": events.FleetClosed,
+    "details_changed": DetailsChanged,
+    "vehicle_silent": VehicleSilent,
+    "policy_failed": PolicyFailed,
+    "city_loaded": CityLoaded,
 }
 NAMES = {kind: name for name, kind in KINDS.items()}
 

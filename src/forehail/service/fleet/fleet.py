@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from datetime import date, datetime
-from itertools import islice
 from zoneinfo import ZoneInfo
 
 from pydantic import TypeAdapter
@@ -10,7 +9,9 @@ from sqlalchemy import select
 
 from forehail.city.city import City
 from forehail.city.storage import unpack_city
+from forehail.engine.arrays import PICKUP
 from forehail.engine.events import BookingAccepted, Event
+from forehail.engine.lifecycle import Update
 from forehail.engine.model import Request, Rules
 from forehail.engine.snapshot import Snapshot
 from forehail.service.fleet.engines import Engines, live_world
@@ -30,7 +31,7 @@ UNSET = 0
 SNAPSHOT_EVERY = 10_000
 
 _SNAPSHOT, _RULES = TypeAdapter(Snapshot), TypeAdapter(Rules)
-_STOPS_WITH_AN_ESTIMATE = 3
+_RIDES_WITH_AN_ESTIMATE = 3
 
 
 class Fleet:
@@ -117,29 +118,34 @@ class Fleet:
             ride.pinned,
         )
 
-    def record(self, events: Iterable[Event]) -> None:
-        """Enter what the engine did in the books."""
-        happened: list[Event] = []
+    def record(self, *own: Event) -> list[Event]:
+        """Turn what the engine has done, and then the service's `own` events, into rows.
+
+        Returns all of those events.
+        """
+        updates: list[Update] = []
         for timeout in self._engines.timeouts:
-            happened += timeout.faults
+            updates += (Update(fault, None) for fault in timeout.faults)
             timeout.faults.clear()
+        updates += [*self.engine.drain(), *(Update(event, None) for event in own)]
         regions = self.city.regions.names
         touched: dict[str, None] = {}
-        for event in (*happened, *events):
-            vehicle = self.books.enter(event, self.zone, regions)
+        for update in updates:
+            vehicle = self.books.enter(update, self.zone, regions)
             # A new booking is on time, and delays no other.
-            if vehicle is not None and not isinstance(event, BookingAccepted):
+            if vehicle is not None and not isinstance(update.event, BookingAccepted):
                 touched[vehicle] = None
         for vehicle in touched:
             self._estimate_pickups(vehicle)
+        return [update.event for update in updates]
 
     def commit(self, *, probe: bool = False, snapshot: bool = False) -> Changes:
         """Make durable all that has happened. With `probe`, write even if nothing has."""
-        changes, cursor = self.books.close_page(), self.books.cursor
+        changes, cursor = self.books.take_changes(), self.books.cursor
         if self._snapshot_at is None or cursor - self._snapshot_at >= (
             1 if snapshot else SNAPSHOT_EVERY
         ):
-            state = Snapshot.of(self.engine.state)
+            state = self.engine.snapshot()
             changes.rows[tables.snapshot] = [
                 _snapshot_row(cursor, self.day, self.world.rules, state)
             ]
@@ -152,10 +158,11 @@ class Fleet:
         return changes
 
     def _estimate_pickups(self, vehicle: str) -> None:
-        visits = self.engine.schedule(vehicle).visits(self.now)
-        for stop, start, _ in islice(visits, _STOPS_WITH_AN_ESTIMATE):
-            if stop.request and (ride := self.books.rides[stop.request.id]).expected_at != start:
-                ride.expected_at = start
+        stops = self.engine.state.plan(vehicle).stops(self.now, 2 * _RIDES_WITH_AN_ESTIMATE)
+        for stop in stops:
+            ride = self.books.rides[stop.request] if stop.request and stop.kind == PICKUP else None
+            if ride and ride.expected_at != stop.start:
+                ride.expected_at = stop.start
                 self.books.keep(ride)
 
 

@@ -1,11 +1,14 @@
 """The whole fleet at a glance, for the console. Positions are km east and north on its map."""
 
+from itertools import pairwise
 from typing import Any
 
-from forehail.engine.schedule import Schedule
+from forehail.engine.arrays import PICKUP
+from forehail.engine.lifecycle import Stage
+from forehail.engine.plans import Plan
 from forehail.service.fleet.fleet import Fleet
 from forehail.service.fleet.places import Km
-from forehail.service.fleet.records import BEFORE_PICKUP, RideRecord, VehicleRecord
+from forehail.service.fleet.records import RideRecord, VehicleRecord
 from forehail.service.fleet.vehicles import activity
 from forehail.service.fleet.wording import REASONS
 
@@ -19,13 +22,8 @@ def overview(fleet: Fleet, since: int, until: int) -> dict[str, Any]:
     at_risk = sorted((books.rides[name] for name in state.at_risk), key=lambda ride: ride.time)
     forecast, regions = fleet.world.forecast, fleet.city.regions
     hails = forecast.rates[forecast.period(fleet.now + _DEMAND_AHEAD // 2)].sum(axis=1) * 60
-    held = (
-        books.rides[s.request.id]
-        for v in state.schedules
-        for s in v.stops[:3]
-        if s.request and s.prompt
-    )
-    waiting = [*(books.rides[name] for name in state.waiting), *held]
+    fetched = [name for name, ride in state.rides.items() if ride.stage == Stage.DISPATCHED]
+    waiting = [books.rides[name] for name in (*state.waiting, *fetched)]
     return {
         "now": fleet.now,
         "cursor": books.cursor,
@@ -38,10 +36,10 @@ def overview(fleet: Fleet, since: int, until: int) -> dict[str, Any]:
             for name, at, rate in zip(regions.names, places.centres_km, hails, strict=True)
         ],
         "vehicles": [
-            _vehicle(fleet, books.vehicles[schedule.vehicle.id], schedule, since, until)
-            for schedule in state.schedules
+            _vehicle(fleet, books.vehicles[plan.vehicle.id], plan, since, until)
+            for plan in state.plans
         ],
-        "waiting": [_rider(fleet, ride) for ride in waiting if ride.status in BEFORE_PICKUP],
+        "waiting": [_rider(fleet, ride) for ride in waiting],
         "at_risk_count": len(at_risk),
         "at_risk": [
             _rider(fleet, ride) | {"why": REASONS[state.at_risk[ride.id]], "rider": ride.rider}
@@ -51,22 +49,20 @@ def overview(fleet: Fleet, since: int, until: int) -> dict[str, Any]:
 
 
 def _vehicle(
-    fleet: Fleet, record: VehicleRecord, schedule: Schedule, since: int, until: int
+    fleet: Fleet, record: VehicleRecord, plan: Plan, since: int, until: int
 ) -> dict[str, Any]:
-    leg, on_map = schedule.on_leg, fleet.places.on_map
-    at = goal = on_map(schedule.place)
+    leg, on_map = plan.leg, fleet.places.on_map
+    at = goal = on_map(plan.place)
     if record.position:
         at = on_map(fleet.places.place(record.position))
     elif leg:
-        done = min(1, (fleet.now - leg.time) / max(1, schedule.ready_at - leg.time))
+        done = min(1, (fleet.now - leg.time) / max(1, plan.ready_at - leg.time))
         east, north = on_map(leg.origin)
         at = east + (goal[0] - east) * done, north + (goal[1] - north) * done
-    work = [_block(fleet, leg.request, leg.time, schedule.ready_at)] if leg else []
-    for stop, start, done in schedule.visits(fleet.now):
-        if start > until:
-            break
-        if stop.request and done > since:
-            work.append(_block(fleet, stop.request.id, start, done))
+    work = [_block(fleet, leg.request, leg.time, plan.ready_at)] if leg else []
+    for stop, following in pairwise(plan.stops(fleet.now)):
+        if stop.kind == PICKUP and stop.start <= until and following.done > since:
+            work.append(_block(fleet, stop.request, stop.start, following.done))
     return {
         "id": record.id,
         "status": activity(fleet, record),

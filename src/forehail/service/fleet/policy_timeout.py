@@ -7,7 +7,7 @@ from concurrent.futures import Future
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
-from forehail.engine.board import Gaps
+from forehail.engine.columns import Gaps
 from forehail.engine.model import Request
 from forehail.engine.protocols import BookingPolicy, DispatchPolicy, Move, Proposal, RoomMaker
 from forehail.engine.view import View

@@ -4,7 +4,9 @@ from enum import StrEnum
 
 from pydantic import BaseModel
 
+from forehail.engine import events as e
 from forehail.engine.events import Reason
+from forehail.engine.lifecycle import Ride, Stage
 from forehail.service.fleet.places import Spot
 
 
@@ -23,6 +25,22 @@ class Status(StrEnum):
 
 BEFORE_PICKUP = (Status.WAITING, Status.ACCEPTED, Status.ASSIGNED, Status.ARRIVED)
 UNDER_WAY = (*BEFORE_PICKUP, Status.ON_BOARD)
+
+_REPLANNED = (
+    *(e.BookingAccepted, e.BookingChanged, e.BookingMoved, e.BookingReleased),
+    *(e.RiderAssigned, e.RiderUnassigned, e.RequestReopened, e.RiderBoarded),
+)
+
+
+def status_of(ride: Ride) -> Status:
+    """Return what callers are told of a ride, which is coarser than its stage."""
+    if ride.stage >= Stage.ON_BOARD:
+        return Status[ride.stage.name]
+    if ride.arrived:
+        return Status.ARRIVED
+    if ride.request.booked and ride.stage != Stage.RECEIVED:
+        return Status.ACCEPTED
+    return Status.WAITING if ride.vehicle is None else Status.ASSIGNED
 
 
 class RideRecord(BaseModel):
@@ -60,6 +78,30 @@ class RideRecord(BaseModel):
     dropped_off_at: int | None = None
     settled_at: int | None = None
     confirmed: bool = False
+
+    def update(self, event: e.Event, ride: Ride) -> None:
+        """Copy how the engine has the ride after an event, and note when things happened."""
+        status, is_open = status_of(ride), ride.is_open
+        if isinstance(event, _REPLANNED) or not is_open:
+            self.expected_at = self.time if ride.vehicle and status == Status.ACCEPTED else None
+        if isinstance(event, e.RiderBoarded) or status == Status.ON_BOARD != self.status:
+            self.picked_up_at, self.confirmed = event.time, isinstance(event, e.RiderBoarded)
+        elif status not in (Status.ON_BOARD, Status.SERVED):
+            self.picked_up_at = None
+        if isinstance(event, e.RequestRejected):
+            self.alternatives = event.alternatives
+        if ride.vehicle is not None and ride.vehicle not in self.held_by:
+            self.held_by += (ride.vehicle,)
+        changes = {
+            "status": status,
+            "vehicle": ride.vehicle,
+            "pinned": event.vehicle if isinstance(event, e.RequestPinned) else self.pinned,
+            "at_risk": ride.reason if is_open else None,
+            "reason": None if is_open else ride.reason,
+            "settled_at": None if is_open else event.time,
+            "dropped_off_at": event.time if status == Status.SERVED else None,
+        }
+        vars(self).update(changes)  # Setting fields one by one costs ten times as much.
 
     def columns(self) -> dict[str, object]:
         """Its row in the table of rides."""

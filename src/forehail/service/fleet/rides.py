@@ -1,7 +1,6 @@
 """What booking systems and operators ask for."""
 
-from forehail.engine.checks import Rule
-from forehail.engine.events import ChangeRefused
+from forehail.engine.fleet_arrays import Rule
 from forehail.service import answers
 from forehail.service.bodies import ChangeBody, PlaceBody, QuoteBody, RideBody
 from forehail.service.fleet.clock import need_clock
@@ -37,9 +36,9 @@ def ask(fleet: Fleet, caller: Caller, body: RideBody) -> tuple[answers.Ride, boo
     ride = _draft(fleet, body, id=body.id, asked=asked, client=caller.id)
     ride.rider, ride.phone, ride.note, ride.pinned = body.rider, body.phone, body.note, body.vehicle
     _price(fleet, ride, body.value)
-    events = fleet.engine.request(fleet.request_of(ride, fleet.now))
+    fleet.engine.request(fleet.request_of(ride, fleet.now))
     fleet.books.keep(ride)
-    fleet.record(events)
+    fleet.record()
     return answers.Ride.of(ride, fleet.zone), True
 
 
@@ -73,7 +72,7 @@ def change(fleet: Fleet, caller: Caller, name: str, body: ChangeBody) -> answers
     booking = fleet.request_of(wanted, fleet.now)
     if booking == fleet.request_of(ride, fleet.now):
         fleet.books.keep(wanted)
-        fleet.record([DetailsChanged(fleet.now, name)])
+        fleet.record(DetailsChanged(fleet.now, name))
         return answers.Ride.of(wanted, fleet.zone)
     if not ride.booked or ride.status == Status.ARRIVED or not fleet.engine.open_request(name):
         raise Problem(
@@ -81,11 +80,10 @@ def change(fleet: Fleet, caller: Caller, name: str, body: ChangeBody) -> answers
             "too_late",
             "only a booking whose driver has not arrived can be changed. Cancel it and ask again.",
         )
-    events = fleet.engine.change(booking)
-    refusal = next((event for event in events if isinstance(event, ChangeRefused)), None)
+    refusal = fleet.engine.change(booking)
     if refusal is None:
         fleet.books.keep(wanted)
-    fleet.record(events)
+    fleet.record()
     if refusal:
         raise Problem(
             409,
@@ -101,7 +99,8 @@ def cancel(fleet: Fleet, caller: Caller, name: str) -> answers.Ride:
     ride = _own(fleet, caller, name)
     if ride.status != Status.CANCELLED:
         _need_before_pickup(ride, "cancelled")
-        fleet.record(fleet.engine.cancel(name))
+        fleet.engine.cancel(name)
+        fleet.record()
     return answers.Ride.of(ride, fleet.zone)
 
 
@@ -113,8 +112,8 @@ def reassign(fleet: Fleet, caller: Caller, name: str, vehicle: str | None) -> an
             raise Problem(
                 409, "too_late", "its vehicle is at the pickup, and must decline it first."
             )
-        rule, events = fleet.engine.pin(name, vehicle)
-        fleet.record(events)
+        rule = fleet.engine.pin(name, vehicle)
+        fleet.record()
         if rule:
             raise Problem(
                 409, "does_not_fit", f"vehicle {vehicle!r} cannot take it: {_MISFITS[rule]}."

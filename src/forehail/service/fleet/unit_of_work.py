@@ -5,10 +5,9 @@ from zoneinfo import ZoneInfo
 
 from sqlalchemy import select
 
-from forehail.engine import events as e
+from forehail.engine.lifecycle import Update
 from forehail.engine.model import Request, Vehicle
 from forehail.service.fleet.event_codec import NAMES, encode
-from forehail.service.fleet.progress import follow
 from forehail.service.fleet.records import UNDER_WAY, RideRecord, VehicleRecord
 from forehail.service.fleet.wording import describe
 from forehail.service.keys import Caller, Role
@@ -23,7 +22,10 @@ def stored_keys(store: Store) -> dict[str, Caller]:
 
 
 class UnitOfWork:
-    """Holds the rides that are under way and the active vehicles. The rest stay in the store."""
+    """Turns events into rows, and gathers the rows for the next commit.
+
+    It holds the rides that are under way and the active vehicles. The rest stay in the store.
+    """
 
     def __init__(self, store: Store, cursor: int) -> None:
         self._store, self.cursor = store, cursor
@@ -60,8 +62,9 @@ class UnitOfWork:
         else:
             self.vehicles[record.id] = self._vehicles[record.id] = record
 
-    def enter(self, event: e.Event, zone: ZoneInfo, regions: Sequence[str]) -> str | None:
+    def enter(self, update: Update, zone: ZoneInfo, regions: Sequence[str]) -> str | None:
         """Add the event to the feed and to its ride, and return the vehicle that it concerns."""
+        event, in_engine = update
         about, by = (getattr(event, field, None) for field in ("request", "vehicle"))
         name = about.id if isinstance(about, Request) else about
         vehicle = by.id if isinstance(by, Vehicle) else by
@@ -80,15 +83,16 @@ class UnitOfWork:
         }
         if name is not None:
             ride = self.rides[name]
-            before, reports = ride.vehicle, vehicle is not None and self.vehicles[vehicle].reports
-            follow(ride, event, driver_reports=reports)
+            before = ride.vehicle
+            if in_engine is not None:
+                ride.update(event, in_engine)
             self.keep(ride)
             row |= {"status": ride.status, "vehicle": ride.vehicle, "client": ride.client}
             row["former"] = None if before == ride.vehicle else before
         self.changes.events.append(row)
         return vehicle
 
-    def close_page(self) -> Changes:
+    def take_changes(self) -> Changes:
         """All that has changed since the last call. What is finished is then let go of."""
         changes, self.changes = self.changes, Changes()
         for ride in self._rides.values():

@@ -50,8 +50,8 @@ def set_shifts(fleet: Fleet, name: str, body: ShiftsBody) -> answers.Vehicle:
     if not record.active:
         _enlist(fleet, _in_this_city(fleet, changed))
         return describe(fleet, changed)
-    stranded, events = fleet.engine.set_hours(_for_engine(fleet, changed))
-    fleet.record(events)
+    stranded = fleet.engine.set_hours(_for_engine(fleet, changed))
+    fleet.record()
     if stranded:
         names = [request.id for request in stranded]
         raise Problem(
@@ -81,8 +81,8 @@ def page(fleet: Fleet, after: str, limit: int) -> answers.Vehicles:
 def describe(fleet: Fleet, record: VehicleRecord) -> answers.Vehicle:
     location = record.position or record.location
     if record.active and not record.position:
-        schedule = fleet.engine.schedule(record.id)
-        location = fleet.places.spot(schedule.on_leg.origin if schedule.on_leg else schedule.place)
+        plan = fleet.engine.state.plan(record.id)
+        location = fleet.places.spot(plan.leg.origin if plan.leg else plan.place)
     return answers.Vehicle(
         id=record.id,
         status=activity(fleet, record),
@@ -104,24 +104,23 @@ def activity(fleet: Fleet, record: VehicleRecord) -> answers.Activity:
         return "out_of_service" if record.out_of_service else "silent"
     if not record.active:
         return "off_shift"
-    schedule = fleet.engine.schedule(record.id)
-    leg, rider = schedule.on_leg, schedule.next_rider()
-    if leg and leg.request:
-        return "at_pickup" if schedule.boarding else "carrying"
-    if leg:
-        return "fetching" if rider else "moving"
+    plan = fleet.engine.state.plan(record.id)
+    if plan.rider is not None:
+        return "at_pickup" if fleet.engine.state.is_boarding(plan) else "carrying"
+    if plan.leg:
+        return "fetching" if plan.next_rider else "moving"
     if record.on_shift_since(fleet.now) is None:
         return "off_shift"
-    return "at_pickup" if rider and schedule.at_door == rider.id else "idle"
+    return "at_pickup" if plan.next_rider and plan.at_door == plan.next_rider else "idle"
 
 
 def _enlist(fleet: Fleet, record: VehicleRecord) -> None:
     if len(fleet.books.vehicles) >= MOST_VEHICLES:
         raise Problem(409, "fleet_full", f"a fleet has at most {MOST_VEHICLES:,} active vehicles.")
-    events = fleet.engine.add_vehicle(_for_engine(fleet, record))
+    fleet.engine.add_vehicle(_for_engine(fleet, record))
     record.out_of_service = False
     fleet.books.keep(record)
-    fleet.record(events)
+    fleet.record()
 
 
 def _in_this_city(fleet: Fleet, record: VehicleRecord) -> VehicleRecord:

@@ -6,9 +6,12 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from forehail.engine.checks import Rule, check_booking
 from forehail.engine.events import BookingMoved, Event, ProposalRefused
+from forehail.engine.fleet_arrays import Rule, due_by
+from forehail.engine.kernels import AT_ITS_TIME
+from forehail.engine.lifecycle import Stage, Update
 from forehail.engine.model import NEVER, Request, World
+from forehail.engine.plans import Plan
 from forehail.engine.protocols import Move
 from forehail.engine.state import State
 from forehail.engine.view import View
@@ -17,35 +20,34 @@ from forehail.engine.view import View
 AGREED, DISPATCH_STEP, PUT_OFF = range(3)
 
 
-class Core:
+class EventLoop:
     """Applies each event, and keeps an agenda of what each vehicle does next."""
 
     def __init__(self, world: World, now: int) -> None:
         self.world, self.now = world, now
         self.state = State(world)
-        self._events: list[Event] = []
+        self.updates: list[Update] = []
         self._agenda: list[tuple[int, int, int]] = []
         self._due: dict[int, tuple[tuple[int, int, int], Event]] = {}
 
     def emit(self, event: Event) -> None:
-        self._events.append(event)
-        self.look_ahead(self.state.apply(event))
+        ride, changed = self.state.apply(event)
+        self.updates.append(Update(event, ride))
+        self.look_ahead(changed)
 
-    def look_ahead(self, vehicles: Iterable[int]) -> None:
+    def look_ahead(self, plans: Iterable[Plan]) -> None:
         """Put what each of these vehicles does next on the agenda."""
-        for number in vehicles:
-            self._due.pop(number, None)
-            if due := self.state.schedules[number].next_event(self.now, self.state.closed):
-                entry = (due.event.time, PUT_OFF if due.put_off else AGREED, number)
-                self._due[number] = (entry, due.event)
+        for plan in plans:
+            if due := plan.next_event(self.now, self.state.closed):
+                event, put_off = due
+                entry = (event.time, PUT_OFF if put_off else AGREED, plan.number)
+                self._due[plan.number] = (entry, event)
                 heapq.heappush(self._agenda, entry)
-
-    def flush(self) -> list[Event]:
-        events, self._events = self._events, []
-        return events
+            else:
+                self._due.pop(plan.number, None)
 
     def peek(self) -> tuple[int, int]:
-        """The time and the phase of the next thing on the agenda."""
+        """Return the time and the phase of the next thing on the agenda."""
         # A change of plan leaves its old entry behind in the heap.
         while self._agenda and self._due.get(self._agenda[0][2], (None,))[0] != self._agenda[0]:
             heapq.heappop(self._agenda)
@@ -59,25 +61,27 @@ class Core:
     def view(self, riders: Sequence[Request], rng: np.random.Generator) -> View:
         return View(self.state, self.world, self.now, riders, rng)
 
-    def name(self, number: int) -> str:
-        return self.state.schedules[number].vehicle.id
+    def check_promise(self, vehicle: int, booking: Request) -> Rule | None:
+        """Return the rule that the vehicle would break by promising it, margin included."""
+        fleet = self.state.fleet
+        record = due_by(fleet.as_records([booking]), booking.time)
+        return fleet.check(vehicle, record, AT_ITS_TIME, self.now, self.world.rules.margin)
 
     def move(self, proposal: object) -> Rule | None:
         """Carry out a Move, if the other vehicle can make the same promise."""
         state = self.state
         if not isinstance(proposal, Move):
             return Rule.NOT_A_PROPOSAL
-        if not is_index(proposal.vehicle, len(state.schedules)):
+        if not is_index(proposal.vehicle, len(state.plans)):
             return Rule.UNKNOWN_VEHICLE
-        if not isinstance(proposal.booking, str) or not state.is_planned(proposal.booking):
+        if not isinstance(proposal.booking, str) or state.stage(proposal.booking) != Stage.PLANNED:
             return Rule.UNKNOWN_BOOKING
-        if proposal.vehicle == state.holders[proposal.booking]:
+        ride, taker = state.rides[proposal.booking], state.plans[proposal.vehicle].vehicle.id
+        if taker == ride.vehicle:
             return None
-        if rule := check_booking(
-            state.schedules[proposal.vehicle], state.open[proposal.booking], self.now
-        ):
+        if rule := self.check_promise(proposal.vehicle, ride.request):
             return rule
-        self.emit(BookingMoved(self.now, proposal.booking, self.name(proposal.vehicle)))
+        self.emit(BookingMoved(self.now, proposal.booking, taker))
         return None
 
     def refuse(self, rule: Rule, proposal: object) -> None:

@@ -1,0 +1,82 @@
+"""Feasibility in plain Python, second by second where that is simplest, to judge the kernels by.
+
+A plan here is a vehicle, where and when it is free, and its rides in order. A ride is a request
+with whether it is `timed`: a promise for its exact time, and not a hail to fetch when possible.
+"""
+
+from typing import NamedTuple
+
+from forehail.engine.model import NEVER
+
+
+class Ride(NamedTuple):
+    request: object
+    timed: bool
+
+
+def suits(vehicle, request):
+    return (
+        (vehicle.seats is None or request.party <= vehicle.seats)
+        and set(request.needs) <= set(vehicle.equipment)
+        and request.pinned in (None, vehicle.id)
+        and vehicle.id not in request.declined_by
+    )
+
+
+def cuts_a_break(vehicle, start, end):
+    return any(start < pause.end and end > pause.start for pause in vehicle.breaks)
+
+
+def first_uncut(vehicle, ready, end_of):
+    """The start and the end of something that begins at `ready` or else right after a break."""
+    starts = [ready, *(pause.end for pause in vehicle.breaks if pause.end > ready)]
+    return next((t, end_of(t)) for t in starts if not cuts_a_break(vehicle, t, end_of(t)))
+
+
+def arrival(world, vehicle, origin, target, ready, margin=0.0):
+    def end_of(depart):
+        return depart + world.travel.empty(origin, target, depart, margin)
+
+    return first_uncut(vehicle, ready, end_of)[1]
+
+
+def fetch(world, vehicle, place, ready, request):
+    """The pickup and the drop-off of a rider who is fetched as soon as can be."""
+    there = max(arrival(world, vehicle, place, request.origin, ready), request.time)
+    return first_uncut(vehicle, there, lambda pickup: world.dropoff(request, pickup))
+
+
+def times(world, vehicle, place, ready, rides, *, on_time=False):
+    """Each ride's pickup and drop-off. If `on_time`, promises are taken to be made on time."""
+    found = []
+    for request, timed in rides:
+        exact = (request.time, world.dropoff(request, request.time))
+        found.append(exact if timed and on_time else fetch(world, vehicle, place, ready, request))
+        place, ready = request.destination, found[-1][1]
+    return found
+
+
+def insertion(world, vehicle, place, ready, rides, nth, request, now, latest, margin):
+    """The pickup and drop-off of a request put ahead of ride `nth`, or None if a rule breaks."""
+    if nth:
+        ready = times(world, vehicle, place, ready, rides[:nth], on_time=True)[-1][1]
+        place = rides[nth - 1].request.destination
+    there = arrival(world, vehicle, place, request.origin, max(ready, now), margin)
+    pickup = max(there, request.time)
+    dropoff = world.dropoff(request, pickup)
+    if not suits(vehicle, request) or pickup > latest or cuts_a_break(vehicle, pickup, dropoff):
+        return None
+
+    place, ready = request.destination, dropoff
+    goal, deadline = vehicle.end_place, NEVER if vehicle.end is None else vehicle.end
+    for later, timed in rides[nth:]:
+        if timed:
+            goal, deadline = later.origin, later.time
+            break
+        fetched, ready = fetch(world, vehicle, place, ready, later)
+        place = later.destination
+        if fetched > world.rules.waits_until(later):
+            return None
+    if goal is not None:
+        ready = arrival(world, vehicle, place, goal, ready, world.rules.margin)
+    return (pickup, dropoff) if ready <= deadline else None
