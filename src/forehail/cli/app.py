@@ -1,5 +1,6 @@
 """The `forehail` command. Heavy imports wait inside the commands, so that `--help` is instant."""
 
+import atexit
 import gc
 import sys
 from collections.abc import Callable
@@ -34,6 +35,8 @@ app = typer.Typer(
 def main(arguments: list[str] | None = None) -> None:
     # A run makes millions of small objects and next to no cycles, so look for those rarely.
     gc.set_threshold(200_000, 20, 20)
+    # Python's last collection would walk all of Numba, to free memory that is about to go anyway.
+    atexit.register(gc.freeze)
     with terminal.messages():
         try:
             app(arguments, prog_name="forehail")

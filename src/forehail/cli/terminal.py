@@ -11,7 +11,6 @@ from contextlib import AbstractContextManager, contextmanager, redirect_stdout
 
 from rich.box import SIMPLE_HEAD
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 from rich.table import Table
 from rich.text import Text
 
@@ -111,6 +110,14 @@ def messages() -> Iterator[None]:
 def progress(task: str) -> Iterator[Callable[[int, int], None]]:
     """A bar in a terminal, and elsewhere a line now and then."""
     if sys.stderr.isatty():
+        from rich.progress import (
+            BarColumn,
+            Progress,
+            TaskProgressColumn,
+            TextColumn,
+            TimeRemainingColumn,
+        )
+
         columns = (TextColumn(task), BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
         with Progress(*columns, console=err, transient=True) as bar:
             row = bar.add_task(task, total=None)

@@ -135,6 +135,7 @@ def parse_instance(document: Mapping[str, Any], title: str = "instance") -> Scen
     _check_ids(instance.requests, "requests")
     world = World(travel, _forecast(instance, values), rules)
     fleet = {vehicle.id for vehicle in instance.vehicles}
+    places, worth = [Place(region) for region in range(size)], values.tolist()
     booked = sum(request.booked_at is not None for request in instance.requests)
     return Scenario(
         title=title,
@@ -149,11 +150,11 @@ def parse_instance(document: Mapping[str, Any], title: str = "instance") -> Scen
         regions=Regions.numbered(size),
         booked_share=booked / max(1, len(instance.requests)),
         vehicles=tuple(
-            _vehicle(vehicle, f"vehicles[{i}]", world)
+            _vehicle(vehicle, f"vehicles[{i}]", places, world)
             for i, vehicle in enumerate(instance.vehicles)
         ),
         requests=tuple(
-            _request(request, f"requests[{i}]", instance.steps, values, fleet)
+            _request(request, f"requests[{i}]", instance.steps, places, worth, fleet)
             for i, request in enumerate(instance.requests)
         ),
     )
@@ -232,20 +233,19 @@ def _check_ids(parts: Sequence[_Vehicle | _Request], name: str) -> None:
         seen.add(part.id)
 
 
-def _place(region: int, where: str, regions: int) -> Place:
-    if not 0 <= region < regions:
-        raise InputError(f"{where}: unknown region {region}. Use 0 to {regions - 1}.")
-    return Place(region)
+def _place(region: int, where: str, key: str, places: list[Place]) -> Place:
+    if not 0 <= region < len(places):
+        raise InputError(f"{where}.{key}: unknown region {region}. Use 0 to {len(places) - 1}.")
+    return places[region]
 
 
-def _vehicle(given: _Vehicle, where: str, world: World) -> Vehicle:
-    travel = world.travel
-    place = _place(given.region, f"{where}.region", travel.regions)
+def _vehicle(given: _Vehicle, where: str, places: list[Place], world: World) -> Vehicle:
+    place = _place(given.region, where, "region", places)
     home = None
     if given.end_region is not None:
-        home = _place(given.end_region, f"{where}.end_region", travel.regions)
+        home = _place(given.end_region, where, "end_region", places)
     start, end = given.start * STEP, None if given.end is None else given.end * STEP
-    soonest = start + travel.empty(place, home or place, start)
+    soonest = start + world.travel.empty(place, home or place, start)
     if end is not None and end < soonest:
         raise InputError(
             f"{where}.end is {given.end}, but vehicle {given.id!r} cannot finish its shift "
@@ -258,9 +258,16 @@ def _vehicle(given: _Vehicle, where: str, world: World) -> Vehicle:
     )
 
 
-def _request(given: _Request, where: str, steps: int, values: Floats, fleet: set[str]) -> Request:
-    origin = _place(given.origin, f"{where}.origin", len(values))
-    destination = _place(given.destination, f"{where}.destination", len(values))
+def _request(
+    given: _Request,
+    where: str,
+    steps: int,
+    places: list[Place],
+    values: list[list[float]],
+    fleet: set[str],
+) -> Request:
+    origin = _place(given.origin, where, "origin", places)
+    destination = _place(given.destination, where, "destination", places)
     if not 0 <= given.time < steps:
         raise InputError(f"{where}.time is {given.time}, outside the day. Use 0 to {steps - 1}.")
     if given.booked_at is not None and given.booked_at > given.time:
@@ -273,7 +280,7 @@ def _request(given: _Request, where: str, steps: int, values: Floats, fleet: set
     made_at = given.time if given.booked_at is None else given.booked_at
     if given.cancelled_at is not None and given.cancelled_at < made_at:
         raise InputError(f"{where}.cancelled_at is before the request is made. Cancel it later.")
-    value = float(values[given.origin, given.destination]) if given.value is None else given.value
+    value = values[given.origin][given.destination] if given.value is None else given.value
     booked_at = None if given.booked_at is None else given.booked_at * STEP
     wishes = (given.party, features(";".join(given.needs)) if given.needs else (), given.vehicle)
     return Request(given.id, origin, destination, given.time * STEP, value, booked_at, *wishes)
