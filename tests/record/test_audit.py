@@ -89,7 +89,42 @@ def test_a_damaged_answer_fails_with_its_rule(folder, row, cells, rule):
     assert rule in rules(folder)
 
 
-@pytest.mark.parametrize("name", ["legs.csv", "requests.csv"])
+# The stops are r's pickup and drop-off at 3 and 8, b's at 30 and 35, and home at 60.
+DAMAGED_STOPS = [
+    (0, {"time": 4}, "missing_stop"),
+    (1, {"place": 0}, "missing_stop"),
+    (2, {"request": "r"}, "missing_stop"),
+    (4, {"time": 55}, "missing_stop"),
+    (0, {"vehicle": "ghost"}, "extra_stop"),
+    (3, {"kind": "pickup"}, "extra_stop"),
+    (4, {"request": "b"}, "extra_stop"),
+    (0, {"time": "soon"}, "unreadable"),
+    (0, {"place": 9}, "unreadable"),
+]
+
+
+@pytest.mark.parametrize(("row", "cells", "rule"), DAMAGED_STOPS)
+def test_a_damaged_stop_fails_with_its_rule(folder, row, cells, rule):
+    edit(folder / "stops.csv", row, **cells)
+    assert rule in rules(folder)
+
+
+REARRANGED_STOPS = [
+    ([1, 0, 2, 3, 4], "stop_order"),
+    ([2, 3, 0, 1, 4], "stop_order"),
+    ([0, 1, 1, 2, 3, 4], "extra_stop"),
+    ([0, 1, 2, 3], "missing_stop"),
+]
+
+
+@pytest.mark.parametrize(("order", "rule"), REARRANGED_STOPS)
+def test_sound_stops_in_another_order_or_number_fail_with_that_rule_alone(folder, order, rule):
+    rows = read_csv(folder / "stops.csv")
+    write_csv(folder / "stops.csv", [rows[number] for number in order])
+    assert rules(folder) == {rule}
+
+
+@pytest.mark.parametrize("name", ["legs.csv", "stops.csv", "requests.csv"])
 def test_losing_any_row_fails(folder, name):
     rows = read_csv(folder / name)
     for lost in range(len(rows)):
@@ -175,11 +210,14 @@ def edit_answer(folder, name, **cells):
 
 
 def put_off(folder, name, steps):
-    """Make a ride later in both tables, as an engine at fault would report it."""
+    """Make a ride later in every table, as an engine at fault would report it."""
     legs = read_csv(folder / "legs.csv")
     row = [leg["request"] for leg in legs].index(name)
     start, end = (int(legs[row][key]) + steps for key in ("start", "end"))
     edit(folder / "legs.csv", row, start=start, end=end)
+    for row, stop in enumerate(read_csv(folder / "stops.csv")):
+        if stop["request"] == name:
+            edit(folder / "stops.csv", row, time=int(stop["time"]) + steps)
     edit_answer(folder, name, pickup=start, settled=start, dropoff=end)
 
 
@@ -235,6 +273,8 @@ DAMAGED_MISHAPS = [
     ("stranded", {"at_risk": 30}, "broken_promise"),
     # The driver would have left before the grace was over.
     ("absent", {"settled": 12}, "status"),
+    # stops.csv still has the wait ending at step 13.
+    ("absent", {"settled": 14}, "missing_stop"),
 ]
 
 
@@ -263,11 +303,12 @@ def test_each_wrong_total_fails(folder, change):
 
 def test_every_rule_has_a_case_here_and_a_row_in_the_docs():
     cases = [*DAMAGED_LEGS, *DAMAGED_ANSWERS, *CHANGED_INPUTS, *DAMAGED_MISHAPS]
+    cases += [*DAMAGED_STOPS, *REARRANGED_STOPS]
     tested = {case[-1] for case in cases} | {"summary"}
     assert tested == rules_of("forehail.record.audit") == documented_rules("The audit")
 
 
-@pytest.mark.parametrize("name", ["legs.csv", "requests.csv", "summary.json"])
+@pytest.mark.parametrize("name", ["legs.csv", "stops.csv", "requests.csv", "summary.json"])
 def test_a_missing_output_fails(folder, name):
     (folder / name).unlink()
     assert rules(folder) == {"unreadable"}

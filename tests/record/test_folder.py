@@ -1,5 +1,6 @@
 import json
 import re
+import shutil
 from pathlib import Path
 
 import pytest
@@ -44,6 +45,17 @@ def test_a_users_own_file_is_never_replaced(tmp_path):
     with pytest.raises(forehail.InputError, match="would be replaced"):
         run(instance()).save(tmp_path)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_beside_a_run_of_the_first_release_a_stops_csv_is_the_users_own(tmp_path):
+    folder = shutil.copytree(Path(__file__).parents[1] / "samples" / "run-1", tmp_path / "run")
+    (folder / "stops.csv").write_text("mine")
+    assert forehail.audit(folder) == []
+    with pytest.raises(forehail.InputError, match=r"stops\.csv was not written by this command"):
+        run(instance()).save(folder)
+    (folder / "stops.csv").unlink()
+    run(instance()).save(folder)
+    assert (folder / "stops.csv").read_text() == "vehicle,request,kind,place,time\n"
 
 
 def test_a_full_disk_leaves_the_earlier_run_whole(tmp_path, monkeypatch):

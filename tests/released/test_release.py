@@ -36,6 +36,13 @@ def test_a_day_goes_as_it_did(day, released_days):
         assert as_far_as(released, found[part]) == released, part
 
 
+@pytest.mark.parametrize("day", ["shifts and breaks", "no-shows", "all at once"])
+def test_a_day_saved_today_passes_the_audit_of_its_stops_too(day, tmp_path):
+    make, policy, bookings = DAYS[day]
+    forehail.run(make(), policy=policy, bookings=bookings).save(tmp_path)
+    assert forehail.audit(tmp_path) == []
+
+
 def test_the_days_hold_every_kind_of_decision(released_days):
     kinds = {decision[1] for log in released_days.values() for decision in log["decisions"]}
     # No built-in policy breaks a rule. The user's script does.

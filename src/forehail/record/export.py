@@ -7,13 +7,14 @@ from pathlib import Path
 import polars as pl
 
 from forehail.record.audit.evidence import Given, Spot, read_given
-from forehail.record.folder import POINT_COLUMNS, is_export
+from forehail.record.folder import is_export
 from forehail.support.errors import InputError, first_line, unknown
 from forehail.support.files import PathLike, read_text, write_folder
 from forehail.support.formats import RUN_FORMAT
 
 _TIMES = ("start", "end", "pickup", "time", "dropoff", "settled", "at_risk")
-_AMOUNTS = ("value", "worth", "given_up", *POINT_COLUMNS)
+_POINTS = ("origin_lat", "origin_lon", "destination_lat", "destination_lon")
+_AMOUNTS = ("value", "worth", "given_up", *_POINTS)
 
 
 def export(folder: PathLike, *, to: str, out: PathLike | None = None) -> list[Path]:
@@ -65,7 +66,7 @@ def _typed(path: Path, given: Given) -> pl.DataFrame:
 
 def _with_points(table: pl.DataFrame, given: Given) -> pl.DataFrame:
     """The coordinates of both ends: the points themselves if the run had them, else the centres."""
-    if POINT_COLUMNS[0] in table.columns or not (given.streets or given.centres):
+    if _POINTS[0] in table.columns or not (given.streets or given.centres):
         return table
     for end in ("origin", "destination"):
         spots: dict[str, Spot] = {request.id: getattr(request, end) for request in given.requests}

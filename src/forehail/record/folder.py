@@ -5,43 +5,47 @@ from pathlib import Path
 
 from forehail.record.ledger import Ledger
 from forehail.record.notation import Notation
+from forehail.record.tables import Row, leg_table, request_table, stop_table
 from forehail.support.files import check_folder, write_folder
-from forehail.support.spreadsheets import to_csv
+from forehail.support.spreadsheets import columns_to_csv
 
-Row = dict[str, object]
-
-LEG_COLUMNS = ("vehicle", "kind", "request", "origin", "destination", "start", "end")
-REQUEST_COLUMNS = (
-    *("id", "booked", "status", "vehicle", "pickup", "reason"),
-    *("origin", "destination", "time", "dropoff", "value"),
-    *("settled", "at_risk", "alternatives", "worth", "given_up"),
-)
-POINT_COLUMNS = ("origin_lat", "origin_lon", "destination_lat", "destination_lon")
-EXPORTS = tuple(
+_EXPORTS = tuple(
     f"{table}.{form}" for form in ("parquet", "geojson") for table in ("legs", "requests")
 )
-_FILES = ("input.json", "legs.csv", "requests.csv", "summary.json", "report.html")
 
 
 def check_run_folder(folder: Path) -> None:
     """Refuse a folder where a run would replace anything but an earlier run."""
-    check_folder(folder, _FILES, marker="input.json", signature='"forehail-run/')
+    names = ("input.json", "legs.csv", "requests.csv", "summary.json", "report.html")
+    check_folder(folder, names, marker="input.json", signature='"forehail-run/')
+    # Release 0.1 wrote no stops.csv, so beside one of its runs that file is the user's own.
+    check_folder(folder, ("stops.csv",), marker="input.json", signature='"has_stops"')
 
 
 def write_run(
-    folder: Path, given: str, ledger: Ledger, notation: Notation, summary: Row, report: str
+    folder: Path, given: str, ledger: Ledger, notation: Notation, summary: Row, report: bytes
 ) -> None:
-    """Write the whole folder or none of it. `given` is the text of input.json."""
+    """Write the whole folder or none of it, and remove the exports of an earlier run.
+
+    Args:
+        folder: Where to write.
+        given: The text of input.json.
+        ledger: What happened, for the tables.
+        notation: How the tables write times and places.
+        summary: What summary.json holds.
+        report: The content of report.html.
+    """
     check_run_folder(folder)
-    texts = (
-        given,
-        to_csv(LEG_COLUMNS + POINT_COLUMNS * notation.by_points, leg_rows(ledger, notation)),
-        to_csv(REQUEST_COLUMNS, request_rows(ledger, notation)),
-        json.dumps(summary, indent=2) + "\n",
-        report,
-    )
-    write_folder(folder, dict(zip(_FILES, texts, strict=True)))
-    for stale in filter(is_export, (folder / name for name in EXPORTS)):
+    files: dict[str, str | bytes] = {
+        "input.json": given,
+        "legs.csv": columns_to_csv(leg_table(ledger, notation)),
+        "stops.csv": columns_to_csv(stop_table(ledger, notation)),
+        "requests.csv": columns_to_csv(request_table(ledger, notation)),
+        "summary.json": json.dumps(summary, indent=2) + "\n",
+        "report.html": report,
+    }
+    write_folder(folder, files)
+    for stale in filter(is_export, (folder / name for name in _EXPORTS)):
         stale.unlink()
 
 
@@ -53,47 +57,3 @@ def is_export(path: Path) -> bool:
         head = file.read(200)
         file.seek(max(0, path.stat().st_size - (1 << 16)))
         return b"forehail-run/" in head + file.read()
-
-
-def leg_rows(ledger: Ledger, notation: Notation) -> list[Row]:
-    """One row for each drive, in the order that they began."""
-    rows: list[Row] = []
-    for leg in ledger.legs:
-        row: Row = {
-            "vehicle": leg.vehicle,
-            "kind": "empty" if leg.request is None else "ride",
-            "request": leg.request,
-            "origin": notation.place(leg.origin),
-            "destination": notation.place(leg.destination),
-            "start": notation.time(leg.time),
-            "end": notation.time(leg.end),
-        }
-        if notation.by_points:
-            row.update(zip(POINT_COLUMNS, (*leg.origin[1:], *leg.destination[1:]), strict=True))
-        rows.append(row)
-    return rows
-
-
-def request_rows(ledger: Ledger, notation: Notation) -> list[Row]:
-    """One row for each request, in the order that they were made."""
-    return [
-        {
-            "id": outcome.request.id,
-            "booked": outcome.request.booked,
-            "status": str(outcome.status),
-            "vehicle": outcome.vehicle,
-            "pickup": notation.time(outcome.pickup),
-            "reason": str(outcome.reason),
-            "origin": notation.place(outcome.request.origin),
-            "destination": notation.place(outcome.request.destination),
-            "time": notation.time(outcome.request.time),
-            "dropoff": notation.time(outcome.dropoff),
-            "value": outcome.request.value,
-            "settled": notation.time(outcome.settled),
-            "at_risk": notation.time(outcome.at_risk),
-            "alternatives": " ".join(str(notation.time(time)) for time in outcome.alternatives),
-            "worth": outcome.worth,
-            "given_up": outcome.given_up,
-        }
-        for outcome in ledger.outcomes.values()
-    ]

@@ -20,11 +20,12 @@ from forehail.policies.registry import (
     usual_bookings,
 )
 from forehail.record.figures import figures, headlines
-from forehail.record.folder import Row, leg_rows, request_rows, write_run
+from forehail.record.folder import write_run
 from forehail.record.ledger import Ledger
 from forehail.record.notation import Notation
 from forehail.record.report.day import Backdrop, sections
 from forehail.record.report.page import page
+from forehail.record.tables import Row, as_rows, leg_table, request_table, stop_table
 from forehail.study.learning import teach
 from forehail.study.run_input import input_document
 from forehail.study.scenario import Scenario
@@ -57,12 +58,17 @@ class Run:
     @property
     def legs(self) -> list[Row]:
         """The rows of legs.csv."""
-        return leg_rows(self._ledger, self._notation)
+        return as_rows(leg_table(self._ledger, self._notation))
+
+    @property
+    def stops(self) -> list[Row]:
+        """The rows of stops.csv."""
+        return as_rows(stop_table(self._ledger, self._notation))
 
     @property
     def requests(self) -> list[Row]:
         """The rows of requests.csv."""
-        return request_rows(self._ledger, self._notation)
+        return as_rows(request_table(self._ledger, self._notation))
 
     def save(self, folder: PathLike) -> None:
         """Write the run's folder, with its report."""

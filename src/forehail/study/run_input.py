@@ -1,7 +1,9 @@
 """input.json: what a run was given, for the audit. Times are in seconds."""
 
 import json
-from dataclasses import asdict
+from collections.abc import Iterable
+from dataclasses import asdict, fields
+from operator import attrgetter
 
 from forehail.engine.model import Request, Vehicle
 from forehail.study.scenario import Scenario
@@ -9,12 +11,13 @@ from forehail.support.formats import RUN_FORMAT
 
 
 def input_document(scenario: Scenario, *, unchecked_bookings: bool) -> str:
-    """A place is [region number, latitude, longitude]."""
+    """Return the text of input.json, in which a place is [region number, latitude, longitude]."""
     travel, disruptions = scenario.world.travel, scenario.disruptions
     traffic, streets, noise = travel.traffic, travel.straight_lines, disruptions.noise
     centres = scenario.regions.centres
     document = {
         "format": RUN_FORMAT,
+        "has_stops": True,
         "timezone": scenario.timezone,
         "regions": scenario.regions.names,
         "centres": None if centres is None else centres.tolist(),
@@ -29,17 +32,20 @@ def input_document(scenario: Scenario, *, unchecked_bookings: bool) -> str:
             "pace": streets.pace.tolist(),
         },
         "noise": None if noise is None else [noise[:, 1].min(), noise[:, 1].max()],
-        "vehicles": [_fields(vehicle) for vehicle in scenario.vehicles],
-        "requests": [_fields(request) for request in scenario.requests],
+        "vehicles": _records(Vehicle, scenario.vehicles),
+        "requests": _records(Request, scenario.requests),
         "cancellations": {request: time for time, request in disruptions.cancellations},
         "changes": {request: pickup for _, request, pickup in disruptions.changes},
         "no_shows": disruptions.no_shows,
         "breakdowns": {vehicle: time for time, vehicle in disruptions.breakdowns},
     }
-    return json.dumps(document, separators=(",", ":")) + "\n"
+    return json.dumps(document, separators=(",", ":"), check_circular=False) + "\n"
 
 
-def _fields(record: Vehicle | Request) -> dict[str, object]:
-    """Those that are set."""
-    found = ((name, getattr(record, name)) for name in record.__slots__ if name != "tracking")
-    return {name: value for name, value in found if value is not None and value != ()}
+def _records(kind: type[Vehicle | Request], records: Iterable[object]) -> list[dict[str, object]]:
+    """Return the fields of each record that are set."""
+    names = [field.name for field in fields(kind) if field.name != "tracking"]
+    return [
+        {name: v for name, v in zip(names, values, strict=True) if v is not None and v != ()}
+        for values in map(attrgetter(*names), records)
+    ]

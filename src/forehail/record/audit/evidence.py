@@ -28,6 +28,9 @@ RuleName = Literal[
     "outside_shift",
     "during_break",
     "end_place",
+    "missing_stop",
+    "extra_stop",
+    "stop_order",
     "served_twice",
     "wrong_route",
     "unsuitable_vehicle",
@@ -95,6 +98,7 @@ class StraightLineModel(BaseModel):
 class Given(BaseModel):
     """input.json."""
 
+    has_stops: bool = False
     timezone: str | None
     regions: list[str]
     centres: list[tuple[FiniteFloat, FiniteFloat]] | None = None
@@ -127,6 +131,16 @@ class Leg(NamedTuple):
     end: int
 
 
+class Stop(NamedTuple):
+    """A row of stops.csv."""
+
+    vehicle: str
+    request: str
+    kind: str
+    place: Spot
+    time: int
+
+
 class Answer(NamedTuple):
     where: str
     id: str
@@ -144,13 +158,16 @@ class Answer(NamedTuple):
 
 
 class Evidence:
-    """The input and the three outputs. What cannot be read in an output is listed as `damage`."""
+    """The input and the outputs. What cannot be read in an output is listed as `damage`."""
 
     def __init__(self, folder: Path) -> None:
         self.given = read_given(folder)
         self.damage: list[Violation] = []
         self._regions = {name: number for number, name in enumerate(self.given.regions)}
         self.legs = self._read_rows(folder / "legs.csv", self._leg)
+        self.stops = (
+            self._read_rows(folder / "stops.csv", self._stop) if self.given.has_stops else []
+        )
         self.answers = self._read_rows(folder / "requests.csv", self._answer)
         self.summary: dict[str, Any] = {}
         try:
@@ -183,11 +200,16 @@ class Evidence:
             unguard(row["vehicle"]),
             row["kind"],
             unguard(row["request"]),
-            self._spot(row, "origin"),
-            self._spot(row, "destination"),
+            self._spot(row, "origin", "origin_"),
+            self._spot(row, "destination", "destination_"),
             self._second(row["start"]),
             self._second(row["end"]),
         )
+
+    def _stop(self, where: str, row: dict[str, str]) -> tuple[str, Stop]:
+        vehicle, request = unguard(row["vehicle"]), unguard(row["request"])
+        place, time = self._spot(row, "place", ""), self._second(row["time"])
+        return where, Stop(vehicle, request, row["kind"], place, time)
 
     def _answer(self, where: str, row: dict[str, str]) -> Answer:
         if row["booked"].lower() not in ("true", "false"):
@@ -213,11 +235,11 @@ class Evidence:
             raise ValueError(f"unknown region {cell!r}")
         return region
 
-    def _spot(self, row: dict[str, str], end: str) -> Spot:
-        region = self._region(row[end])
+    def _spot(self, row: dict[str, str], column: str, prefix: str) -> Spot:
+        region = self._region(row[column])
         if self.given.streets is None:
             return region, None, None
-        lat, lon = float(row[f"{end}_lat"]), float(row[f"{end}_lon"])
+        lat, lon = float(row[f"{prefix}lat"]), float(row[f"{prefix}lon"])
         if not (abs(lat) <= 90 and abs(lon) <= 180):
             raise ValueError(f"{lat}, {lon} is not a position")
         return region, lat, lon

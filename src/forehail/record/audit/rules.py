@@ -23,6 +23,7 @@ from forehail.record.audit.evidence import (
     Shift,
     Violation,
 )
+from forehail.record.audit.stops import check_stops
 from forehail.record.audit.totals import check_totals
 from forehail.support.files import PathLike
 
@@ -48,6 +49,7 @@ def audit(folder: PathLike) -> list[Violation]:
     return [
         *check_travel(given, legs, due),
         *check_shifts(given, by_vehicle, delays),
+        *(check_stops(given, evidence.stops, by_vehicle) if given.has_stops else ()),
         *_rides(given, legs, answers, delays),
         *_answers(given, legs, answers, delays),
         *check_totals(evidence),

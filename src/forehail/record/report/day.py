@@ -1,7 +1,7 @@
 """The charts of one run."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -18,6 +18,16 @@ _MOST_NEGLECTED = 8
 _MOST_LEGS = 60_000
 _MOST_MAP_LABELS = 40
 _BAR_SECONDS = (60, 300, 900, 1800, 3600, 3 * 3600, 6 * 3600, 86_400)
+_NOT_WANTED = (Status.CANCELLED, Status.NO_SHOW)
+# The bar that a hail and a booking of each status count in.
+_FATES = {
+    Status.SERVED: ("Hails served", "Bookings served"),
+    Status.REJECTED: ("Hails lost", "Bookings refused"),
+    Status.OPEN: ("Hails lost", "Bookings refused"),
+    Status.BROKEN: ("Promises broken",) * 2,
+    Status.CANCELLED: ("Cancelled or absent",) * 2,
+    Status.NO_SHOW: ("Cancelled or absent",) * 2,
+}
 
 
 @dataclass(frozen=True)
@@ -38,10 +48,11 @@ class Backdrop:
 
 def sections(ledger: Ledger, notation: Notation, backdrop: Backdrop) -> list[Section]:
     """The body of report.html."""
+    asked = _by_origin(ledger.outcomes.values(), notation)
     return [
         _demand(ledger, notation, backdrop),
-        _regions(ledger, notation, backdrop),
-        _cst(ledger, notation, backdrop),
+        _regions(asked, _by_origin(ledger.served(), notation), notation, backdrop),
+        _cst(asked, notation, backdrop),
         _neglected(ledger, notation),
         _timelines(ledger, notation),
         _earnings(ledger, backdrop.value_unit),
@@ -52,16 +63,6 @@ def _time_axis(notation: Notation) -> Spec:
     if notation.timezone is None:
         return {"title": {"text": "step"}}
     return {"type": "date", "hoverformat": "%a %H:%M"}
-
-
-def _fate(outcome: Outcome) -> str:
-    if outcome.status == Status.BROKEN:
-        return "Promises broken"
-    if outcome.status in (Status.CANCELLED, Status.NO_SHOW):
-        return "Cancelled or absent"
-    if outcome.request.booked:
-        return "Bookings served" if outcome.status == Status.SERVED else "Bookings refused"
-    return "Hails served" if outcome.status == Status.SERVED else "Hails lost"
 
 
 def _demand(ledger: Ledger, notation: Notation, backdrop: Backdrop) -> Section:
@@ -78,8 +79,8 @@ def _demand(ledger: Ledger, notation: Notation, backdrop: Backdrop) -> Section:
     }
     times: dict[str, list[int]] = {fate: [] for fate in colours}
     for outcome in ledger.outcomes.values():
-        times[_fate(outcome)].append(outcome.request.time)
-    middles = [notation.on_axis(edge + width // 2) for edge in edges[:-1].tolist()]
+        times[_FATES[outcome.status][outcome.request.booked]].append(outcome.request.time)
+    middles = notation.on_axis((edges[:-1] + width // 2).tolist())
     traces = [
         {
             "type": "bar",
@@ -139,9 +140,7 @@ def _by_origin(outcomes: Iterable[Outcome], notation: Notation) -> Ints:
     return np.bincount(origins, minlength=len(notation.regions))
 
 
-def _regions(ledger: Ledger, notation: Notation, backdrop: Backdrop) -> Section:
-    asked = _by_origin(ledger.outcomes.values(), notation)
-    served = _by_origin(ledger.served(), notation)
+def _regions(asked: Ints, served: Ints, notation: Notation, backdrop: Backdrop) -> Section:
     marker = {
         "size": (5 + 30 * np.sqrt(asked / max(1, asked.max()))).round(1).tolist(),
         "color": [
@@ -166,7 +165,7 @@ def _regions(ledger: Ledger, notation: Notation, backdrop: Backdrop) -> Section:
 def _neglected(ledger: Ledger, notation: Notation) -> Section:
     by_origin: dict[int, list[Outcome]] = defaultdict(list)
     for outcome in ledger.outcomes.values():
-        if outcome.status not in (Status.CANCELLED, Status.NO_SHOW):
+        if outcome.status not in _NOT_WANTED:
             by_origin[outcome.request.origin.region].append(outcome)
     rows = []
     for region, own in by_origin.items():
@@ -190,10 +189,10 @@ def _neglected(ledger: Ledger, notation: Notation) -> Section:
     )
 
 
-def _cst(ledger: Ledger, notation: Notation, backdrop: Backdrop) -> Section:
+def _cst(asked: Ints, notation: Notation, backdrop: Backdrop) -> Section:
     # The day's remaining length dwarfs the differences between places, so colour shows only those.
     leads = (backdrop.cst - backdrop.cst.max(axis=1, keepdims=True)).round(2)
-    hovers = [[f"CST {value:,.1f}" for value in row] for row in backdrop.cst]
+    hovers = [[f"CST {value:,.1f}" for value in row] for row in backdrop.cst.tolist()]
     shown = len(leads) // 3
     marker = {
         "size": 18 if len(notation.regions) <= _MOST_MAP_LABELS else 9,
@@ -203,9 +202,7 @@ def _cst(ledger: Ledger, notation: Notation, backdrop: Backdrop) -> Section:
         "cmax": 0,
         "colorbar": {"thickness": 12, "outlinewidth": 0},
     }
-    chart = _map(
-        notation, backdrop, _by_origin(ledger.outcomes.values(), notation), marker, hovers[shown]
-    )
+    chart = _map(notation, backdrop, asked, marker, hovers[shown])
     steps = [
         {
             "label": notation.short(time),
@@ -234,27 +231,23 @@ def _timelines(ledger: Ledger, notation: Notation) -> Section:
         booked = leg.request is not None and ledger.outcomes[leg.request].request.booked
         kinds["Empty" if leg.request is None else "Booking" if booked else "Hail"].append(leg)
 
-    def thrice(triples: Iterable[tuple[object, object]]) -> list[object]:
-        """A break after each pair of points makes one trace of many separate bars."""
-        return [item for pair in triples for item in (*pair, None)]
-
-    def about(leg: LegStarted) -> str:
-        route = f"{notation.place(leg.origin)} → {notation.place(leg.destination)}"
-        return label(f"{leg.vehicle}: {leg.request}, {route}")
-
     traces = []
     for (kind, legs), colour in zip(kinds.items(), (GREY, BLUE, ORANGE), strict=True):
+        starts = notation.on_axis([leg.time for leg in legs])
+        ends = notation.on_axis([leg.end for leg in legs])
+        heights = [rows[leg.vehicle] for leg in legs]
         trace = {
             "type": "scatter",
             "mode": "lines",
             "name": kind,
-            "x": thrice((notation.on_axis(leg.time), notation.on_axis(leg.end)) for leg in legs),
-            "y": thrice((rows[leg.vehicle],) * 2 for leg in legs),
+            "x": _bars(starts, ends),
+            "y": _bars(heights, heights),
             "line": {"color": colour, "width": 4 if kind == "Empty" else 10},
             "hoverinfo": "skip" if kind == "Empty" else "x+text",
         }
         if kind != "Empty":
-            trace["hovertext"] = thrice((about(leg),) * 2 for leg in legs)
+            texts = _hover_texts(legs, notation)
+            trace["hovertext"] = _bars(texts, texts)
         traces.append(trace)
     chart = figure(
         traces,
@@ -278,12 +271,27 @@ def _timelines(ledger: Ledger, notation: Notation) -> Section:
     return Section("Vehicles and their bookings", caption, chart)
 
 
+def _bars(starts: Sequence[object], ends: Sequence[object]) -> list[object]:
+    """Put a break after each pair of points, which makes one trace of many separate bars."""
+    points: list[object] = [None] * (3 * len(starts))
+    points[0::3], points[1::3] = starts, ends
+    return points
+
+
+def _hover_texts(rides: list[LegStarted], notation: Notation) -> list[str]:
+    origins = notation.places([ride.origin for ride in rides])
+    destinations = notation.places([ride.destination for ride in rides])
+    return [
+        label(f"{ride.vehicle}: {ride.request}, {origin} → {destination}")
+        for ride, origin, destination in zip(rides, origins, destinations, strict=True)
+    ]
+
+
 def _earnings(ledger: Ledger, unit: str) -> Section:
-    total = ledger.earnings()
-    names = sorted(total, key=lambda name: -total[name])
+    bookings, hails = ledger.earnings(booked=True), ledger.earnings(booked=False)
+    names = sorted(ledger.vehicles, key=lambda name: -bookings[name] - hails[name])
     traces = []
-    for kind, booked, colour in (("Bookings", True, ORANGE), ("Hails", False, BLUE)):
-        earned = ledger.earnings(booked)
+    for kind, earned, colour in (("Bookings", bookings, ORANGE), ("Hails", hails, BLUE)):
         traces.append(
             {
                 "type": "bar",

@@ -50,9 +50,17 @@ def page(
     notes: Iterable[str],
     tiles: Iterable[tuple[str, str, str]],
     sections: Sequence[Section],
-) -> str:
-    """The whole document, with Plotly's script inside it."""
-    plotly = (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
+) -> bytes:
+    """Return the whole document in UTF-8, with Plotly's script inside it.
+
+    Args:
+        title: The heading, and the name of the tab.
+        subtitle: A line under the heading.
+        notes: Remarks to list above the figures.
+        tiles: The main figures, each as a label, a number and a remark.
+        sections: The charts and tables.
+    """
+    plotly = (files("plotly") / "package_data" / "plotly.min.js").read_bytes()
     style = (files(__package__) / "page.css").read_text(encoding="utf-8")
     charts = {f"chart-{i}": part.figure for i, part in enumerate(sections) if part.figure}
     data = json.dumps(charts, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
@@ -61,7 +69,7 @@ def page(
         f"<div><dt>{escape(name)}</dt><dd><b>{escape(number)}</b>{escape(remark)}</dd></div>"
         for name, number, remark in tiles
     )
-    return f"""<!doctype html>
+    before = f"""<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -74,7 +82,8 @@ def page(
 <dl class="tiles">{tiles_html}</dl>
 {"".join(_section(number, part) for number, part in enumerate(sections))}
 </main>
-<script>{plotly}</script>
+<script>"""
+    after = f"""</script>
 <script type="application/json" id="charts">{data}</script>
 <script>
 const config = {{responsive: true, displaylogo: false, showSendToCloud: false}};
@@ -83,6 +92,7 @@ for (const [id, chart] of Object.entries(charts)) Plotly.newPlot(id, {{...chart,
 </script>
 </html>
 """
+    return b"".join([before.encode(), plotly, after.encode()])
 
 
 def _section(number: int, part: Section) -> str:

@@ -36,7 +36,7 @@ class Comparison:
         folder = Path(folder)
         check_comparison_folder(folder)
         page = report(self._title, self._notes, self.runs, self.summary)
-        texts = (_csv(self.runs), _csv(self.summary), page)
+        texts = (_csv(self.runs).encode(), _csv(self.summary).encode(), page)
         # The journal carries the folder's format, and marks it as a comparison's.
         journal.Journal(folder)
         write_folder(folder, dict(zip(_FILES, texts, strict=True)))

@@ -96,8 +96,8 @@ def failure(run: Row) -> str:
     )
 
 
-def report(title: str, notes: Sequence[str], runs: Sequence[Row], summary: Sequence[Row]) -> str:
-    """report.html."""
+def report(title: str, notes: Sequence[str], runs: Sequence[Row], summary: Sequence[Row]) -> bytes:
+    """Return the content of a comparison's report.html."""
     groups, sections = grouped(runs), []
     policies = list(dict.fromkeys(run["policy"] for run in runs))
     if groups:
