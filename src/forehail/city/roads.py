@@ -57,6 +57,8 @@ def work_between(
 @shared
 def finish(roads: Roads, depart: int, work: int) -> int:
     """The first whole second by which work begun at `depart` is done."""
+    if not len(roads.speeds):
+        return depart + work
     quarter, left = (depart - roads.first) // QUARTER, work * USUAL_SPEED
     while True:
         speed = roads.speeds[quarter] if 0 <= quarter < len(roads.speeds) else USUAL_SPEED

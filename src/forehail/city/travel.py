@@ -86,12 +86,12 @@ class Travel:
     def ride(self, origin: Place, destination: Place, depart: int, margin: float = 0.0) -> int:
         """Seconds with a rider on board."""
         work = roads.work_between(self._lists, True, origin, destination, margin)
-        return roads.finish(self._lists, depart, work) - depart if self.traffic else work
+        return roads.finish(self._lists, depart, work) - depart
 
     def empty(self, origin: Place, destination: Place, depart: int, margin: float = 0.0) -> int:
         """Seconds without a rider."""
         work = roads.work_between(self._lists, False, origin, destination, margin)
-        return roads.finish(self._lists, depart, work) - depart if self.traffic else work
+        return roads.finish(self._lists, depart, work) - depart
 
     def arrivals(
         self,

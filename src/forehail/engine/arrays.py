@@ -75,6 +75,7 @@ class PlanArrays(NamedTuple):
     declines: Ints  # lists of the vehicles that declined a request, each closed by NONE
     boarding: int
     margin: float
+    top_speed: float  # in the lightest traffic, as a multiple of the usual
 
 
 def with_room(array: NDArray[Any], size: int, axis: int = 0) -> NDArray[Any]:

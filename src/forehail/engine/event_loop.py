@@ -89,6 +89,7 @@ class EventLoop:
 
 
 def is_index(number: object, size: int) -> bool:
-    if isinstance(number, bool) or not isinstance(number, int | np.integer):
+    """Whether a policy's number is a whole one, from 0 to `size` - 1."""
+    if isinstance(number, bool) or not isinstance(number, (int, np.integer)):
         return False
     return 0 <= int(number) < size

@@ -1,6 +1,7 @@
 """Everything that the engine reports. Its state changes only by applying one of these.
 
-`request` and `vehicle` are ids, except where an event brings the thing itself.
+`request` and `vehicle` are ids, except where an event brings the thing itself. Events are never
+changed, but they are not frozen, since that would triple the cost of making one.
 """
 
 from dataclasses import dataclass
@@ -21,24 +22,24 @@ class Reason(StrEnum):
     DRIVER_DECLINED = "driver_declined"
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Event:
     time: int
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class VehicleAdded(Event):
     vehicle: Vehicle
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class VehicleChanged(Event):
     """The vehicle with this id has new hours or new tracking. It stays where it is."""
 
     vehicle: Vehicle
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class VehicleLocated(Event):
     """The vehicle is free at `place`, and not where the plan had it."""
 
@@ -46,7 +47,7 @@ class VehicleLocated(Event):
     place: Place
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class VehicleDelayed(Event):
     """A leg is now expected to end at `until`, by a report or because it is overdue."""
 
@@ -54,24 +55,24 @@ class VehicleDelayed(Event):
     until: int
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class VehicleWithdrawn(Event):
     """The vehicle finishes the leg that it is on, and does no more."""
 
     vehicle: str
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class VehicleReturned(Event):
     vehicle: str
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class RequestReceived(Event):
     request: Request
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class RequestReopened(Event):
     """The rider still needs a vehicle. `vehicle` had begun to board them, and is free again."""
 
@@ -79,7 +80,7 @@ class RequestReopened(Event):
     vehicle: str | None
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class RequestPinned(Event):
     """Only `vehicle` may serve the request, or with none, any vehicle again."""
 
@@ -87,7 +88,7 @@ class RequestPinned(Event):
     vehicle: str | None
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class RequestDeclined(Event):
     """The driver of `vehicle` will not serve it."""
 
@@ -95,7 +96,7 @@ class RequestDeclined(Event):
     vehicle: str
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class RequestRejected(Event):
     """`alternatives` are the nearest earlier and later pickup times that a booking would fit."""
 
@@ -104,12 +105,12 @@ class RequestRejected(Event):
     alternatives: tuple[int, ...] = ()
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class RequestCancelled(Event):
     request: str
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class BookingAccepted(Event):
     """A promise was made, and `vehicle`, one of `choices`, is planned to keep it.
 
@@ -121,7 +122,7 @@ class BookingAccepted(Event):
     choices: int = 0
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class BookingChanged(Event):
     """This promise replaces the one with the same id."""
 
@@ -129,7 +130,7 @@ class BookingChanged(Event):
     vehicle: str | None
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class ChangeRefused(Event):
     """The promise stands as it was."""
 
@@ -138,7 +139,7 @@ class ChangeRefused(Event):
     alternatives: tuple[int, ...] = ()
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class BookingMoved(Event):
     """The same promise, planned on another vehicle, or for now on none."""
 
@@ -146,14 +147,14 @@ class BookingMoved(Event):
     vehicle: str | None
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class BookingReleased(Event):
     """An unchecked booking joined the waiting riders."""
 
     request: str
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class PromiseAtRisk(Event):
     """As things stand, no vehicle will be there on time."""
 
@@ -161,20 +162,20 @@ class PromiseAtRisk(Event):
     reason: Reason
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class PromiseSecured(Event):
     """A promise that was at risk can be kept after all."""
 
     request: str
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class PromiseBroken(Event):
     request: str
     reason: Reason
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class RiderAssigned(Event):
     """A vehicle will fetch a waiting rider: at `position` in its plan, or else once it is free."""
 
@@ -183,7 +184,7 @@ class RiderAssigned(Event):
     position: int | None = None
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class RiderWeighed(Event):
     """The policy's reckoning: what the rider's best match is worth, and what it gives up."""
 
@@ -192,14 +193,14 @@ class RiderWeighed(Event):
     given_up: float
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class RiderUnassigned(Event):
     """The rider waits for a vehicle again."""
 
     request: str
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class DriverArrived(Event):
     """The vehicle is at the rider's pickup, by its own report."""
 
@@ -207,7 +208,7 @@ class DriverArrived(Event):
     vehicle: str
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class RiderBoarded(Event):
     """The rider is in the vehicle, by its own report, and should arrive at `until`."""
 
@@ -216,7 +217,7 @@ class RiderBoarded(Event):
     until: int
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class RiderAbsent(Event):
     """Nobody came to the pickup, so the ride that began with boarding never set off."""
 
@@ -224,7 +225,7 @@ class RiderAbsent(Event):
     vehicle: str
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class LegStarted(Event):
     """A vehicle set off empty, or began to board the rider of `request`. `end` is as planned."""
 
@@ -235,7 +236,7 @@ class LegStarted(Event):
     end: int
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class LegEnded(Event):
     """The vehicle has arrived, with the rider of `request` if there is one."""
 
@@ -243,14 +244,14 @@ class LegEnded(Event):
     request: str | None = None
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class StopPassed(Event):
     """The vehicle is done with a stop that had no rider, such as the place of a break."""
 
     vehicle: str
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class ProposalRefused(Event):
     """A policy asked for something that `rule` forbids, and nothing came of it."""
 
@@ -258,6 +259,6 @@ class ProposalRefused(Event):
     proposal: str
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class FleetClosed(Event):
     """No more requests will come, so vehicles with no end time may go to their end place."""

@@ -5,6 +5,7 @@ from enum import StrEnum
 
 import numpy as np
 
+from forehail.city.roads import USUAL_SPEED
 from forehail.engine import kernels
 from forehail.engine.arrays import NONE, REQUEST, STOP, VEHICLE, PlanArrays, Records, with_room
 from forehail.engine.model import NEVER, Request, Vehicle, World
@@ -78,6 +79,7 @@ class FleetArrays:
             np.array([NONE]),
             int(rules.boarding),
             float(rules.margin),
+            float(world.travel.roads.speeds.max(initial=USUAL_SPEED) / USUAL_SPEED),
         )
 
     @property

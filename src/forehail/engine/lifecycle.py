@@ -26,6 +26,10 @@ class Stage(IntEnum):
     BROKEN = auto()
 
 
+_OPEN = frozenset(stage for stage in Stage if stage < Stage.SERVED)
+_WITH_STOPS = (Stage.PLANNED, Stage.DISPATCHED)
+
+
 class Ride(NamedTuple):
     """A request at one moment of its life.
 
@@ -41,12 +45,12 @@ class Ride(NamedTuple):
 
     @property
     def is_open(self) -> bool:
-        return self.stage < Stage.SERVED
+        return self.stage in _OPEN
 
     @property
     def has_stops(self) -> bool:
         """Whether its pickup is in its vehicle's plan."""
-        return Stage.PLANNED <= self.stage <= Stage.DISPATCHED
+        return self.stage in _WITH_STOPS
 
     @property
     def is_promise(self) -> bool:

@@ -149,6 +149,13 @@ class Plan:
         self.leg, self.fetching = None, False
         self.advance(place, max(now, self.vehicle.start), now, passed)
 
+    def end_leg(self, now: int) -> None:
+        """Be where the leg was heading."""
+        if now == self.ready_at >= self.vehicle.start:  # On time, so the plan's times still hold.
+            self.leg, self.fetching, self._evaluated_at = None, False, now
+        else:
+            self.stand(self.place, now)
+
     def take_hours(self, vehicle: Vehicle, now: int) -> None:
         """Work this vehicle's hours from now on. Riders' stops stay, whether they fit or not."""
         stops = [stop for stop in self.stops(now) if stop.kind != BREAK]

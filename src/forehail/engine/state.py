@@ -142,7 +142,7 @@ class State:
             case e.LegStarted():
                 self._start_leg(plan, event, old)
             case e.LegEnded():
-                plan.stand(plan.place, now)
+                plan.end_leg(now)
             case e.RiderAssigned():
                 plan.insert(event.request, event.position or FIRST_GAP, now)
             case e.BookingAccepted() | e.BookingMoved():

@@ -40,8 +40,12 @@ def loose_kernel(function: _Function) -> _Function:
 
 
 def shared(function: _Function) -> _Function:
-    """A formula that runs as plain Python, and is also compiled into the kernels that call it."""
-    return cast(_Function, register_jitable(function))
+    """A formula that runs as plain Python, and is also compiled into the kernels that call it.
+
+    It must allocate nothing.
+    """
+    options = {"error_model": "numpy", "_nrt": False, "forceinline": True}
+    return cast(_Function, register_jitable(no_cfunc_wrapper=True, **options)(function))
 
 
 def _compile_lazily(function: _Function, **options: Any) -> _Function:

@@ -10,19 +10,19 @@ from forehail.engine import events
 from forehail.engine.events import Event
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class DetailsChanged(Event):
     """The rider's name, phone or note, or the label of a place."""
 
     request: str
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class VehicleSilent(Event):
     vehicle: str
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class PolicyFailed(Event):
     """A simple policy decided in place of the one for this `stage`."""
 
@@ -30,7 +30,7 @@ class PolicyFailed(Event):
     cause: str
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class CityLoaded(Event):
     regions: int
 
