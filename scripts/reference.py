@@ -23,11 +23,11 @@ MEMBERS = {
     "Gaps": "vehicle free_at region deadline deadline_region",
     "Request": "id time value party needs origin destination",
     "Run": "summary legs requests decision_seconds save",
-    "View": "now rng fleet earned riders world idle matches can_reach promises",
+    "View": "now rng fleet earned riders world idle matches insertions can_reach promises",
     "Violation": "rule detail",
 }
 # Users build these themselves, so their constructors are public.
-CONSTRUCTED = {"Conditions", "Explain", "Move", "Relocate", "Serve"}
+CONSTRUCTED = {"Conditions", "Explain", "Insert", "Move", "Relocate", "Serve"}
 PRIVATE_PARAMETERS = {"View.promises": {"since"}}
 
 _INTRODUCTION = """# Python reference
