@@ -43,6 +43,7 @@ STOP = _record(
 )
 
 VEHICLE = _record(
+    "number",
     "seats",
     "equipment",  # a bit for each kind
     "withdrawn",

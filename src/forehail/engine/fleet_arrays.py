@@ -14,6 +14,8 @@ from forehail.support.arrays import Ints
 from forehail.support.errors import InputError
 
 _MOST_EQUIPMENT = 62  # kinds; the next bit stands for a need that no vehicle meets
+_FIELDS_FOUND = 6
+_NO_ROOM = np.empty((_FIELDS_FOUND, 0), np.int64)
 
 
 class Rule(StrEnum):
@@ -69,7 +71,7 @@ class FleetArrays:
         self._equipment: dict[str, int] = {}
         self._declines: dict[tuple[str, ...], int] = {(): 0}
         self._break_count = 0
-        self._found = np.empty((6, 64), np.int64)
+        self._most_found = 64
         self._arrays = PlanArrays(
             world.travel.roads,
             self.places.rows,
@@ -101,7 +103,7 @@ class FleetArrays:
 
     def put_vehicle(self, vehicle: Vehicle) -> int:
         """Add the vehicle or replace the one with its id, and return its number."""
-        number, arrays = self.numbers.setdefault(vehicle.id, len(self.numbers)), self._arrays
+        number, arrays = self.numbers.get(vehicle.id, len(self.numbers)), self._arrays
         first, last = self._break_count, self._break_count + len(vehicle.breaks)
         self._arrays = arrays = arrays._replace(
             vehicles=with_room(arrays.vehicles, number + 1),
@@ -111,6 +113,7 @@ class FleetArrays:
         for name in vehicle.equipment:
             self._equipment.setdefault(name, len(self._equipment))
         own, self._break_count = arrays.vehicles[number], last
+        own["number"] = self.numbers[vehicle.id] = number
         own["seats"] = NEVER if vehicle.seats is None else vehicle.seats
         own["equipment"] = self._bits(vehicle.equipment)
         own["first_break"], own["last_break"] = first, last
@@ -157,18 +160,27 @@ class FleetArrays:
     ) -> Ints:
         """Return what `kernels.insertions` finds, as [field, insertion]."""
         question = (self.arrays, np.array(vehicles, np.int64), requests, paired, where, now)
-        while (count := kernels.insertions(*question, float(margin), self._found)[0]) > len(
-            self._found[0]
-        ):
-            self._found = np.empty((len(self._found), count + count // 2), np.int64)
-        return self._found[:, :count].copy()
+        while True:
+            found = np.empty((_FIELDS_FOUND, self._most_found), np.int64)
+            count, _ = kernels.insertions(*question, float(margin), found)
+            if count <= found.shape[1]:
+                return found[:, :count]
+            self._most_found = 2 * count
 
     def check(
         self, vehicle: int, request: Records, where: int, now: int, margin: float = 0.0
     ) -> Rule | None:
         """Return the rule that inserting the one request would break, if any."""
         question = (self.arrays, np.array([vehicle], np.int64), request, True, where, now)
-        return _RULES[kernels.insertions(*question, float(margin), self._found)[1]]
+        return _RULES[kernels.insertions(*question, float(margin), _NO_ROOM)[1]]
+
+    def fits_instead(self, vehicle: int, request: Records, promise: str, now: int) -> bool:
+        """Whether the vehicle could promise the one request, were this other promise taken away."""
+        arrays, own = self.arrays, slice(vehicle, vehicle + 1)
+        alone = arrays._replace(vehicles=arrays.vehicles[own].copy(), stops=arrays.stops[own].copy())
+        kernels.remove(alone, 0, self.rows[promise], now)
+        question = (alone, np.zeros(1, np.int64), request, True, kernels.AT_ITS_TIME, now)
+        return kernels.insertions(*question, arrays.margin, _NO_ROOM)[0] > 0
 
     def any_suits(self, request: Records) -> bool:
         """Whether any vehicle has the seats and equipment for the one request, and may take it."""

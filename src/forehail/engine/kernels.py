@@ -164,14 +164,19 @@ def evaluate_all(plans: PlanArrays, count: int, now: int) -> None:
 @shared
 def _gap_at(plans: PlanArrays, vehicle: int, time: int) -> int:
     """The position that closes the last gap to open by `time`, or else the first gap."""
-    stops, position = plans.stops[vehicle], plans.vehicles[vehicle].first_timed
-    if stops[position - 1].free_at <= time:
-        for nth in range(position + 1, plans.vehicles[vehicle].stops):
-            if stops[nth].timed:
-                if stops[nth - 1].free_at > time:
-                    break
-                position = nth
-    return int(position)
+    stops, own = plans.stops[vehicle], plans.vehicles[vehicle]
+    low, high = own.first_timed, own.stops - 1
+    if stops[low - 1].free_at > time:
+        return int(low)
+    while low < high:
+        middle = (low + high + 1) // 2
+        if stops[middle - 1].free_at <= time:
+            low = middle
+        else:
+            high = middle - 1
+    while not stops[low].timed:
+        low -= 1
+    return int(low)
 
 
 @shared
@@ -184,10 +189,10 @@ def _position(plans: PlanArrays, vehicle: int, where: int, time: int) -> int:
 @shared
 def _suits(plans: PlanArrays, vehicle: int, request: Any) -> bool:
     own, nth = plans.vehicles[vehicle], request.declined
-    while plans.declines[nth] != NONE and plans.declines[nth] != vehicle:
+    while plans.declines[nth] != NONE and plans.declines[nth] != own.number:
         nth += 1
     equipped = request.party <= own.seats and request.needs & ~own.equipment == 0
-    allowed = plans.declines[nth] == NONE and request.pinned in (NONE, vehicle)
+    allowed = plans.declines[nth] == NONE and request.pinned in (NONE, own.number)
     return bool(equipped and allowed)
 
 
@@ -335,6 +340,8 @@ def remove(plans: PlanArrays, vehicle: int, row: int, now: int) -> NextLeg:
     own, stops, nth = plans.vehicles[vehicle], plans.stops[vehicle], 1
     while stops[nth].request != row:
         nth += 1
+        if nth >= own.stops:
+            raise ValueError("the request is not in this plan")
     origin, target = stops[nth].place, stops[nth + 1].place
     timed, by = stops[nth].timed, stops[nth].latest
     stops[0].free_at = max(stops[0].free_at, now)

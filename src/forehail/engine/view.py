@@ -153,6 +153,10 @@ class View:
 
     # What follows is for Forehail's own policies, and is not public.
 
+    def expire(self) -> None:
+        """Cut the view off from the engine, for a policy that is still running after its call."""
+        del self._state, self._fleet
+
     def absences(self) -> tuple[Ints, Ints, Ints]:
         """When each vehicle next stops work, when it is back, and where it must then be."""
         leaves, returns, region = self._first_gaps[5:8]
@@ -185,12 +189,9 @@ class View:
 
     def fits_instead(self, booking: Request, promise: str) -> bool:
         """Whether the vehicle that holds the promise could take the booking in its place."""
-        plan, fleet = self._state.plan(self._state.rides[promise].vehicle or ""), self._fleet
+        fleet, holder = self._fleet, self._state.rides[promise].vehicle
         record = due_by(fleet.as_records([booking]), booking.time)
-        with plan.trial(self.now):
-            plan.remove(promise, self.now)
-            margin = self.world.rules.margin
-            return fleet.check(plan.number, record, AT_ITS_TIME, self.now, margin) is None
+        return fleet.fits_instead(fleet.numbers[holder or ""], record, promise, self.now)
 
     def imagine(self, hails: Sequence[Request], vehicles: Ints) -> tuple[Riders, Matches]:
         """Hails that might come at one later step, and their matches if the vehicles wait."""

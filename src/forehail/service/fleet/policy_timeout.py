@@ -1,9 +1,11 @@
-"""A policy may fail or hang, and the fleet must still be dispatched."""
+"""Time limits on policies, so that a fleet is dispatched even if one fails or hangs."""
 
+import copy
 import logging
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
+from functools import partial
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
@@ -37,29 +39,33 @@ class PolicyTimeout:
 
     def ask(
         self,
-        policy: Callable[[], _Answer],
-        simple: Callable[[], _Answer],
-        now: int,
+        policy: Callable[[View], _Answer],
+        simple: Callable[[View], _Answer],
+        view: View,
         *,
         quick: bool = False,
     ) -> _Answer:
-        """A policy that is sure to be `quick` is spared the word with another thread."""
+        """Return the policy's answer, or the `simple` one's if it fails or is late.
+
+        One that is sure to be `quick` is asked on this thread, which saves waking the other.
+        """
         error = None
         if self._last is not None and not self._last.done():
             cause = "has still not returned"
         else:
             answer: Future[_Answer] = Future()
-            self._last = answer
-            (_settle if quick else self._questions.put)((policy, answer))
+            self._last, lent = answer, view if quick else copy.copy(view)
+            (_settle if quick else self._questions.put)((partial(policy, lent), answer))
             try:
                 if (error := answer.exception(self._seconds)) is None:
                     return answer.result()
                 cause = f"raised {error!r}"[:300]
             except TimeoutError:
+                lent.expire()
                 cause = f"took over {self._seconds or 0:g} s"
         log.error("The %s policy %s.", self._stage, cause, exc_info=error)
-        self.faults.append(PolicyFailed(now, self._stage, cause))
-        return simple()
+        self.faults.append(PolicyFailed(view.now, self._stage, cause))
+        return simple(view)
 
     def meanwhile(self, work: Callable[[], object]) -> None:
         """Have the policy's thread do this before its next question."""
@@ -82,30 +88,28 @@ def _settle(question: _Question) -> None:
 
 
 class TimedDispatch:
-    """With `nearest` to fall back on."""
+    """A dispatch policy under a time limit, with `nearest` to fall back on."""
 
     def __init__(self, policy: DispatchPolicy, timeout: PolicyTimeout) -> None:
         self._policy, self._timeout = policy, timeout
 
     def dispatch(self, view: View) -> list[Proposal]:
         return self._timeout.ask(
-            lambda: list(self._policy.dispatch(view) or ()),
-            lambda: Nearest().dispatch(view),
-            view.now,
+            lambda lent: list(self._policy.dispatch(lent) or ()), Nearest().dispatch, view
         )
 
 
 class TimedBookings:
-    """With `first-fit` to fall back on."""
+    """A booking policy under a time limit, with `first-fit` to fall back on."""
 
     def __init__(self, policy: BookingPolicy, timeout: PolicyTimeout) -> None:
         self._policy, self._timeout = policy, timeout
 
     def place(self, booking: Request, gaps: Gaps, view: View) -> int | None:
         return self._timeout.ask(
-            lambda: self._policy.place(booking, gaps, view),
-            lambda: FirstFit().place(booking, gaps, view),
-            view.now,
+            partial(self._policy.place, booking, gaps),
+            partial(FirstFit().place, booking, gaps),
+            view,
             quick=type(self._policy) in (FirstFit, ForesightBookings),
         )
 
@@ -113,5 +117,5 @@ class TimedBookings:
         if not isinstance(policy := self._policy, RoomMaker):
             return []
         return self._timeout.ask(
-            lambda: list(policy.make_room(booking, view) or ()), list, view.now
+            lambda lent: list(policy.make_room(booking, lent) or ()), lambda _: [], view
         )
