@@ -177,7 +177,9 @@ class FleetArrays:
     def fits_instead(self, vehicle: int, request: Records, promise: str, now: int) -> bool:
         """Whether the vehicle could promise the one request, were this other promise taken away."""
         arrays, own = self.arrays, slice(vehicle, vehicle + 1)
-        alone = arrays._replace(vehicles=arrays.vehicles[own].copy(), stops=arrays.stops[own].copy())
+        alone = arrays._replace(
+            vehicles=arrays.vehicles[own].copy(), stops=arrays.stops[own].copy()
+        )
         kernels.remove(alone, 0, self.rows[promise], now)
         question = (alone, np.zeros(1, np.int64), request, True, kernels.AT_ITS_TIME, now)
         return kernels.insertions(*question, arrays.margin, _NO_ROOM)[0] > 0
