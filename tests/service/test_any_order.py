@@ -11,7 +11,7 @@ import forehail
 from forehail.service import bodies
 from forehail.service.fleet import cities, clock, drivers, rides, vehicles
 from forehail.service.fleet import fleet as fleet_module
-from forehail.service.fleet.engines import Engines
+from forehail.service.fleet.engines import EngineFactory
 from forehail.service.fleet.event_codec import KINDS
 from forehail.service.fleet.fleet import Fleet
 from forehail.service.fleet.instructions import instructions
@@ -85,7 +85,7 @@ class Crowd:
         clock.set_clock(self.fleet, self.fleet.now + self.rng.choice([1, 20, 60, 200, 420]))
 
     def report(self):
-        ride = self.fleet.books.ride(self.ride())
+        ride = self.fleet.records.ride(self.ride())
         if ride and ride.held_by:
             body = bodies.ReportBody(
                 type=self.rng.choice(STAGES), ride=ride.id, at=self.time(-3, 0)
@@ -159,13 +159,15 @@ def check_records(fleet):
     for plan in state.plans:
         held = [plan.rider, *(stop.request for stop in plan.stops(fleet.now))]
         expected |= {name: plan.vehicle.id for name in held if name}
-    assert {name: ride.vehicle for name, ride in fleet.books.rides.items()} == expected
-    assert {name for name, ride in fleet.books.rides.items() if ride.at_risk} == set(state.at_risk)
+    assert {name: ride.vehicle for name, ride in fleet.records.rides.items()} == expected
+    assert {name for name, ride in fleet.records.rides.items() if ride.at_risk} == set(
+        state.at_risk
+    )
     if fleet.settings.bookings != "when-due":
         unheld = {name for name, vehicle in expected.items() if vehicle is None}
         assert unheld == {*state.waiting, *state.unplaced}
     assert len(overview(fleet, fleet.now, fleet.now + 7200)["vehicles"]) == len(
-        fleet.books.vehicles
+        fleet.records.vehicles
     )
 
 
@@ -176,7 +178,7 @@ def plans(fleet):
 
 def walk(path, other_cities, db, seed, steps, **options):
     settings, rng, seen = Settings(clock="manual", **options), random.Random(seed), set()
-    with closing(Store(Database(db))) as store, closing(Engines(settings)) as engines:
+    with closing(Store(Database(db))) as store, closing(EngineFactory(settings)) as engines:
         store.claim()
         store.connection.exec_driver_sql("PRAGMA synchronous=OFF")
         Fleet.found(
@@ -194,8 +196,8 @@ def walk(path, other_cities, db, seed, steps, **options):
             if step % 100 == 0:
                 crowd.fleet = Fleet(store, settings, engines)
                 assert crowd.fleet.engine.snapshot() == fleet.engine.snapshot()
-                assert crowd.fleet.books.rides == fleet.books.rides
-                assert crowd.fleet.books.vehicles == fleet.books.vehicles
+                assert crowd.fleet.records.rides == fleet.records.rides
+                assert crowd.fleet.records.vehicles == fleet.records.vehicles
                 assert plans(crowd.fleet) == plans(fleet)
                 assert crowd.fleet.engine.state.rides == fleet.engine.state.rides
                 assert crowd.fleet.engine.due_at == fleet.engine.due_at

@@ -35,7 +35,7 @@ class Tracking(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Vehicle:
-    """It starts at `place`, and has finished by `end`, at `end_place`, if those are given.
+    """A vehicle and its hours, from `place` at `start` to `end_place` by `end`, if given.
 
     `breaks` are in order. `equipment` names the needs that it can meet.
     """
@@ -53,8 +53,9 @@ class Vehicle:
 
 @dataclass(frozen=True, slots=True)
 class Request:
-    """A booking, made at `booked_at` for a pickup at `time`, or a hail that appears at `time`.
+    """A rider's request for a ride: a booking for a set time, or a hail for now.
 
+    A booking was made at `booked_at`.
     If it is `pinned`, only the vehicle with that id may take it. It never goes back to one that it
     was `declined_by`.
 

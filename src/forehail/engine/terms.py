@@ -21,7 +21,7 @@ def city_rules(
     realistic: bool = True,
     grace: bool = True,
 ) -> Rules:
-    """Times are in minutes. What is None takes its usual value if `realistic`, and else 0."""
+    """Return a city's rules from options in minutes. One that is None is usual, or else 0."""
 
     def or_usual(given: float | None, usual: float) -> float:
         return usual * realistic if given is None else given

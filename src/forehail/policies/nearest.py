@@ -14,7 +14,7 @@ from forehail.support.arrays import Ints
 
 @dataclass
 class Nearest(Baseline):
-    """As many riders as possible, with the least time to pickup, among free and busy vehicles."""
+    """Matches the most riders with the least time to pickup, among free and busy vehicles."""
 
     def propose(self, view: View) -> list[Proposal]:
         return serve(due(view, nearest_matches(view, view.matches())))
@@ -48,7 +48,7 @@ class NearestRebalance(Baseline):
 
 
 def nearest_matches(view: View, matches: Matches) -> Matches:
-    """As many of the matches as can be had together, with the least time to pickup."""
+    """Choose as many of the matches as can be had together, with the least time to pickup."""
     # Of two equally prompt pickups, the one with less driving wins.
     delay = 1000 * (matches.pickup - view.now) + matches.empty_seconds
     return matches.only(_most_and_quickest(matches.vehicle, matches.rider, delay))

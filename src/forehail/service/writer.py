@@ -20,7 +20,7 @@ from forehail.city.city import City
 from forehail.service.fleet.access import first_key
 from forehail.service.fleet.cities import take_up_settings
 from forehail.service.fleet.clock import catch_up
-from forehail.service.fleet.engines import Engines
+from forehail.service.fleet.engines import EngineFactory
 from forehail.service.fleet.event_codec import KINDS
 from forehail.service.fleet.fleet import UNSET, Fleet
 from forehail.service.fleet.places import Gazetteer
@@ -79,7 +79,7 @@ class Writer:
         self.on_events: list[Callable[[], object]] = []
         self._startup_city: tuple[bytes, City] | None = (content, city)
         self._show_key = show_key
-        self._store, self._engines = Store(self.database, settings.lease), Engines(settings)
+        self._store, self._engines = Store(self.database, settings.lease), EngineFactory(settings)
         self._fleet: Fleet | None = None
         self._calls: SimpleQueue[_Call | None] = SimpleQueue()
         self._stopping = threading.Event()
@@ -190,7 +190,7 @@ class Writer:
         started = time.perf_counter()
         changes = fleet.commit(probe=self.trouble is not None)
         if self.trouble is not None:
-            log.info("Ready.", extra={"fields": {"cursor": fleet.books.cursor}})
+            log.info("Ready.", extra={"fields": {"cursor": fleet.records.cursor}})
             self.trouble = None
             self.metrics.ready.set(1)
         self._publish(fleet)
@@ -204,10 +204,10 @@ class Writer:
                 listener()
 
     def _publish(self, fleet: Fleet) -> None:
-        books = fleet.books
-        self.last_keys, self.last_cursor = books.keys, books.cursor
+        records = fleet.records
+        self.last_keys, self.last_cursor = records.keys, records.cursor
         self.committed = Committed(
-            fleet.now, books.cursor, books.keys, fleet.city, fleet.places, fleet.zone
+            fleet.now, records.cursor, records.keys, fleet.city, fleet.places, fleet.zone
         )
 
     def _update_gauges(self, fleet: Fleet) -> None:

@@ -131,13 +131,13 @@ async def import_bookings(
 
 
 def _book_rows(caller: Caller, rows: list[Row], fleet: Fleet) -> list[answers.ImportedRow]:
-    equipment = {name for vehicle in fleet.books.vehicles.values() for name in vehicle.equipment}
+    equipment = {name for vehicle in fleet.records.vehicles.values() for name in vehicle.equipment}
 
     def book(row: Row) -> answers.ImportedRow:
         answer = partial(answers.ImportedRow, line=row.line, id=row.id)
         try:
             if row.cancelled:
-                known = fleet.books.ride(row.id) if row.id else None
+                known = fleet.records.ride(row.id) if row.id else None
                 can_cancel = (
                     known and caller.sees(known.client, None) and known.status != Status.REJECTED
                 )

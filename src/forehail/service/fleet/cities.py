@@ -16,7 +16,10 @@ from forehail.support.errors import InputError
 
 
 def take_up_settings(fleet: Fleet, content: bytes, city: City) -> None:
-    """What `serve` was started with. The same file again does not undo a city loaded since."""
+    """Apply the city and rules that `serve` was started with.
+
+    The same file again does not undo a city loaded since.
+    """
     if digest(content) != fleet.given_city:
         fleet.given_city = digest(content)
         load_city(fleet, content, city)
@@ -31,11 +34,11 @@ def take_up_settings(fleet: Fleet, content: bytes, city: City) -> None:
 
 
 def load_city(fleet: Fleet, content: bytes, city: City) -> None:
-    """Nothing changes unless every place in use can be found in the new city."""
+    """Move the fleet to a new city, unless some place in use cannot be found in it."""
     if digest(content) == fleet.city_digest:
         return
     old, new, travel = fleet.places, Gazetteer(city), city.travel(fleet.now, fleet.now)
-    rides, vehicles = list(fleet.books.rides.values()), list(fleet.books.vehicles.values())
+    rides, vehicles = list(fleet.records.rides.values()), list(fleet.records.vehicles.values())
 
     def adopt(spot: Spot) -> Spot:
         try:
@@ -66,10 +69,10 @@ def load_city(fleet: Fleet, content: bytes, city: City) -> None:
     fleet.rebuild(city, fleet.day, fleet.settings.rules(city), fleet.now, snapshot)
     for ride in rides:
         ride.pickup, ride.dropoff = ends[ride.id]
-        fleet.books.keep(ride)
+        fleet.records.keep(ride)
     for vehicle, own in zip(vehicles, spots, strict=True):
         vehicle.location, vehicle.end_location, vehicle.position = own
-        fleet.books.keep(vehicle)
+        fleet.records.keep(vehicle)
     fleet.city_digest = digest(content)
     _store_city(fleet, content)
     fleet.record(CityLoaded(fleet.now, len(city.regions)))
@@ -78,6 +81,6 @@ def load_city(fleet: Fleet, content: bytes, city: City) -> None:
 
 
 def _store_city(fleet: Fleet, content: bytes) -> None:
-    fleet.books.changes.rows[tables.city] = [
+    fleet.records.changes.rows[tables.city] = [
         {"id": 1, "given": fleet.given_city, "content": content}
     ]

@@ -67,27 +67,27 @@ def _leap(fleet: Fleet, now: int) -> None:
 
 def _is_deserted(fleet: Fleet) -> bool:
     ends = (plan.vehicle.end for plan in fleet.engine.state.plans)
-    return not fleet.books.rides and all(end is not None and end < fleet.now for end in ends)
+    return not fleet.records.rides and all(end is not None and end < fleet.now for end in ends)
 
 
 def _listen(fleet: Fleet) -> None:
     """Only a vehicle that has sent positions is expected to go on, and only while on shift."""
     engine, now = fleet.engine, fleet.now
-    for vehicle in list(fleet.books.vehicles.values()):
+    for vehicle in list(fleet.records.vehicles.values()):
         if vehicle.position is None or vehicle.out_of_service or not vehicle.active:
             continue
         since = vehicle.on_shift_since(now)
         if since is None:
             if vehicle.silent:
                 vehicle.silent = False
-                fleet.books.keep(vehicle)
+                fleet.records.keep(vehicle)
                 engine.reinstate(vehicle.id)
                 fleet.record()
             continue
         quiet = now - max(vehicle.heard_at, since, fleet.listening_since)
         if not vehicle.silent and quiet > 60 * fleet.settings.silence:
             vehicle.silent = True
-            fleet.books.keep(vehicle)
+            fleet.records.keep(vehicle)
             fleet.record(VehicleSilent(now, vehicle.id))
         if vehicle.silent:
             engine.withdraw(vehicle.id, now + _SILENT_LOOKAHEAD)
@@ -102,9 +102,9 @@ def _renew(fleet: Fleet) -> None:
     kept = {plan.vehicle.id for plan in snapshot.plans}
     for plan in fleet.engine.state.plans:
         if plan.vehicle.id not in kept:
-            vehicle = fleet.books.vehicles[plan.vehicle.id]
+            vehicle = fleet.records.vehicles[plan.vehicle.id]
             vehicle.active, vehicle.silent = False, False
-            fleet.books.keep(vehicle)
+            fleet.records.keep(vehicle)
     today = datetime.fromtimestamp(fleet.now, fleet.zone).date()
     fleet.rebuild(fleet.city, today, fleet.world.rules, fleet.now, snapshot)
 

@@ -38,11 +38,11 @@ def report(fleet: Fleet, name: str, body: ReportBody) -> answers.Receipt:
         applied = _set_service(fleet, vehicle, body.type == Report.OUT_OF_SERVICE, at)
         events = fleet.record()
     else:
-        ride = fleet.books.ride(body.ride)
+        ride = fleet.records.ride(body.ride)
         if ride is None or name not in ride.held_by:
             raise not_found(f"ride of vehicle {name!r} called", body.ride)
         if applied := _report_stage(fleet, name, ride, body.type):
-            fleet.books.keep(ride)
+            fleet.records.keep(ride)
         events = fleet.record()
         if applied:
             _note_stage(fleet, vehicle, ride, body.type, at)
@@ -63,7 +63,7 @@ def _reporting(fleet: Fleet, name: str) -> VehicleRecord:
 
 def _hear(fleet: Fleet, vehicle: VehicleRecord) -> None:
     vehicle.heard_at = fleet.now
-    fleet.books.keep(vehicle)
+    fleet.records.keep(vehicle)
     if vehicle.silent:
         vehicle.silent = False
         if not vehicle.out_of_service:

@@ -22,7 +22,7 @@ FORECAST_DAYS = 3
 
 
 def live_world(city: City, day: date, rules: Rules, demand: float) -> World:
-    """Demand for a few days from this one, and traffic for as long as any booking can be ahead."""
+    """Build a live fleet's world: a few days of demand, and traffic for the booking horizon."""
     start, end, last = (
         moment(day + timedelta(days=days), 0, city.timezone)
         for days in (0, FORECAST_DAYS, MOST_HORIZON_DAYS + FORECAST_DAYS)
@@ -31,7 +31,7 @@ def live_world(city: City, day: date, rules: Rules, demand: float) -> World:
     return World(city.travel(start, last), hails, rules)
 
 
-class Engines:
+class EngineFactory:
     """Makes each new engine. The timeouts outlast them, so that a hung policy costs one thread."""
 
     def __init__(self, settings: Settings) -> None:

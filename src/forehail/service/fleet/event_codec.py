@@ -12,7 +12,7 @@ from forehail.engine.events import Event
 
 @dataclass(slots=True)
 class DetailsChanged(Event):
-    """The rider's name, phone or note, or the label of a place."""
+    """The rider's name, phone or note changed, or the label of a place."""
 
     request: str
 

@@ -14,7 +14,7 @@ from forehail.engine.events import BookingAccepted, Event
 from forehail.engine.lifecycle import Update
 from forehail.engine.model import Request, Rules
 from forehail.engine.snapshot import Snapshot
-from forehail.service.fleet.engines import Engines, live_world
+from forehail.service.fleet.engines import EngineFactory, live_world
 from forehail.service.fleet.event_codec import decode
 from forehail.service.fleet.places import Gazetteer
 from forehail.service.fleet.records import RideRecord
@@ -35,9 +35,12 @@ _RIDES_WITH_AN_ESTIMATE = 3
 
 
 class Fleet:
-    """Only the writer's thread touches it. If a commit fails, it is thrown away and loaded anew."""
+    """A live fleet: its engine, its records, and the store that they are committed to.
 
-    def __init__(self, store: Store, settings: Settings, engines: Engines) -> None:
+    Only the writer's thread touches it. If a commit fails, it is thrown away and loaded anew.
+    """
+
+    def __init__(self, store: Store, settings: Settings, engines: EngineFactory) -> None:
         """Load the snapshot and replay the events since, in the world that they happened in."""
         self._store, self.settings, self._engines = store, settings, engines
         [head], [city], [snapshot] = (
@@ -52,7 +55,7 @@ class Fleet:
             tables.events.c.cursor > snapshot.cursor
         )
         since = [decode(*row) for row in store.read(later.order_by(tables.events.c.cursor))]
-        self.books = UnitOfWork(store, head.cursor)
+        self.records = UnitOfWork(store, head.cursor)
         self.given_city: str = city.given
         self.city_digest = digest(city.content)
         self.rebuild(
@@ -131,7 +134,7 @@ class Fleet:
         regions = self.city.regions.names
         touched: dict[str, None] = {}
         for update in updates:
-            vehicle = self.books.enter(update, self.zone, regions)
+            vehicle = self.records.enter(update, self.zone, regions)
             # A new booking is on time, and delays no other.
             if vehicle is not None and not isinstance(update.event, BookingAccepted):
                 touched[vehicle] = None
@@ -141,7 +144,7 @@ class Fleet:
 
     def commit(self, *, probe: bool = False, snapshot: bool = False) -> Changes:
         """Make durable all that has happened. With `probe`, write even if nothing has."""
-        changes, cursor = self.books.take_changes(), self.books.cursor
+        changes, cursor = self.records.take_changes(), self.records.cursor
         if self._snapshot_at is None or cursor - self._snapshot_at >= (
             1 if snapshot else SNAPSHOT_EVERY
         ):
@@ -160,10 +163,12 @@ class Fleet:
     def _estimate_pickups(self, vehicle: str) -> None:
         stops = self.engine.state.plan(vehicle).stops(self.now, 2 * _RIDES_WITH_AN_ESTIMATE)
         for stop in stops:
-            ride = self.books.rides[stop.request] if stop.request and stop.kind == PICKUP else None
+            ride = (
+                self.records.rides[stop.request] if stop.request and stop.kind == PICKUP else None
+            )
             if ride and ride.expected_at != stop.start:
                 ride.expected_at = stop.start
-                self.books.keep(ride)
+                self.records.keep(ride)
 
 
 def _snapshot_row(cursor: int, day: date, rules: Rules, state: Snapshot) -> dict[str, object]:

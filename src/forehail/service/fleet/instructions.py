@@ -25,7 +25,7 @@ def instructions(fleet: Fleet, vehicle: VehicleRecord, limit: int) -> list[Instr
 
 def _all(fleet: Fleet, plan: Plan, limit: int) -> Iterator[Instruction]:
     def serve(kind: int, name: str, time: int) -> Instruction:
-        ride, at = Ride.of(fleet.books.rides[name], fleet.zone), iso(time, fleet.zone)
+        ride, at = Ride.of(fleet.records.rides[name], fleet.zone), iso(time, fleet.zone)
         if kind == PICKUP:
             return Instruction(action="pick_up", location=ride.pickup, at=at, ride=ride)
         return Instruction(action="drop_off", location=ride.dropoff, at=at, ride=ride)

@@ -17,16 +17,16 @@ _MOST_AT_RISK = 50
 
 
 def overview(fleet: Fleet, since: int, until: int) -> dict[str, Any]:
-    """Each vehicle has the rides of its plan that fall between the two times."""
-    state, books, places = fleet.engine.state, fleet.books, fleet.places
-    at_risk = sorted((books.rides[name] for name in state.at_risk), key=lambda ride: ride.time)
+    """Describe the whole fleet, with the rides of each plan that fall between the two times."""
+    state, records, places = fleet.engine.state, fleet.records, fleet.places
+    at_risk = sorted((records.rides[name] for name in state.at_risk), key=lambda ride: ride.time)
     forecast, regions = fleet.world.forecast, fleet.city.regions
     hails = forecast.rates[forecast.period(fleet.now + _DEMAND_AHEAD // 2)].sum(axis=1) * 60
     fetched = [name for name, ride in state.rides.items() if ride.stage == Stage.DISPATCHED]
-    waiting = [books.rides[name] for name in (*state.waiting, *fetched)]
+    waiting = [records.rides[name] for name in (*state.waiting, *fetched)]
     return {
         "now": fleet.now,
-        "cursor": books.cursor,
+        "cursor": records.cursor,
         "timezone": fleet.city.timezone,
         "manual": fleet.settings.manual,
         "origin": None if regions.centres is None else regions.centres[0].tolist(),
@@ -36,7 +36,7 @@ def overview(fleet: Fleet, since: int, until: int) -> dict[str, Any]:
             for name, at, rate in zip(regions.names, places.centres_km, hails, strict=True)
         ],
         "vehicles": [
-            _vehicle(fleet, books.vehicles[plan.vehicle.id], plan, since, until)
+            _vehicle(fleet, records.vehicles[plan.vehicle.id], plan, since, until)
             for plan in state.plans
         ],
         "waiting": [_rider(fleet, ride) for ride in waiting],
@@ -76,7 +76,7 @@ def _vehicle(
 def _block(fleet: Fleet, name: str | None, start: int, end: int) -> dict[str, Any]:
     if name is None:
         return {"ride": None, "kind": "empty", "start": start, "end": end}
-    ride = fleet.books.rides[name]
+    ride = fleet.records.rides[name]
     kind = "at_risk" if ride.at_risk else "booking" if ride.booked else "hail"
     return {"ride": name, "rider": ride.rider, "kind": kind, "start": start, "end": end}
 

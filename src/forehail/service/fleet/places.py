@@ -43,7 +43,7 @@ class Gazetteer:
     def find(
         self, region: str | None, lat: float | None, lon: float | None, label: str | None = None
     ) -> Spot:
-        """Coordinates decide the region, where both the place and the city have them."""
+        """Find a place by its region or its coordinates, which win where the city has some too."""
         names = self._regions.names
         if lat is not None and lon is not None and self._regions.centres is not None:
             nearest, km = self._nearest(lat, lon)
@@ -66,14 +66,14 @@ class Gazetteer:
         return Spot(self._regions.names[place.region], place.lat, place.lon)
 
     def pinpointed(self, spot: Spot) -> Spot:
-        """With its region's centre for coordinates, if it has none and the city has."""
+        """Give a spot with no coordinates those of its region's centre, if the city has any."""
         if spot.lat is not None or self._regions.centres is None:
             return spot
         lat, lon = self._regions.centres[self.place(spot).region].tolist()
         return replace(spot, lat=lat, lon=lon)
 
     def on_map(self, place: Place) -> Km:
-        """In the frame of `centres_km`."""
+        """Return where a place is drawn, in the frame of `centres_km`."""
         if place.lat is None or place.lon is None or self._regions.centres is None:
             return self.centres_km[place.region]
         return self._km(place.lat, place.lon)

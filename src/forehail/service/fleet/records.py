@@ -44,8 +44,9 @@ def status_of(ride: Ride) -> Status:
 
 
 class RideRecord(BaseModel):
-    """`asked` is the digest of the call that made it, and `number` the cursor of its first event.
+    """A ride as it is stored and shown.
 
+    `asked` is the digest of the call that made it, and `number` the cursor of its first event.
     `time` is when the rider wants to be picked up, and `held_by` lists each vehicle that has had
     the ride. `confirmed` says that its driver reported the pickup.
     """
@@ -112,8 +113,9 @@ class RideRecord(BaseModel):
 
 
 class VehicleRecord(BaseModel):
-    """`position` is where it was at `position_at`, and `heard_at` when anything last came from it.
+    """A vehicle as it is stored and shown.
 
+    `position` is where it was at `position_at`, and `heard_at` when anything last came from it.
     `service_at` is the time of the report that last took it out of service, or put it back.
     """
 

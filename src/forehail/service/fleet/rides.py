@@ -24,10 +24,10 @@ _MISFITS = {
 
 
 def ask(fleet: Fleet, caller: Caller, body: RideBody) -> tuple[answers.Ride, bool]:
-    """The ride, and whether this call made it."""
+    """Book or hail a ride. Return it, and whether this call made it."""
     need_clock(fleet)
     asked = body.digest()
-    if ride := fleet.books.ride(body.id):
+    if ride := fleet.records.ride(body.id):
         if ride.asked != asked or not caller.sees(ride.client, None):
             raise Problem(409, "id_in_use", f"the id {body.id!r} belongs to a different ride.")
         return answers.Ride.of(ride, fleet.zone), False
@@ -37,7 +37,7 @@ def ask(fleet: Fleet, caller: Caller, body: RideBody) -> tuple[answers.Ride, boo
     ride.rider, ride.phone, ride.note, ride.pinned = body.rider, body.phone, body.note, body.vehicle
     _price(fleet, ride, body.value)
     fleet.engine.request(fleet.request_of(ride, fleet.now))
-    fleet.books.keep(ride)
+    fleet.records.keep(ride)
     fleet.record()
     return answers.Ride.of(ride, fleet.zone), True
 
@@ -71,7 +71,7 @@ def change(fleet: Fleet, caller: Caller, name: str, body: ChangeBody) -> answers
     _need_before_pickup(ride, "changed")
     booking = fleet.request_of(wanted, fleet.now)
     if booking == fleet.request_of(ride, fleet.now):
-        fleet.books.keep(wanted)
+        fleet.records.keep(wanted)
         fleet.record(DetailsChanged(fleet.now, name))
         return answers.Ride.of(wanted, fleet.zone)
     if not ride.booked or ride.status == Status.ARRIVED or not fleet.engine.open_request(name):
@@ -82,7 +82,7 @@ def change(fleet: Fleet, caller: Caller, name: str, body: ChangeBody) -> answers
         )
     refusal = fleet.engine.change(booking)
     if refusal is None:
-        fleet.books.keep(wanted)
+        fleet.records.keep(wanted)
     fleet.record()
     if refusal:
         raise Problem(
@@ -132,7 +132,7 @@ def _draft(fleet: Fleet, body: RideBody | QuoteBody, **identity: str) -> RideRec
     return RideRecord.model_validate(
         {
             **identity,
-            "number": fleet.books.cursor + 1,
+            "number": fleet.records.cursor + 1,
             "booked": body.pickup_at is not None,
             "time": fleet.now if body.pickup_at is None else _bookable(fleet, body.pickup_at),
             "requested_at": fleet.now,
@@ -197,7 +197,7 @@ def _last_time(fleet: Fleet) -> int:
 
 
 def _own(fleet: Fleet, caller: Caller, name: str) -> RideRecord:
-    ride = fleet.books.ride(name)
+    ride = fleet.records.ride(name)
     if ride is None or not caller.sees(ride.client, ride.vehicle):
         raise not_found("ride", name)
     return ride

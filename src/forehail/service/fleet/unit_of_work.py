@@ -93,7 +93,7 @@ class UnitOfWork:
         return vehicle
 
     def take_changes(self) -> Changes:
-        """All that has changed since the last call. What is finished is then let go of."""
+        """Hand over all that has changed since the last call, and forget what is finished."""
         changes, self.changes = self.changes, Changes()
         for ride in self._rides.values():
             changes.rows[tables.rides].append(ride.columns())

@@ -15,8 +15,8 @@ from forehail.support.limits import MOST_VEHICLES
 
 
 def add(fleet: Fleet, body: VehicleBody) -> tuple[answers.Vehicle, bool]:
-    """The vehicle, and whether this call added it."""
-    if known := fleet.books.vehicle(body.id):
+    """Add a vehicle. Return it, and whether this call added it."""
+    if known := fleet.records.vehicle(body.id):
         if known.asked != body.digest():
             raise Problem(
                 409,
@@ -41,7 +41,7 @@ def add(fleet: Fleet, body: VehicleBody) -> tuple[answers.Vehicle, bool]:
 
 
 def set_shifts(fleet: Fleet, name: str, body: ShiftsBody) -> answers.Vehicle:
-    """Refused if that would leave a promise with no vehicle."""
+    """Replace a vehicle's shifts, unless that would leave a promise with no vehicle."""
     record = known(fleet, name)
     shifts = _tidy(((shift.start, shift.end) for shift in body.shifts), fleet.now)
     if shifts == _tidy(record.shifts, fleet.now):
@@ -60,20 +60,20 @@ def set_shifts(fleet: Fleet, name: str, body: ShiftsBody) -> answers.Vehicle:
             f"no other vehicle can keep {listing(map(repr, names), 10)}, so the shifts stay.",
             rides=names,
         )
-    fleet.books.keep(changed)
+    fleet.records.keep(changed)
     return describe(fleet, changed)
 
 
 def known(fleet: Fleet, name: str) -> VehicleRecord:
-    if (record := fleet.books.vehicle(name)) is None:
+    if (record := fleet.records.vehicle(name)) is None:
         raise not_found("vehicle", name)
     return record
 
 
 def page(fleet: Fleet, after: str, limit: int) -> answers.Vehicles:
-    names = sorted(name for name in fleet.books.vehicles if name > after)
+    names = sorted(name for name in fleet.records.vehicles if name > after)
     return answers.Vehicles(
-        vehicles=[describe(fleet, fleet.books.vehicles[name]) for name in names[:limit]],
+        vehicles=[describe(fleet, fleet.records.vehicles[name]) for name in names[:limit]],
         next=names[limit - 1] if len(names) > limit else None,
     )
 
@@ -115,11 +115,11 @@ def activity(fleet: Fleet, record: VehicleRecord) -> answers.Activity:
 
 
 def _enlist(fleet: Fleet, record: VehicleRecord) -> None:
-    if len(fleet.books.vehicles) >= MOST_VEHICLES:
+    if len(fleet.records.vehicles) >= MOST_VEHICLES:
         raise Problem(409, "fleet_full", f"a fleet has at most {MOST_VEHICLES:,} active vehicles.")
     fleet.engine.add_vehicle(_for_engine(fleet, record))
     record.out_of_service = False
-    fleet.books.keep(record)
+    fleet.records.keep(record)
     fleet.record()
 
 

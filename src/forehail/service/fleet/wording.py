@@ -20,7 +20,7 @@ REASONS = {
 
 
 def describe(event: e.Event, zone: ZoneInfo, regions: Sequence[str]) -> str:
-    """The feed names the ride and the vehicle beside it."""
+    """Put an event in a sentence. The feed names the ride and the vehicle beside it."""
 
     def at(time: int) -> str:
         then, now = (datetime.fromtimestamp(second, zone) for second in (time, event.time))

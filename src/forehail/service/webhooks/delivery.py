@@ -67,10 +67,10 @@ class Webhook:
 
         A new address starts at the present.
         """
-        stored = fleet.books.webhooks
+        stored = fleet.records.webhooks
         if tables.FLEET_ID_ROW not in stored:
             _store(fleet, tables.FLEET_ID_ROW, secrets.randbits(63))
-        cursor = max(stored.get(self._id, fleet.books.cursor), self._delivered or 0)
+        cursor = max(stored.get(self._id, fleet.records.cursor), self._delivered or 0)
         if cursor != stored.get(self._id):
             _store(fleet, self._id, cursor)
         return stored[tables.FLEET_ID_ROW], cursor
@@ -95,5 +95,5 @@ class Webhook:
 
 
 def _store(fleet: Fleet, row: str, number: int) -> None:
-    fleet.books.webhooks[row] = number
-    fleet.books.changes.rows[tables.webhooks].append({"id": row, "cursor": number})
+    fleet.records.webhooks[row] = number
+    fleet.records.changes.rows[tables.webhooks].append({"id": row, "cursor": number})
