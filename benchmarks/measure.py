@@ -29,19 +29,33 @@ print(time.perf_counter() - start, peak / (2**20 if sys.platform == "darwin" els
 """
 
 
-def process(*arguments: object, python: str | None = None) -> tuple[float, float, dict]:
-    """Seconds, peak megabytes and printed JSON of a whole Python process."""
+def process(
+    *arguments: object, python: str | None = None, checkout: Path | None = None
+) -> tuple[float, float, dict]:
+    """Run a whole Python process, and return its seconds, peak megabytes and printed JSON.
+
+    Args:
+        arguments: What follows `python` on the command line.
+        python: The interpreter, by default this one.
+        checkout: Another version of the project, whose `forehail` and `benchmarks` to import.
+    """
     command = [python or sys.executable, "-c", _WATCHER, *map(str, arguments)]
-    *output, usage = subprocess.check_output(command, text=True).splitlines()
+    environment = dict(os.environ)
+    # An installed package keeps its bytecode, so no run here should have to compile it again.
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
+    if checkout:
+        environment["PYTHONPATH"] = str(checkout / "src")
+    printed = subprocess.check_output(command, text=True, cwd=checkout, env=environment)
+    *output, usage = printed.splitlines()
     seconds, megabytes = map(float, usage.split())
     return seconds, megabytes, json.loads("".join(output))
 
 
 def folder(variable: str) -> Path:
-    """The folder that FOREHAIL_DATA or FOREHAIL_INSTANCES names."""
+    """Return the folder that an environment variable names, such as FOREHAIL_DATA."""
     if not os.environ.get(variable):
         raise SystemExit(f"Set {variable}; docs/benchmarks.md says what it must hold.")
-    return Path(os.environ[variable])
+    return Path(os.environ[variable]).absolute()
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

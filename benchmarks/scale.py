@@ -70,11 +70,16 @@ def step_seconds(day: forehail.Scenario, name: str, steps: int) -> list[float]:
     return watch.seconds
 
 
-def measure(city: Path, policy: str, vehicles: int, hails: int, steps: int) -> tuple[float, float]:
-    """Mean seconds a step, leaving out the first, which loads the kernels; and peak megabytes."""
-    _, megabytes, found = process(
-        "-m", "benchmarks.scale", city, policy, vehicles, hails, steps + 1
-    )
+def measure(
+    city: Path, policy: str, vehicles: int, hails: int, steps: int, checkout: Path | None = None
+) -> tuple[float, float]:
+    """Return the policy's mean seconds for a step, and the peak megabytes of its process.
+
+    A first step, which loads the kernels, comes before the `steps` that count. With a `checkout`,
+    that version of the project is measured, by its own copy of this module.
+    """
+    command = ("-m", "benchmarks.scale", city, policy, vehicles, hails, steps + 1)
+    _, megabytes, found = process(*command, checkout=checkout)
     return float(np.mean(found["seconds"][1:])), megabytes
 
 
