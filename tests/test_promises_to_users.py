@@ -32,6 +32,7 @@ def test_the_examples_in_the_docs_run(trips_file, city, tmp_path, monkeypatch):
     day = forehail.run(
         forehail.load_instance("day.json"), policy=own["Dearest"](), bookings=own["Soonest"]()
     )
+    # The flight is worth its 10 steps, and the street hail its own 6.
     assert (day.summary["value"], day.summary["proposals_refused"]) == (16, 0)
 
     Path("fleet.csv").write_text(code("days.md", "csv"))
@@ -41,6 +42,7 @@ def test_the_examples_in_the_docs_run(trips_file, city, tmp_path, monkeypatch):
 
 def test_a_stored_city_opens():
     city = forehail.load_city(SAMPLES / "city-1.city")
+    # These are what the city was fitted with, when the sample was stored.
     assert (len(city.regions), city.summary["rows_used"], city.timezone) == (
         3,
         492,
@@ -50,6 +52,7 @@ def test_a_stored_city_opens():
 
 
 def test_a_stored_instance_opens():
+    # Both rides earn 10 + 6, and the 12 empty steps home cost 0.3 each.
     assert forehail.bound(forehail.load_instance(SAMPLES / "instance-1.json")).upper == 12.4
 
 
@@ -58,6 +61,7 @@ def test_a_stored_run_passes_the_audit():
 
 
 def test_a_stored_sweep_opens():
+    # It is a sweep of the stored instance, whose bound is worked out above.
     assert [
         result["upper"]
         for result in Journal(SAMPLES / "sweep-1").results.values()

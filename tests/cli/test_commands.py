@@ -21,6 +21,17 @@ def test_help_imports_nothing_heavy():
     assert done.stdout.endswith("[]\n")
 
 
+def test_a_run_of_an_instance_imports_nothing_that_only_other_commands_need(tmp_path):
+    day = write_json(tmp_path / "day.json", instance())
+    done = command(
+        "run", day, "--policy", "nearest", "--out", tmp_path, PYTHONPROFILEIMPORTTIME="1"
+    )
+    imported = {line.rpartition("|")[2].strip() for line in done.err.splitlines()}
+    assert "numba" in imported
+    slow = {"polars", "sklearn", "scipy.stats", "ortools", "shapely", "fastapi", "sqlalchemy"}
+    assert imported & {*slow, "plotly.graph_objs", "forehail.service"} == set()
+
+
 def test_only_the_first_run_compiles(tmp_path):
     day = write_json(tmp_path / "day.json", instance())
     first, second = (

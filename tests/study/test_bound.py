@@ -82,6 +82,7 @@ def test_vehicles_cannot_swap_the_ends_of_their_shifts():
     day = parse_instance(
         instance(vehicles=fleet, requests=[hail("a", 0, 1, 0), hail("b", 1, 0, 0)])
     )
+    # Each ride is worth its 5 steps, and leaves its vehicle at the other's home as the shift ends.
     assert flow_ceiling(hindsight(day, day.requests)) == 10
     assert forehail.bound(day).upper == 0
 
@@ -104,4 +105,5 @@ def test_a_day_in_a_city_gets_a_ceiling_that_says_it_is_not_exact(city):
 def test_the_command_gives_the_day_and_its_bookings(tmp_path, capsys):
     case = instance(requests=[booking("b", 0, 1, 3), hail("r", 1, 1, 20)])
     found = cli(capsys, "bound", write_json(tmp_path / "day.json", case), "--json").json
+    # The booking is worth its 5 steps, and the hail its 2. One vehicle can serve both.
     assert (found["upper"], found["exact"], found["bookings"]["upper"]) == (7, True, 5)

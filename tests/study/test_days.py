@@ -37,6 +37,7 @@ def test_the_forecast_is_scaled_to_the_hails_that_are_simulated(replay):
     day = replay(sample=0.5, booked=0.2)
     hails = sum(not request.booked for request in day.requests)
     assert day.world.forecast.pickups().sum() == pytest.approx(hails, rel=0.1)
+    # Half of the trips are sampled, and four in five of those stay hails.
     assert hails == pytest.approx(0.4 * len(replay().requests), rel=0.1)
 
 
@@ -66,11 +67,13 @@ def test_replaying_a_fitted_day_warns(replay, caplog):
 def test_simulated_requests_follow_the_forecast(city):
     day = forehail.simulated_day(city, fleet=1, requests=60_000)
     forecast = day.world.forecast
+    # Rates are by the minute, and each period is a quarter of an hour.
     expected = forecast.rates[forecast.periods] * 15
     drawn = np.zeros_like(expected)
     for r in day.requests:
         drawn[(r.time - forecast.start) // 900, r.origin.region, r.destination.region] += 1
     assert len(day.requests) == 60_000
+    # Counts are about Poisson, so 4.5 standard deviations allow for chance over all these sums.
     for axes in (0, (1, 2)):
         error = abs(drawn.sum(axes) - expected.sum(axes))
         assert (error < 4.5 * np.sqrt(expected.sum(axes) + 1)).all()

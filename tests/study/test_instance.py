@@ -64,4 +64,5 @@ def test_a_ride_inside_a_region_takes_at_least_a_step():
 
 def test_net_value_charges_for_empty_steps():
     summary = run(instance(empty_cost=0.3, requests=[booking("b", 1, 0, 40)])).summary
+    # The ride is worth its 5 steps, and the 5 empty steps to its pickup cost 0.3 each.
     assert (summary["value"], summary["empty_minutes"], summary["net_value"]) == (5, 5, 3.5)

@@ -33,6 +33,7 @@ app = typer.Typer(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    """Run the command line. Bad input ends in one message and the exit status 2."""
     # A run makes millions of small objects and next to no cycles, so look for those rarely.
     gc.set_threshold(200_000, 20, 20)
     # Python's last collection would walk all of Numba, to free memory that is about to go anyway.

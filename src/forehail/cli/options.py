@@ -60,6 +60,7 @@ Requests = Annotated[
 
 
 def parse_columns(pairs: list[str] | None) -> dict[str, str]:
+    """Read each --column ROLE=NAME. Several of `ignore` are joined with commas."""
     columns: dict[str, str] = {}
     for pair in pairs or ():
         role, _, name = pair.partition("=")
@@ -71,6 +72,7 @@ def parse_columns(pairs: list[str] | None) -> dict[str, str]:
 
 
 def parse_statuses(pairs: list[str] | None) -> dict[str, str]:
+    """Read each --status WORD=OUTCOME."""
     statuses = {}
     for pair in pairs or ():
         status, _, outcome = pair.rpartition("=")
@@ -81,6 +83,7 @@ def parse_statuses(pairs: list[str] | None) -> dict[str, str]:
 
 
 def parse_fleet(fleet: str) -> int | Path:
+    """Read --fleet as a number of vehicles, or else as a file of shifts."""
     try:
         return int(fleet)
     except ValueError:

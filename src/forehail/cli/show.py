@@ -17,6 +17,7 @@ _MOST_OF_A_RULE = 5
 
 
 def city(summary: dict[str, Any], path: Path) -> None:
+    """Print what `fit` read, dropped and learned."""
     days = f"{summary['first_day']} to {summary['last_day']}, {summary['timezone']}"
     say(f"Learned a city of {summary['regions']} regions: {path}", "bold")
     print_rows(
@@ -46,6 +47,7 @@ def city(summary: dict[str, Any], path: Path) -> None:
 
 
 def run(title: str, summary: dict[str, Any], folder: Path | None) -> None:
+    """Print a run's main figures and notes."""
     from forehail.record.figures import headlines
     from forehail.study.run import describe
 
@@ -58,6 +60,7 @@ def run(title: str, summary: dict[str, Any], folder: Path | None) -> None:
 
 
 def bounds(title: str, found: dict[str, "Bound"]) -> None:
+    """Print each bound under its name."""
     say(f"The most net value that {title} allows", "bold")
     print_rows(
         (
@@ -70,6 +73,7 @@ def bounds(title: str, found: dict[str, "Bound"]) -> None:
 
 
 def comparison(result: "Comparison", folder: Path | None) -> None:
+    """Print a comparison's tables and winners."""
     from forehail.study.compare.findings import gain_table, how_to_read, service_table, winners
 
     say(f"Means of {len(result.runs):,} runs", "bold")
@@ -82,6 +86,7 @@ def comparison(result: "Comparison", folder: Path | None) -> None:
 
 
 def failures(result: "Comparison") -> None:
+    """Print an error for each run that failed."""
     from forehail.study.compare.findings import failure
 
     for failed in result.failures:
@@ -93,6 +98,7 @@ def _say_report(folder: Path | None) -> None:
 
 
 def audit(violations: Sequence["Violation"], what: str) -> None:
+    """Print the verdict, with the first few breaches of each rule."""
     if not violations:
         say(f"Audit passed: {what} keeps every rule.", "bold green")
         return

@@ -24,26 +24,29 @@ err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr
 
 
 def plain(text: str) -> str:
-    """The text without the control characters that a terminal would obey."""
+    """Return the text without the control characters that a terminal would obey."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "\N{REPLACEMENT CHARACTER}", text)
 
 
 def say(text: str, style: str = "") -> None:
+    """Print a line of results."""
     out.print(plain(text), style=style)
 
 
 def complain(kind: str, text: str) -> None:
+    """Print an "error" or a "warning" on standard error."""
     err.print(
         Text.assemble((f"{kind}: ", "bold red" if kind == "error" else "yellow"), plain(text))
     )
 
 
 def print_json(document: object) -> None:
+    """Print the one object that --json asks for."""
     print(json.dumps(document, indent=2))
 
 
 def print_rows(rows: Iterable[Sequence[str]]) -> None:
-    """Labels, figures and remarks, lined up."""
+    """Print labels, figures and remarks, lined up."""
     table = Table.grid(padding=(0, 2), pad_edge=True)
     table.add_column()
     table.add_column(justify="right", style="bold")
@@ -54,7 +57,7 @@ def print_rows(rows: Iterable[Sequence[str]]) -> None:
 
 
 def print_table(rows: Sequence[Sequence[str]]) -> None:
-    """A table whose first row is its header. No figure is ever cut to fit the terminal."""
+    """Print a table whose first row is its header. No figure is ever cut to fit the terminal."""
     table = Table(box=SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
     for number, heading in enumerate(rows[0]):
         width = max([*map(len, heading.split()), *(len(row[number]) for row in rows[1:])])
@@ -108,7 +111,7 @@ def messages() -> Iterator[None]:
 
 @contextmanager
 def progress(task: str) -> Iterator[Callable[[int, int], None]]:
-    """A bar in a terminal, and elsewhere a line now and then."""
+    """Show progress: a bar in a terminal, and elsewhere a line now and then."""
     if sys.stderr.isatty():
         from rich.progress import (
             BarColumn,

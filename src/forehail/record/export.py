@@ -18,7 +18,20 @@ _AMOUNTS = ("value", "worth", "given_up", *_POINTS)
 
 
 def export(folder: PathLike, *, to: str, out: PathLike | None = None) -> list[Path]:
-    """Write the legs and the requests of a run as "parquet" or "geojson", and return the paths."""
+    """Write the legs and the requests of a saved run as Parquet or GeoJSON.
+
+    Args:
+        folder: The folder that the run was saved in.
+        to: "parquet" for typed tables, or "geojson" for a straight line for each row.
+        out: The folder to write in. By default, the run's own.
+
+    Returns:
+        The paths of the legs and of the requests.
+
+    Raises:
+        InputError: If the run is damaged, has no coordinates for GeoJSON, or a file that is no
+            export would be replaced.
+    """
     if to not in ("parquet", "geojson"):
         raise InputError("--to: " + unknown("form", to, ("parquet", "geojson")))
     folder, target = Path(folder), Path(folder if out is None else out)

@@ -10,7 +10,10 @@ from forehail.record.ledger import Ledger, Status
 
 
 def figures(ledger: Ledger, rules: Rules) -> dict[str, float]:
-    """Counts cover bookings and hails together unless their names say otherwise."""
+    """Work out the figures of summary.json.
+
+    Counts cover bookings and hails together unless their names say otherwise.
+    """
     outcomes, served = list(ledger.outcomes.values()), ledger.served()
     value = math.fsum(outcome.request.value for outcome in served)
     empty_minutes = sum(leg.end - leg.time for leg in ledger.legs if leg.request is None) / 60
@@ -60,7 +63,7 @@ def figures(ledger: Ledger, rules: Rules) -> dict[str, float]:
 
 
 def headlines(summary: dict[str, float]) -> list[tuple[str, str, str]]:
-    """The figures that people read first, each as a label, a number and a remark."""
+    """Return the figures that people read first, each as a label, a number and a remark."""
     s = summary
     dropped = s["cancelled"] + s["no_shows"]
     besides = f", besides {dropped:,} cancelled or absent" if dropped else ""

@@ -15,10 +15,33 @@ from forehail.support.limits import MOST_DAYS
 
 @dataclass(frozen=True, kw_only=True)
 class Conditions:
-    """Each field is the option of the same name in `forehail replay`.
+    """The rules and disruptions of a day in a city.
 
-    `rules` is the preset that a field left as None falls back on. Under "paper", vehicles move
-    between regions in fixed times, bookings come the evening before, and the rest is 0.
+    Each field is the option of the same name in `forehail replay`. A share is from 0 to 1.
+
+    Attributes:
+        rules: The preset, "realistic" or "paper", that fields left as None fall back on. Under
+            "paper", vehicles move between regions in fixed times, bookings come the evening
+            before, and the next three fields are 0.
+        patience: The minutes that a hail waits for its pickup. Realistically, 10.
+        empty_cost: What a minute of empty driving costs. Realistically, 0.3 of what a minute with
+            a rider earns.
+        boarding: The minutes that a rider takes to get in. Realistically, 0.5.
+        days: How many days to run without a stop.
+        cancelled: The share of bookings that are cancelled before their time.
+        changed: The share of bookings that ask for a time 15 to 60 minutes away.
+        no_shows: The share of bookings whose rider never comes.
+        breakdowns: The share of vehicles that drop out each day.
+        travel_noise: Whether drives stray from plan as recorded ones did.
+        on_time: The share of drives to a booking that should end at most five minutes late, which
+            sets their margin. By default 0.995 with noise, and else 0, for no margin.
+        upfront_fares: Whether policies see each recorded fare, and not the expected one.
+
+    Raises:
+        InputError: If a field is out of range.
+
+    Example:
+        >>> rough = forehail.Conditions(patience=6, no_shows=0.05, travel_noise=True)
     """
 
     rules: str = "realistic"
@@ -46,7 +69,7 @@ class Conditions:
             raise InputError("--cancelled, --changed and --no-shows add up to over 1. Lower one.")
 
     def world(self, city: City, day: date) -> World:
-        """The city's whole market over the days from `day`."""
+        """Return the travel times, the rules and the whole market's forecast, from `day` on."""
         if not 1970 < day.year < 2200:
             raise InputError(f"--day {day} is out of range. Use a year from 1971 to 2199.")
         start, end = (moment(day + timedelta(days=n), 0, city.timezone) for n in (0, self.days))
@@ -67,10 +90,11 @@ class Conditions:
         return World(travel, city.forecast(start, end, in_traffic=realistic), rules)
 
     def booked_before(self, world: World) -> int | None:
-        """The moment by which all drawn bookings are made, if there is one."""
+        """Return the second by which all drawn bookings are made, if there is one."""
         return world.forecast.start if self.rules == "paper" else None
 
     def describe(self, world: World) -> str:
+        """Put the rules in force into one sentence."""
         rules = world.rules
         parts = [
             f"patience {rules.patience / 60:g} min",

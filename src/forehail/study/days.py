@@ -45,7 +45,30 @@ def recorded_day(
     columns: Mapping[str, str] | None = None,
     date_order: str | None = None,
 ) -> Scenario:
-    """The trips of one day as requests. The arguments are those of `forehail replay`."""
+    """Turn the recorded trips of one day into a scenario, as `forehail replay` does.
+
+    Args:
+        city: A city that was fitted on earlier days. If it has seen this one, a warning is logged.
+        trips: A file, zip or folder of trip records, or a list of them.
+        day: The date, such as "2025-03-19", on the city's clock.
+        fleet: A number of vehicles that are on duty throughout, or a file of shifts.
+        sample: The share of the day's trips to use, above 0 and at most 1.
+        booked: The share of the requests to draw as bookings. By default, those that the
+            records mark are the bookings.
+        conditions: The rules and disruptions. By default, realistic rules and no disruptions.
+        seed: Seeds the sample, the bookings, the fleet's places and the disruptions.
+        columns: The column for each role that is not recognised, as in `fit`.
+        date_order: "dmy", "mdy", "ymd" or "1904". By default, that of the city's own records.
+
+    Returns:
+        A scenario for `run`, `bound` or `compare`.
+
+    Raises:
+        InputError: If a file cannot be read, the day has no trips, or an argument is out of range.
+
+    Example:
+        >>> day = forehail.recorded_day(city, "trips.parquet", day="2025-03-19", fleet=30)
+    """
     records = read_records(city, trips, columns, date_order)
     return day_of_records(
         city, records, day, fleet, sample, booked, conditions or Conditions(), seed
@@ -55,7 +78,7 @@ def recorded_day(
 def read_records(
     city: City, trips: TripFiles, columns: Mapping[str, str] | None, date_order: str | None
 ) -> TripBatches:
-    """Trips, read the way that the city's own were."""
+    """Read trips the way that the city's own were read."""
     source = city.provenance
     reading = Reading(
         city.timezone,
@@ -78,7 +101,7 @@ def day_of_records(
     conditions: Conditions,
     seed: int,
 ) -> Scenario:
-    """`recorded_day`, for trips that have been read already."""
+    """Do what `recorded_day` does, with trips that have been read already."""
     if not 0 < sample <= 1:
         raise InputError(f"--sample must be above 0 and at most 1, not {sample}.")
     check_share(booked, "--booked")
@@ -131,7 +154,27 @@ def simulated_day(
     conditions: Conditions | None = None,
     seed: int = 0,
 ) -> Scenario:
-    """A day drawn from the city's demand. The arguments are those of `forehail simulate`."""
+    """Draw a day from the city's demand, as `forehail simulate` does.
+
+    Args:
+        city: A fitted city.
+        fleet: A number of vehicles that are on duty throughout, or a file of shifts.
+        requests: Exactly how many to draw. By default, a Poisson draw of the whole market.
+        booked: The share of them that are bookings. By default, the share in the city's records.
+        day: The date, which sets the kind of day. By default, the first Monday to Thursday after
+            the city's records.
+        conditions: The rules and disruptions. By default, realistic rules and no disruptions.
+        seed: Seeds the requests, the bookings, the fleet's places and the disruptions.
+
+    Returns:
+        A scenario for `run`, `bound` or `compare`.
+
+    Raises:
+        InputError: If the file of shifts cannot be read, or an argument is out of range.
+
+    Example:
+        >>> day = forehail.simulated_day(city, fleet=30, requests=500, booked=0.2, seed=1)
+    """
     if requests is not None and not 0 <= requests <= MOST_REQUESTS:
         raise InputError(f"--requests must be from 0 to {MOST_REQUESTS:,}, not {requests}.")
     check_share(booked, "--booked")
@@ -199,11 +242,11 @@ def _next_working_day(city: City) -> date:
     return day if day.weekday() < 4 else day + timedelta(days=7 - day.weekday())
 
 
-def _on_days(pile: TripBatches, day: date, count: int, city: City, seed: int) -> Trips:
+def _on_days(batches: TripBatches, day: date, count: int, city: City, seed: int) -> Trips:
     first = day_number(day)
-    trips = pile.on_days(first, first + count - 1)
+    trips = batches.on_days(first, first + count - 1)
     if first not in trips.table["day"]:
-        rows = {d: own for d, own in pile.rows_by_day().items() if FIRST_DAY <= d <= LAST_DAY}
+        rows = {d: own for d, own in batches.rows_by_day().items() if FIRST_DAY <= d <= LAST_DAY}
         busy = [to_date(each) for each, own in rows.items() if own > max(rows.values()) / 50]
         cure = (
             f"Choose a --day that has some, from {busy[0]} to {busy[-1]}."

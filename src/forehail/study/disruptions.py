@@ -24,7 +24,10 @@ def draw_disruptions(
     requests: Sequence[Request],
     seed: int,
 ) -> Disruptions:
-    """Riders think again at any moment between booking and pickup. Each has one mishap at most."""
+    """Draw the cancellations, changes, no-shows and breakdowns that `conditions` ask for.
+
+    A booking has one of these at most, at any moment between its booking and its pickup.
+    """
     # The stream's name is part of what a seed means: under another, old seeds give other days.
     rng, forecast = stream(seed, "mishaps"), world.forecast
     bookings = [request for request in requests if request.booked]

@@ -21,7 +21,7 @@ _MEDIAN_LEAD, _LEAD_SPREAD, _LONGEST_LEAD = 8.8 * 3600, 1.27, 28 * 86_400
 def draw_requests(
     world: World, count: int, rng: np.random.Generator, tick: int = 1
 ) -> list[Request]:
-    """This many hails, each drawn by itself from the forecast, in order of time.
+    """Draw this many hails, each by itself, from the forecast, in order of time.
 
     Times are multiples of `tick` seconds.
     """
@@ -51,6 +51,7 @@ def _draw(weights: Floats, count: int, rng: np.random.Generator) -> Ints:
 
 
 def check_share(share: float | None, flag: str) -> None:
+    """Refuse a share outside 0 to 1, naming the option that gave it."""
     if share is not None and not 0 <= share <= 1:
         raise InputError(f"{flag} is a share from 0 to 1, not {share}. For 20%, write 0.2.")
 

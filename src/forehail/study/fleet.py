@@ -47,7 +47,10 @@ _ROLES = {
 def make_fleet(
     fleet: int | PathLike, city: City, world: World, day: date, days: int, rng: np.random.Generator
 ) -> tuple[Vehicle, ...]:
-    """The vehicles. Unless told otherwise, they start with the day, spread like the pickups."""
+    """Make so many vehicles, or read them from a file of shifts.
+
+    Unless the file says otherwise, they start with the day, spread like the pickups.
+    """
     if not isinstance(fleet, int | np.integer):
         return _read_shifts(Path(fleet), city, world, day, days, rng)
     check_fleet_size(int(fleet))
@@ -59,6 +62,7 @@ def make_fleet(
 
 
 def check_fleet_size(size: int) -> None:
+    """Refuse a --fleet that is empty or over the limit."""
     if not 1 <= size <= MOST_VEHICLES:
         problem = "the fleet is empty" if size < 1 else "the fleet is too large"
         raise InputError(f"--fleet {size}: {problem}. Give 1 to {MOST_VEHICLES:,} vehicles.")

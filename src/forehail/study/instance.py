@@ -97,7 +97,17 @@ class _Instance(_Part):
 
 
 def load_instance(path: PathLike) -> Scenario:
-    """Read an instance file."""
+    """Read an instance: a day that is given in full, as `forehail run` takes it.
+
+    Args:
+        path: A JSON file in the format `forehail-instance/1`. Its times are steps of a minute.
+
+    Returns:
+        A scenario for `run`, `bound` or `compare`.
+
+    Raises:
+        InputError: If the file cannot be read or breaks the format. The message names the key.
+    """
     path = Path(path)
     text = read_text(path)
     if text.count("{") > MOST_REQUESTS + MOST_VEHICLES + 2:
@@ -111,7 +121,7 @@ def load_instance(path: PathLike) -> Scenario:
 
 
 def parse_instance(document: Mapping[str, Any], title: str = "instance") -> Scenario:
-    """The scenario that an instance's JSON describes."""
+    """Check and build the scenario that an instance's JSON describes."""
     _check_sizes(document)
     try:
         instance = _Instance.model_validate(document)

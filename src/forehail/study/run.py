@@ -41,7 +41,14 @@ _LONGEST_DAY = 25 * 3600
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """How a scenario went. `decision_seconds` is the mean time that the policy took for a step."""
+    """The result of dispatching a scenario: its figures and its tables.
+
+    Each table is a list of dictionaries, one for each row of the file of the same name. Times are
+    steps for an instance, and ISO 8601 text for a city.
+
+    Attributes:
+        decision_seconds: The mean time that the policy took to decide a step.
+    """
 
     _scenario: Scenario
     _ledger: Ledger
@@ -51,7 +58,7 @@ class Run:
 
     @cached_property
     def summary(self) -> dict[str, Any]:
-        """What summary.json holds."""
+        """The figures of summary.json, such as `net_value` and `served_share`."""
         found = figures(self._ledger, self._scenario.world.rules)
         return {"format": RUN_FORMAT, **found, **self._settings, "notes": [*self._scenario.notes]}
 
@@ -71,7 +78,14 @@ class Run:
         return as_rows(request_table(self._ledger, self._notation))
 
     def save(self, folder: PathLike) -> None:
-        """Write the run's folder, with its report."""
+        """Write the run's tables, summary, input and report, all or none of them.
+
+        Args:
+            folder: It is made if need be. An earlier run in it is replaced, and other files stay.
+
+        Raises:
+            InputError: If it cannot be written, or a file that is no run's would be replaced.
+        """
         scenario, notation, summary = self._scenario, self._notation, self.summary
         given = input_document(scenario, unchecked_bookings=self._unchecked)
         body = sections(self._ledger, notation, _backdrop(scenario))
@@ -92,10 +106,26 @@ def run(
     seed: int | None = None,
     progress: Progress | None = None,
 ) -> Run:
-    """Dispatch the scenario. A policy is given by its name, or as an object of your own.
+    """Dispatch a scenario from its first request to its last drop-off.
 
-    Without `bookings`, they are answered by the booking policy that goes with `policy`.
-    Without `seed`, policies draw from the scenario's.
+    Args:
+        scenario: A day from `recorded_day`, `simulated_day` or `load_instance`.
+        policy: What vehicles do between bookings: a name with any options, such as
+            "dpda-su,order=reverse", or an object of your own with a `dispatch` method.
+        bookings: Who answers bookings: a name, or an object with a `place` method. By default,
+            the booking policy that goes with `policy`.
+        seed: Seeds the policies and the travel noise. By default, the scenario's.
+        progress: Called with how much is done and how much there is in all.
+
+    Returns:
+        The figures and tables. Nothing is written until its `save` is called.
+
+    Raises:
+        InputError: If a policy's name or options are unknown, or an object lacks its method.
+
+    Example:
+        >>> run = forehail.run(forehail.load_instance("day.json"), policy="nearest")
+        >>> run.save("run")
     """
     seed = scenario.seed if seed is None else seed
     bookings = usual_bookings(policy) if bookings is None else bookings
@@ -116,7 +146,7 @@ def run(
 
 
 def describe(summary: dict[str, Any]) -> str:
-    """A run's set-up in one line."""
+    """Put a run's fleet, policies and seed into one line."""
     fleet = f"{summary['vehicles']:,} vehicle{'' if summary['vehicles'] == 1 else 's'}"
     return f"{fleet}, {summary['policy']} with {summary['booking_policy']}, seed {summary['seed']}"
 

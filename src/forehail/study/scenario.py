@@ -11,6 +11,8 @@ from forehail.support.arrays import Floats
 
 
 class Cancellation(NamedTuple):
+    """At `time`, the rider cancels."""
+
     time: int
     request: str
 
@@ -24,6 +26,8 @@ class Change(NamedTuple):
 
 
 class Breakdown(NamedTuple):
+    """At `time`, the vehicle drops out. It finishes the leg that it is on."""
+
     time: int
     vehicle: str
 
@@ -41,16 +45,18 @@ class Disruptions:
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """A world, a fleet and all the requests that will come. Policies never see this.
+    """A day to dispatch: a world, a fleet and all the requests that will come.
 
-    Requests made in the same second arrive in the order given. Without a `timezone`, times are
-    written as steps. `notes` say what was drawn or assumed rather than recorded. `day`,
-    `booked_share` and `seed` say how it was made, and pair its runs in a comparison.
-
-    A request's value is what it pays in the end. Where a meter decides that, the engine and the
-    policies are told its entry in `expected_values` instead.
+    `recorded_day`, `simulated_day` and `load_instance` return one. Pass it on, and do not build
+    one yourself. Policies never see it.
     """
 
+    # Requests made in the same second arrive in the order given. Without a `timezone`, times are
+    # written as steps. `notes` say what was drawn or assumed rather than recorded. `day`,
+    # `booked_share` and `seed` say how it was made, and pair its runs in a comparison.
+    #
+    # A request's value is what it pays in the end. Where a meter decides that, the engine and the
+    # policies are told its entry in `expected_values` instead.
     title: str
     world: World
     regions: Regions

@@ -14,7 +14,11 @@ _DAY = 86_400
 
 
 class Hours(NamedTuple):
-    """Seconds since 1970 if `dated`, and else on the local clock, every day. So are `breaks`."""
+    """A vehicle's working hours.
+
+    `start` and `end` are seconds since 1970 if `dated`. Otherwise they are seconds on the local
+    clock and repeat every day, as `breaks` always do.
+    """
 
     start: int | None
     end: int | None
@@ -25,7 +29,7 @@ class Hours(NamedTuple):
 def on_duty(
     vehicle: Vehicle, hours: Hours, world: World, day: date, days: int, timezone: str
 ) -> Vehicle:
-    """The vehicle with its times. The time between two shifts is a break at its end place."""
+    """Give the vehicle its times. The time between two shifts is a break at its end place."""
     opens, closes = world.forecast.start, world.forecast.end
 
     def daily(start: int, end: int) -> list[tuple[int, int]]:

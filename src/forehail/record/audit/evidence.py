@@ -51,7 +51,12 @@ RuleName = Literal[
 
 @dataclass(frozen=True)
 class Violation:
-    """The `rule` that a run broke, and where."""
+    """One breach that an audit found.
+
+    Attributes:
+        rule: The name of the rule, such as "travel_time".
+        detail: Where it was broken and how, in words.
+    """
 
     rule: RuleName
     detail: str
@@ -62,6 +67,8 @@ Spot = tuple[int, FiniteFloat | None, FiniteFloat | None]
 
 
 class Shift(BaseModel):
+    """A vehicle of input.json."""
+
     id: str
     place: Spot
     start: int
@@ -73,6 +80,8 @@ class Shift(BaseModel):
 
 
 class Asked(BaseModel):
+    """A request of input.json."""
+
     id: str
     origin: Spot
     destination: Spot
@@ -96,7 +105,7 @@ class StraightLineModel(BaseModel):
 
 
 class Given(BaseModel):
-    """input.json."""
+    """What the run was given, from input.json. Times and durations are in seconds."""
 
     has_stops: bool = False
     timezone: str | None
@@ -121,6 +130,8 @@ class Given(BaseModel):
 
 
 class Leg(NamedTuple):
+    """A row of legs.csv. `where` names its file and line."""
+
     where: str
     vehicle: str
     kind: str
@@ -142,6 +153,8 @@ class Stop(NamedTuple):
 
 
 class Answer(NamedTuple):
+    """A row of requests.csv. `where` names its file and line."""
+
     where: str
     id: str
     booked: bool
@@ -254,6 +267,7 @@ class Evidence:
 
 
 def read_given(folder: Path) -> Given:
+    """Read the folder's input.json, or raise InputError if it is missing or damaged."""
     path = folder / "input.json"
     if not path.is_file():
         raise InputError(f"{folder}: there is no input.json here. Give the --out folder of a run.")

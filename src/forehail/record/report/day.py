@@ -47,7 +47,7 @@ class Backdrop:
 
 
 def sections(ledger: Ledger, notation: Notation, backdrop: Backdrop) -> list[Section]:
-    """The body of report.html."""
+    """Return the charts and tables of a run's report.html, in order."""
     asked = _by_origin(ledger.outcomes.values(), notation)
     return [
         _demand(ledger, notation, backdrop),
@@ -107,7 +107,7 @@ def _demand(ledger: Ledger, notation: Notation, backdrop: Backdrop) -> Section:
 def _map(
     notation: Notation, backdrop: Backdrop, asked: Ints, marker: Spec, hover: list[str]
 ) -> Spec:
-    """It opens on the regions with nearly all the requests, since a few can lie far out."""
+    """Draw the regions. The view opens on those with nearly all requests: a few may lie far out."""
     busiest = np.argsort(-asked, kind="stable")
     main = busiest[np.cumsum(asked[busiest]) - asked[busiest] <= 0.995 * asked.sum()]
     low, high = backdrop.positions[main].min(axis=0), backdrop.positions[main].max(axis=0)

@@ -26,12 +26,12 @@ class Section:
 
 
 def label(text: str) -> str:
-    """Users' text for use inside a chart, where Plotly would read markup."""
+    """Escape users' text for a chart, where Plotly would read markup."""
     return escape(text, quote=False).replace("%{", "%&#123;")
 
 
 def figure(traces: Sequence[Spec], height: int = 360, **layout: Any) -> Spec:
-    """A chart in the house style."""
+    """Return a chart of these traces in the house style. `height` is in pixels."""
     axis = {"gridcolor": "#e9ecf0", "zeroline": False, "automargin": True}
     base = {
         "height": height,

@@ -13,7 +13,13 @@ from forehail.study.scenario import Scenario
 
 @dataclass(frozen=True)
 class Bound:
-    """No policy's net value exceeds `upper`. If `exact`, one that knew the day could reach it."""
+    """A ceiling on the net value of a day.
+
+    Attributes:
+        upper: No policy's net value exceeds this.
+        exact: Whether a dispatcher that knew the whole day could reach it.
+        method: How it was found, in words.
+    """
 
     upper: float
     exact: bool
@@ -21,7 +27,18 @@ class Bound:
 
 
 def bound(scenario: Scenario, *, bookings_only: bool = False) -> Bound:
-    """The hindsight ceiling of the whole day, or the offline optimum of its bookings alone."""
+    """Find the most net value that any dispatcher could earn, had it known the whole day.
+
+    Args:
+        scenario: A day from `recorded_day`, `simulated_day` or `load_instance`.
+        bookings_only: Leave out the hails, for the offline optimum of the bookings alone.
+
+    Returns:
+        The tightest ceiling that the day's size and rules allow.
+
+    Example:
+        >>> share = run.summary["net_value"] / forehail.bound(day).upper
+    """
     requests = [request for request in scenario.requests if request.booked or not bookings_only]
     day = hindsight(scenario, requests)
     patient = bool((day.last > day.first).any())

@@ -18,13 +18,13 @@ _MOST_NODES_SEARCHED = 200
 
 
 def arcs_needed(day: Hindsight) -> int:
-    """About how large the MILP would be."""
+    """Estimate how many arcs the MILP would have."""
     pickups = int((day.last - day.first + 1).sum())
     return len(day.endings()[0]) * pickups**2 // 2 + len(day.start) * pickups
 
 
 def chain_optimum(day: Hindsight) -> tuple[float, bool]:
-    """A ceiling on net value, and whether a schedule was found that reaches it."""
+    """Return a ceiling on net value, and whether a schedule was found that reaches it."""
     request, pickup = day.pickups()
     ends, goals, kind = day.endings()
     fleet, options = len(day.start), len(request)

@@ -14,7 +14,7 @@ _PRECISION = 1e8
 
 
 def flow_ceiling(day: Hindsight) -> float:
-    """The most net value of any flow."""
+    """Return the most net value that any flow of vehicles earns."""
     regions, fleet = day.regions, len(day.start)
     flow = SimpleMinCostFlow()
     # The solver wants whole costs. Rounding gains up keeps the result a ceiling.

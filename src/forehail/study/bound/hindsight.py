@@ -17,7 +17,9 @@ _MOST_ARCS = 6_000_000
 
 @dataclass(frozen=True, eq=False)
 class Hindsight:
-    """Steps run from 0 to `horizon`, by which every vehicle can have finished.
+    """A whole day, known in advance, as arrays for the bound's solvers.
+
+    Steps run from 0 to `horizon`, by which every vehicle can have finished.
 
     Request r can be picked up from step `first[r]` to `last[r]`. If `faithful`, nothing was lost
     in rounding, and a schedule on this grid is one that the engine would allow.
@@ -58,7 +60,10 @@ class Hindsight:
 
 
 def hindsight(scenario: Scenario, requests: Sequence[Request]) -> Hindsight:
-    """Times are rounded down to the grid. Places are left out if they are points, or too many."""
+    """Put the scenario's fleet and these requests on a grid of steps.
+
+    Times are rounded down. Places are left out if they are points, or too many.
+    """
     world, vehicles, disruptions = scenario.world, scenario.vehicles, scenario.disruptions
     travel, rules, start = world.travel, world.rules, world.forecast.start
     requests, first, last = _windows(scenario, requests)

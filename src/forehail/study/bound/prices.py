@@ -19,7 +19,7 @@ _ITERATIONS = 100
 
 
 def price_ceiling(day: Hindsight) -> float:
-    """A proven ceiling on net value."""
+    """Return the lowest ceiling on net value that the prices tried prove."""
     moves, starts = _moves(day), day.start * day.regions + day.region
     ends, goals, kind = day.endings()
     # Prices are sought for one ending that stands for all, and then tried on each real one.

@@ -15,7 +15,11 @@ _FILES = ("runs.csv", "summary.csv", "report.html")
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """`runs` has a row for each run, and one that failed has an `error` in place of figures."""
+    """The result of `compare`: every run's figures, and their means.
+
+    Attributes:
+        runs: A row for each run, as in runs.csv. One that failed has an `error` and no figures.
+    """
 
     runs: list[Row]
     _title: str
@@ -29,10 +33,18 @@ class Comparison:
 
     @property
     def failures(self) -> list[Row]:
+        """The rows of `runs` that have an `error`."""
         return [run for run in self.runs if run["error"]]
 
     def save(self, folder: PathLike) -> None:
-        """Write runs.csv, summary.csv and report.html."""
+        """Write runs.csv, summary.csv and report.html.
+
+        Args:
+            folder: It is made if need be. An earlier comparison's files in it are replaced.
+
+        Raises:
+            InputError: If it cannot be written, or some other file would be replaced.
+        """
         folder = Path(folder)
         check_comparison_folder(folder)
         page = report(self._title, self._notes, self.runs, self.summary)

@@ -75,6 +75,7 @@ def relative(gain: Estimate, base: Estimate | None, sign: str = "") -> str:
 
 
 def how_to_read(runs: Sequence[Row], summary: Sequence[Row]) -> str:
+    """Explain the tables' gains and intervals."""
     text = (
         f"Gains are over {_yardstick(summary)}, paired on the same demand. ± is a 95% confidence "
         "interval, left out where runs do not vary."
@@ -85,10 +86,12 @@ def how_to_read(runs: Sequence[Row], summary: Sequence[Row]) -> str:
 
 
 def p_value(p: float | None) -> str:
+    """Write a p-value for a table."""
     return "" if p is None else "<0.001" if p < 0.001 else f"{p:.3f}"
 
 
 def failure(run: Row) -> str:
+    """Say which run failed, and why."""
     return (
         "{policy} failed with fleet {fleet}, booked {booked:g}, seed {seed} {day}: {error}".format(
             **run

@@ -32,7 +32,7 @@ def recorded_grid(
     sample: float,
     conditions: Conditions,
 ) -> Iterator[Scenario]:
-    """Without `days`, every full day in the trips that the city was not fitted on."""
+    """Yield replays of `days`, or else of each full day that the city was not fitted on."""
     for fleet, share, day, seed in product(
         fleets, _or_default(shares), days or _unseen_days(city, trips), seeds
     ):
@@ -48,7 +48,7 @@ def simulated_grid(
     requests: int | None,
     conditions: Conditions,
 ) -> Iterator[Scenario]:
-    """Each day has seeds of its own, or days of one kind would be the same day."""
+    """Yield simulated days. Each date has its own seeds, or dates of one kind would be equal."""
     for fleet, share, (nth, day), seed in product(
         fleets, _or_default(shares), enumerate(_or_default(days)), seeds
     ):
@@ -66,7 +66,7 @@ def simulated_grid(
 def instance_grid(
     instance: Scenario, fleets: Fleets, shares: Sequence[float], seeds: Sequence[int], redraw: bool
 ) -> Iterator[Scenario]:
-    """The instance, changed only as far as is asked."""
+    """Yield copies of the instance, changed only as far as is asked."""
     for fleet, share, seed in product(_or_default(fleets), _or_default(shares), seeds):
         check_share(share, "--booked")
         scenario = replace(instance, seed=seed)

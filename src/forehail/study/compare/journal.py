@@ -13,7 +13,7 @@ FILE = "journal.jsonl"
 
 
 class Journal:
-    """Results by key. With no folder, nothing outlives the process."""
+    """The results of a sweep's finished jobs, by key. With no folder, they are not stored."""
 
     def __init__(self, folder: Path | None) -> None:
         self.results: dict[str, dict[str, Any]] = {}
@@ -33,6 +33,7 @@ class Journal:
                 self.results[entry["key"]] = entry["result"]
 
     def add(self, key: str, result: dict[str, Any]) -> None:
+        """Keep a job's result, and append it to the file."""
         self.results[key] = result
         if self._path is None:
             return

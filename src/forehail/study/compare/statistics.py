@@ -31,7 +31,10 @@ class Estimate(NamedTuple):
 
 
 def estimate(samples: Sequence[tuple[str, float]]) -> Estimate:
-    """Student's t on (day, figure). Runs of one day are not independent, so a day counts once."""
+    """Estimate a mean from pairs of a day and a figure, by Student's t.
+
+    Runs of one day are not independent, so where there are several days, each counts once.
+    """
     by_day = defaultdict(list)
     for day, figure in samples:
         by_day[day].append(figure)
@@ -48,6 +51,7 @@ def estimate(samples: Sequence[tuple[str, float]]) -> Estimate:
 
 
 def mean_of(runs: Iterable[Row], figure: str) -> Estimate | None:
+    """Estimate the mean of a figure over the runs that have it, if any do."""
     samples = [(run["day"], run[figure]) for run in runs if run.get(figure) is not None]
     return estimate(samples) if samples else None
 

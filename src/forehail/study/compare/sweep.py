@@ -1,4 +1,4 @@
-"""Every policy on every scenario."""
+"""Running every policy on every scenario."""
 
 import hashlib
 import io
@@ -73,8 +73,15 @@ def compare(
         scheduler: The address of a Dask scheduler, to use its workers instead.
         progress: Called with the number of jobs done and the number in all.
 
+    Returns:
+        Every run's figures and their means. A run that fails is listed, and stops no other.
+
     Raises:
         InputError: If a policy, a scenario or the folder cannot be used. No work has started.
+
+    Example:
+        >>> days = [forehail.simulated_day(city, fleet=30, seed=seed) for seed in range(5)]
+        >>> comparison = forehail.compare(days, ["nearest", "foresight"], out="comparison")
     """
     against = against or ("strongest" if policies is None else "first")
     if against not in _YARDSTICKS:

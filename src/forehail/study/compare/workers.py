@@ -27,7 +27,10 @@ class _SchedulerLostError(ConnectionError):
 
 @dataclass(frozen=True)
 class Workers:
-    """`room` says how many jobs may be under way, so that the rest need not be in memory."""
+    """A pool that runs jobs.
+
+    `room` says how many may be under way, so that the rest need not be in memory.
+    """
 
     submit: Callable[..., Future[Any]]
     room: Callable[[], int]
@@ -61,7 +64,10 @@ class Workers:
 
 @contextmanager
 def local_workers(count: int | None) -> Iterator[Workers]:
-    """Processes that each stand alone, since in a shared pool one crash fails every job."""
+    """Start `count` processes, or one for each core.
+
+    Each stands alone, since in a shared pool one crash fails every job.
+    """
     count = count or loky.cpu_count()
     processes = [loky.ProcessPoolExecutor(1) for _ in range(count)]
     free: SimpleQueue[int] = SimpleQueue()
