@@ -19,17 +19,15 @@ class NoMoves(Foresight):
 class NoCorrection(Foresight):
     def _new_valuer(self, world):
         valuer = super()._new_valuer(world)
-        valuer._correction.observe = lambda view: None
+        valuer._correction._observe = lambda seen, expected: None
         return valuer
 
 
 class _Blind(Valuer):
     """Relocates by the values, and matches as if all places and times were worth the same."""
 
-    def of_arriving(self, time, region):
+    def price(self, time, region, *, leaving=False):
         return np.zeros(len(time))
-
-    of_leaving = of_arriving
 
 
 class NoValues(Foresight):

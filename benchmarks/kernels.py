@@ -10,7 +10,7 @@ from scipy.stats import poisson
 import forehail
 from benchmarks import transcription
 from benchmarks.measure import best_seconds, print_table, process
-from forehail.planning.cst import Turns, backward_pass, new_plan, sequential_update
+from forehail.planning.cst import Turns, cst_table, sequential_update
 from forehail.policies.planning_model import PlanningModel
 from forehail.study.made_up import made_up_trips
 
@@ -44,15 +44,13 @@ def market_of(day: forehail.Scenario, first: int, steps: int) -> transcription.M
 
 
 def one_table(day: forehail.Scenario) -> tuple[float, float]:
-    outlook = PlanningModel.of(day.world)
+    model = PlanningModel.of(day.world)
     first = day.world.forecast.start // 60
-    network, periods = outlook.network, outlook.periods(first, outlook.end)
-    market, everywhere = market_of(day, first, len(periods)), np.zeros(len(day.regions), np.int64)
+    periods = model.periods(first, model.end)
+    market = market_of(day, first, len(periods))
 
     def compiled() -> float:
-        plan = new_plan(network, len(periods), False)
-        backward_pass(network, periods, network.chance, periods, everywhere, NO_DEADLINE, -1, plan)
-        return plan.table[0, 0]
+        return cst_table(*model.alone, periods, NO_DEADLINE, -1)[0, 0]
 
     def plain() -> float:
         return transcription.Cst(market, NO_DEADLINE, -1)(0, 0)
@@ -62,15 +60,15 @@ def one_table(day: forehail.Scenario) -> tuple[float, float]:
 
 
 def one_step(day: forehail.Scenario) -> tuple[float, float]:
-    outlook, first = PlanningModel.of(day.world), day.world.forecast.start // 60 + NOON
-    market, periods = market_of(day, first, HORIZON), outlook.periods(first, first + HORIZON)
+    model, first = PlanningModel.of(day.world), day.world.forecast.start // 60 + NOON
+    market, periods = market_of(day, first, HORIZON), model.periods(first, first + HORIZON)
     regions = np.array([vehicle.place.region for vehicle in day.vehicles[:VEHICLES]])
     now, none = np.zeros(VEHICLES, np.int64), np.zeros(0, np.int64)
     no_offers = (np.zeros(VEHICLES + 1, np.int64), none, np.zeros(0), none, none)
     turns = Turns(now, regions, now + NO_DEADLINE, now - 1, *no_offers)
 
     def compiled() -> np.ndarray:
-        return sequential_update(outlook.network, periods, turns, 0)[2]
+        return sequential_update(*model.exact, periods, turns, 0).worth
 
     def plain() -> list[float]:
         vehicles = [(0, region, NO_DEADLINE, -1) for region in regions.tolist()]

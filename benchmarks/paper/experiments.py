@@ -143,14 +143,14 @@ class Experiments:
     def cst_as_vehicles_are_added(self) -> None:
         """All start at 08:00 in the busiest region, and must be back there by 12:00."""
         world = self.setting.world(HAILS)
-        outlook, busiest = (
+        model, busiest = (
             PlanningModel.of(world),
             int(world.forecast.pickups().sum(axis=0).argmax()),
         )
         each, none = np.ones(FLEET, np.int64), np.zeros(0, np.int64)
         no_offers = (np.zeros(FLEET + 1, np.int64), none, np.zeros(0), none, none)
         turns = Turns(each, busiest * each, 241 * each, busiest * each, *no_offers)
-        worth = sequential_update(outlook.network, outlook.periods(479, 720), turns, 0)[2]
+        worth = sequential_update(*model.exact, model.periods(479, 720), turns, 0).worth
         shown = (1, 2, 5, 10, 20, 30, FLEET)
         print_table(
             ("vehicle", *map(str, shown)), [("CST", *(f"{worth[n - 1]:.0f}" for n in shown))]

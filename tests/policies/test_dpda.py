@@ -83,17 +83,20 @@ def two_hot_spots(**fields):
 
 
 def test_a_later_vehicle_goes_where_an_earlier_one_leaves_demand():
+    """Region 1 has more hails than region 2, but fewer once one vehicle has taken its share."""
     day = run(two_hot_spots())
     assert (legs(day, "a")[0][2], legs(day, "b")[0][2]) == (1, 2)
 
 
 def test_only_the_all_variant_counts_vehicles_that_are_not_free_yet():
+    """Vehicle a starts in the better region in two minutes. If b knows that, it takes the other."""
     fleet = [{"id": "a", "region": 1, "start": 2}, {"id": "b", "region": 0, "start": 0}]
     assert legs(run(two_hot_spots(vehicles=fleet), policy="dpda-su"), "b")[0][2] == 1
     assert legs(run(two_hot_spots(vehicles=fleet), policy="dpda-su-all"), "b")[0][2] == 2
 
 
 def test_a_short_horizon_misses_demand_that_the_full_one_sees():
+    """Hails start at minute 30, a drive of 20 away. Ties wait, so the vehicle leaves at 10."""
     rates = [[[0, 0], [0, 0]], [[0, 0], [0, 1]]]
     fleet = [{"id": name, "region": 0, "start": 0} for name in "ab"]
     case = instance(
@@ -108,6 +111,7 @@ def test_vehicles_wait_when_moving_gains_nothing():
 
 
 def test_vehicle_orders_decide_who_gets_the_rides():
+    """Both are free for each hail, so it goes to whoever plans first: a, or the lower earner."""
     case = instance(
         steps=100,
         vehicles=[{"id": name, "region": 0, "start": 0} for name in "ab"],
@@ -124,6 +128,7 @@ def test_vehicle_orders_decide_who_gets_the_rides():
 
 
 def test_a_rider_is_fetched_from_another_region_only_if_it_pays():
+    """The ride is worth 4. The drive of 5 minutes costs 2.5, then 5, then outlasts patience."""
     case = instance(patience=5, requests=[hail("r", 1, 1, 10, value=4)])
     assert by_id(run(case | {"empty_cost": 0.5}))["r"]["pickup"] == 15
     assert by_id(run(case | {"empty_cost": 1}))["r"]["reason"] == "declined"

@@ -1,10 +1,7 @@
 import numpy as np
-import pytest
-from scipy.stats import poisson
 
 import forehail
-from forehail.planning import fleet_prices, fleet_values
-from forehail.planning.network import build_network, means_as_tail
+from forehail.planning.foresight_params import PARAMS
 from forehail.policies.foresight import dispatch
 from tests.helpers import booking, by_id, hail, instance, legs, run
 
@@ -15,43 +12,8 @@ def fleet(*regions):
     return [{"id": f"v{i}", "region": region, "start": 0} for i, region in enumerate(regions)]
 
 
-def one_region(rate, ride_steps, vehicles, steps):
-    """Prices for a region whose rides are each worth 1, after enough passes to settle."""
-    one = np.ones((1, 1, 1), np.int64)
-    network = build_network(
-        ride_steps * one, 0 * one, 0.0 * one, np.zeros(1, int), 1.0 * one, means_as_tail(rate * one)
-    )
-    now = fleet_prices.Situation(
-        np.zeros(steps, int),
-        np.ones((steps, 1)),
-        *np.array([[vehicles], [0], [vehicles + 25]]),
-        np.zeros((steps, 1), int),
-        *(0, 0.0, 0.0, 0.0, 0.0),
-    )
-    prices = fleet_prices.new_prices(network, steps, vehicles + 25)
-    for _ in range(20):
-        fleet_prices.roll(prices, 0, 0)
-        fleet_values.backward(network, now, prices, 0)
-        fleet_values.forward(network, now, prices)
-    return prices
-
-
-@pytest.mark.parametrize("vehicles", [0, 2, 5])
-def test_where_nobody_returns_one_more_vehicle_is_worth_the_chance_that_it_is_needed(vehicles):
-    prices = one_region(rate=0.05, ride_steps=500, vehicles=vehicles, steps=61)
-    assert prices.value[0, 0] == pytest.approx(poisson.sf(vehicles, 3), abs=0.015)
-    served = sum(poisson.sf(k, 3) for k in range(vehicles))
-    assert prices.arrivals.sum() == pytest.approx(served, abs=0.03)
-
-
-@pytest.mark.parametrize("vehicles", [2, 4, 8])
-def test_the_planned_rides_are_near_those_of_erlangs_loss_formula(vehicles):
-    prices = one_region(rate=0.2, ride_steps=20, vehicles=vehicles, steps=200)
-    lost = poisson.pmf(vehicles, 4) / poisson.cdf(vehicles, 4)
-    assert prices.arrivals[60:180].mean() == pytest.approx(0.2 * (1 - lost), rel=0.2)
-
-
 def test_vehicles_spread_over_the_demand_and_do_not_herd():
+    """Regions 1 and 2 are equally near, and 1 has more hails. Together they need under 40."""
     case = instance(
         travel=[[9, 4, 4], [9, 20, 30], [9, 30, 20]],
         demand={"bucket": 60, "rates": [np.diag([0, 0.3, 0.1]).tolist()]},
@@ -72,18 +34,21 @@ def dead_end(vehicles):
 
 
 def test_a_ride_is_refused_only_where_the_fleet_cannot_spare_the_vehicle_and_says_why():
+    """There and back takes 50 minutes, in which a lone vehicle earns more than 12 at home."""
     scarce, ample = (by_id(run(dead_end(n), **FORESIGHT))["r"] for n in (1, 15))
     assert (scarce["reason"], ample["status"]) == ("declined", "served")
     assert ample["given_up"] < ample["worth"] == scarce["worth"] == 12 < scarce["given_up"]
 
 
 def test_the_serve_dial_buys_more_riders():
+    """The drive to this rider costs more than the ride is worth, until the bonus is added."""
     case = instance(patience=5, empty_cost=1, requests=[hail("r", 1, 1, 10)])
     assert by_id(run(case, policy="foresight"))["r"]["status"] == "rejected"
     assert by_id(run(case, policy="foresight,serve=2"))["r"]["status"] == "served"
 
 
 def test_the_even_dial_evens_out_earnings(city):
+    """The dial mostly chooses among vehicles that are nearly as good, so it should cost little."""
     day = forehail.simulated_day(city, fleet=12, requests=250)
     plain, even = (
         forehail.run(day, policy=name).summary for name in ("foresight", "foresight,even=5")
@@ -93,6 +58,7 @@ def test_the_even_dial_evens_out_earnings(city):
 
 
 def test_a_promise_moves_to_a_vehicle_that_turns_up_nearer():
+    """The hail leaves v1 at the booking's pickup, so nobody need drive there empty."""
     case = instance(
         empty_cost=1, vehicles=fleet(0, 0), requests=[booking("b", 1, 1, 40), hail("r", 0, 1, 9)]
     )
@@ -102,6 +68,7 @@ def test_a_promise_moves_to_a_vehicle_that_turns_up_nearer():
 
 
 def test_a_promise_is_moved_to_make_room_for_another():
+    """Only the van seats seven, so both fit only if the car takes the party of one."""
     vehicles = [{"id": "van", "region": 0, "start": 0, "seats": 8}, *fleet(1)]
     vehicles[1]["seats"] = 4
     requests = [booking("one", 0, 1, 30), booking("many", 0, 1, 30, party=7)]
@@ -111,6 +78,7 @@ def test_a_promise_is_moved_to_make_room_for_another():
 
 
 def test_a_forecast_far_too_high_is_corrected_by_the_day():
+    """By minute 400 none of 200 forecast hails has come, so a vehicle should be missed less."""
     case = dead_end(1) | {"steps": 600, "demand": {"bucket": 600, "rates": [[[0.5, 0], [0, 0]]]}}
     case["travel"], case["vehicles"] = [[3, 4], [25, 3]], fleet(0, 0)
     early, late = (
@@ -121,11 +89,12 @@ def test_a_forecast_far_too_high_is_corrected_by_the_day():
 
 
 def test_grouping_like_vehicles_loses_no_match(monkeypatch):
+    """A group keeps as many vehicles as it has riders in reach, which is all that it could use."""
     rng = np.random.default_rng(0)
     requests = [hail(i, *rng.integers(2, size=2).tolist(), 0) for i in range(30)]
     case = instance(vehicles=fleet(*[0] * 60, *[1] * 5), requests=requests)
     whole = run(case, **FORESIGHT).summary["value"]
-    monkeypatch.setattr(dispatch, "_MANY_PAIRS", 1)
+    monkeypatch.setattr(dispatch, "PARAMS", PARAMS._replace(many_pairs=1))
     assert run(case, **FORESIGHT).summary["value"] == whole > 0
 
 

@@ -85,6 +85,7 @@ def expected_value(case, policy):
 
 
 def test_dpda_su_is_close_to_the_exact_two_vehicle_optimum(capsys):
+    """No policy beats the optimum. Taking turns is a heuristic, so the floor is only a guard."""
     cases = [tiny_case(seed) for seed in range(12)]
     shares = np.array([expected_value(case, "dpda-su") / exact_optimum(case) for case in cases])
     with capsys.disabled():

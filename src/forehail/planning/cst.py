@@ -2,14 +2,17 @@
 
 Steps count from 0, the first step that is planned. `periods[t]` is the period of step t, and
 its length is the horizon: no hails are expected from there on. A deadline is a step and a goal
-region, where a negative goal means any region.
+region, where a negative goal means any region. Shapes use the letters of `Network` and `Demand`,
+and H for the horizon.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from forehail.planning.demand import Demand
 from forehail.planning.network import Indices, Network
+from forehail.planning.subkernels import subkernel
 from forehail.support.arrays import Floats, Ints
 from forehail.support.compiled import kernel
 
@@ -20,6 +23,12 @@ NEGLIGIBLE_MASS = 1e-6
 """A vehicle this unlikely to be somewhere takes no share of the demand there."""
 
 NOTHING = -1
+
+_ROUNDING = 1e-6
+"""More than rounding and ties can add to a CST when demand falls."""
+
+_ABOVE_TIE = float(np.nextafter(TIE, 1))
+_ONE = np.uint64(1)
 
 
 class Turns(NamedTuple):
@@ -40,193 +49,315 @@ class Turns(NamedTuple):
     dropoff_region: Ints  # [M]
 
 
+class Choices(NamedTuple):
+    """What the vehicles of `Turns` do."""
+
+    offer: Ints  # [V]: the offer taken, or NOTHING
+    region: Ints  # [V]: where the vehicle goes
+    worth: Floats  # [V]: the CST of the state that it goes to
+    taken: Ints  # by rider: 1 if a vehicle takes them
+
+
 class Plan(NamedTuple):
     """A vehicle's CST table, and the rule of action that earns it.
 
-    At (t, l) it takes the first ride present among the `worthwhile[t, l]` pairs that start at
-    `ranking[t, first_pair[l]]`, and if there is none, `hop[t, l]`.
+    At (t, l) it takes the first ride present of the `worthwhile[t, l]` that start at
+    `ranking[t, first_ride[l]]`, and if there is none, `hop[t, l]`.
+
+    One vehicle's plan is nearly the next one's. So the backward pass checks the rankings and hops
+    that it finds here, and works out only those that fail. That never changes its result.
     """
 
-    table: Floats  # [horizon + longest + 1, N]
-    ranking: Indices  # [horizon, K], or [0, K] where only the table is wanted
-    worthwhile: Indices  # [horizon, N]
-    hop: Indices  # [horizon, N]
+    table: Floats  # [H + longest + 1, N]
+    states: Floats  # the same memory, flattened
+    idle: Floats  # [H, N]: the CST if no hail comes
+    hop: Indices  # [H, N]
+    worthwhile: Indices  # [H, N]
+    ranking: Indices  # [R, S]: step t has row t % R. R is H, or 1 where only the table is wanted
+    ranked_step: Ints  # [R]: the step that each row was last used for
+    runner_up: Floats  # [H, N]: a bound on every hop but `hop` and waiting
+    ceiling: Floats  # [H + longest + 1]: a bound on every state from that step on
+    closing: Floats  # [longest + 1, N]: the rows that the last pass started from
+    last_horizon: Ints  # [1]: and the step of the first of them
+    mass: Floats  # as `states`: the chance that the vehicle is there
+    # The rest are for the step in hand.
+    chance: Floats  # [S]: of a hail
+    share: Floats  # [S]: the chance that the vehicle wants it
+    gains: Floats  # [S], by rank
+    unsorted: Ints  # [N]: the regions whose ranking is in doubt
+    settled_tie: Ints  # [S]: step * S + the ride that last won a tie against this one
 
 
-@kernel
-def new_plan(network: Network, horizon: int, ranked: bool) -> Plan:
-    """Room for a plan."""
-    regions, pairs = len(network.fewest_steps), network.value.shape[1]
+def _new_plan(network: Network, demand: Demand, horizon: int, rankings: int) -> Plan:
+    regions, rides = len(network.fewest_steps), demand.value.shape[1]
+    table, states = np.empty((horizon + network.longest + 1, regions)), (horizon, regions)
     return Plan(
-        np.empty((horizon + network.longest + 1, regions)),
-        np.empty((horizon if ranked else 0, pairs), np.uint32),
-        np.empty((horizon, regions), np.uint32),
-        np.empty((horizon, regions), np.uint32),
+        table=table,
+        states=table.reshape(-1),
+        idle=np.empty(states),
+        hop=np.empty(states, np.uint32),
+        worthwhile=np.empty(states, np.uint32),
+        ranking=np.empty((rankings, rides), np.uint32),
+        ranked_step=np.full(rankings, NOTHING),
+        runner_up=np.empty(states),
+        ceiling=np.empty(len(table)),
+        closing=np.zeros((network.longest + 1, regions)),
+        last_horizon=np.full(1, NOTHING),
+        mass=np.empty(table.size),
+        chance=np.empty(rides),
+        share=np.empty(rides),
+        gains=np.empty(rides),
+        unsorted=np.empty(regions, np.int64),
+        settled_tie=np.empty(rides, np.int64),
     )
 
 
-@kernel
-def traffic_at(network: Network, periods: Ints, step: int) -> int:
+@subkernel
+def _traffic_at(network: Network, periods: Ints, step: int) -> int:
     """The kind of traffic at the planned step that is nearest to this one."""
     return int(
         network.traffic[periods[min(max(step, 0), len(periods) - 1)] if len(periods) else -1]
     )
 
 
-@kernel
-def closing_value(
-    network: Network, traffic: int, step: int, region: int, deadline: int, goal: int
+@subkernel
+def _closing_value(
+    steps: Ints, cost: Floats, step: int, region: int, deadline: int, goal: int
 ) -> float:
-    """The CST where no hails are left: the cost of the drive to the goal, or -inf if too late."""
+    """The CST where no hails are left: the cost of the drive to the goal, or -inf if too late.
+
+    `steps` and `cost` are those of empty drives, [N, N].
+    """
     if goal < 0:
         return 0.0 if step <= deadline else -np.inf
-    if step + network.empty_steps[traffic, region, goal] <= deadline:
-        return -float(network.empty_cost[traffic, region, goal])
-    return -np.inf
+    return -float(cost[region, goal]) if step + steps[region, goal] <= deadline else -np.inf
 
 
-@kernel
-def backward_pass(
-    network: Network,
-    periods: Ints,
-    chance: Floats,
-    chance_rows: Ints,
-    earliest: Ints,
-    deadline: int,
-    goal: int,
-    plan: Plan,
+@subkernel
+def _close(
+    network: Network, traffic: int, horizon: int, deadline: int, goal: int, plan: Plan
 ) -> None:
-    """Algorithm 1. Fill `plan` for the states (t, l) with t >= earliest[l].
+    """Fill the rows from the horizon on, and forget the bounds if they held for other rows."""
+    steps, cost = network.empty_steps[traffic], network.empty_cost[traffic]
+    same = plan.last_horizon[0] == horizon
+    for row in range(len(plan.closing)):
+        plan.ceiling[horizon + row] = 0.0
+        for region in range(len(steps)):
+            value = _closing_value(steps, cost, horizon + row, region, deadline, goal)
+            same &= value == plan.closing[row, region]
+            plan.table[horizon + row, region] = plan.closing[row, region] = value
+    plan.last_horizon[0] = horizon
+    for step in range(0 if same else horizon):
+        for region in range(len(steps)):
+            plan.runner_up[step, region], plan.hop[step, region] = np.inf, network.first_hop[region]
 
-        idle(t, l) = max over hops to d of CST(t + steps, d) - cost
+
+@subkernel
+def _best_hops(network: Network, period: int, step: int, earliest: Ints, plan: Plan) -> None:
+    """idle(t, l) = max over hops to d of CST(t + steps, d) - cost, for all l. Waiting wins ties.
+
+    A state before step `earliest[l]`, or that cannot meet the deadline, is worth -inf, which rules
+    out every move into it.
+
+    Demand only falls from one pass to the next, and so does every CST. A bound on the other hops
+    therefore stays true, and they need no look until the best one sinks to it.
+    """
+    future, ceiling = plan.states[step * len(earliest) :], plan.ceiling[step + 1 :]
+    traffic = network.traffic[period]
+    jump, steps = network.hop_jump[traffic], network.hop_steps[traffic]
+    cost, first_hop = network.hop_cost[traffic], network.first_hop
+    idles, hops, runners_up = plan.idle[step], plan.hop[step], plan.runner_up[step]
+    ceiling[0] = ceiling[1]
+    for region in range(len(earliest)):
+        ceiling[0] = max(ceiling[0], future[len(earliest) + region])
+    for region in range(len(earliest)):
+        if step < earliest[region]:
+            idles[region] = -np.inf
+            continue
+        wait, last_best = first_hop[region], hops[region]
+        waiting = future[jump[wait]] - cost[wait]
+        idle = future[jump[last_best]] - cost[last_best]
+        if idle <= max(runners_up[region], waiting if last_best != wait else -np.inf) + _ROUNDING:
+            idle, best, runner_up = waiting, wait, -np.inf
+            for hop in range(wait + _ONE, first_hop[region + 1]):
+                longer = ceiling[steps[hop] - _ONE] - cost[hop]
+                if longer <= idle:
+                    runner_up = max(runner_up, longer)
+                    break
+                worth = future[jump[hop]] - cost[hop]
+                if worth > idle + TIE:
+                    runner_up = max(runner_up, idle if best != wait else -np.inf)
+                    idle, best = worth, hop
+                else:
+                    runner_up = max(runner_up, worth)
+            hops[region], runners_up[region] = best, runner_up
+        idles[region] = idle
+
+
+@subkernel
+def _load_step(demand: Demand, periods: Ints, step: int, tails: Floats, plan: Plan) -> None:
+    """Fetch the step's chances. If it has no ranking yet, start from that of the next step."""
+    # In a large city the tails outgrow the cache, and are quicker to read in order than by rank.
+    for ride in range(demand.first_ride[periods[step], -1]):
+        plan.chance[ride] = tails[ride]
+    row, new_period = step % len(plan.ranking), step + 1 == plan.last_horizon[0]
+    new_period = new_period or periods[step + 1] != periods[step]
+    if plan.ranked_step[row] != step:
+        plan.ranked_step[row] = step
+        later = plan.ranking[(step + 1) % len(plan.ranking)]
+        ranking, start = plan.ranking[row], demand.by_origin[periods[step]] if new_period else later
+        for rank in range(len(ranking)):
+            ranking[rank] = start[rank]
+    for ride in range(len(plan.settled_tie) if new_period else 0):
+        plan.settled_tie[ride] = NOTHING
+
+
+@subkernel
+def _add_rides(demand: Demand, period: int, step: int, plan: Plan) -> int:
+    """Fill a row of the table by the step's ranking.
+
         gain(t, l, d) = value(t, l, d) + CST(t + ride(l, d), d) - idle(t, l)
         CST(t, l) = idle(t, l) + sum over d with gain > 0, best first, of
                     gain * Pr[a hail to d] * Pr[no hail to a better d]
 
-    Pr[a hail] at step t is `chance[chance_rows[t]]`, of shape [K]. A state that cannot meet the
-    deadline is worth -inf, which rules out every move into it.
+    Returns how many regions it put in `unsorted`, since their ranking may not hold any more.
     """
-    table, regions = plan.table, len(earliest)
-    horizon = max(0, min(len(periods), deadline))
-    closing = traffic_at(network, periods, horizon - 1)
-    for step in range(horizon, horizon + network.longest + 1):
-        for region in range(regions):
-            table[step, region] = closing_value(network, closing, step, region, deadline, goal)
-
-    first_pair, first_hop = network.first_pair, network.first_hop
-    flat = table.reshape(-1)
-    # The ranking barely changes from one step to the next, so insertion sort mends it quickly.
-    ranking = np.arange(chance.shape[1]).astype(np.uint32)
-    gains = np.empty(len(ranking))
-    one = np.uint32(1)
-    # No state from step t on is worth more than ceiling[t], which rules out most long hops.
-    ceiling = np.zeros(len(table))
-    for step in range(horizon - 1, earliest.min() - 1, -1):
-        future, best_ahead = flat[step * regions :], ceiling[step:]
-        best_ahead[0] = best_ahead[1]
-        value, present = network.value[periods[step]], chance[chance_rows[step]]
-        traffic = network.traffic[periods[step]]
-        pair_jump, hop_jump = network.pair_jump[traffic], network.hop_jump[traffic]
-        hop_steps, hop_cost = network.hop_steps[traffic], network.hop_cost[traffic]
-        for region in range(regions):
-            idle, best = -np.inf, first_hop[region]
-            if step >= earliest[region]:
-                for hop in range(first_hop[region], first_hop[region + 1]):
-                    if best_ahead[hop_steps[hop]] - hop_cost[hop] <= idle:
-                        break
-                    worth = future[hop_jump[hop]] - hop_cost[hop]
-                    if worth > idle + TIE:
-                        idle, best = worth, hop
-            if idle == -np.inf:
-                table[step, region] = idle
-                continue
-
-            first, last = first_pair[region], first_pair[region + 1]
-            worst = np.inf
-            for rank in range(first, last):
-                pair = ranking[rank]
-                gain = max(value[pair] + future[pair_jump[pair]] - idle, 0.0)
-                if gain <= worst:
-                    gains[rank] = worst = gain
-                    continue
-                slot = np.uint32(rank)
-                while slot > first and gains[slot - one] < gain:
-                    gains[slot], ranking[slot] = gains[slot - one], ranking[slot - one]
-                    slot -= one
-                gains[slot], ranking[slot] = gain, pair
-
-            total, unserved, count = idle, 1.0, 0
-            for rank in range(first, last):
-                if gains[rank] <= TIE:
-                    break
-                hail = present[ranking[rank]]
-                total += unserved * hail * gains[rank]
-                unserved *= 1.0 - hail
-                count += 1
-            table[step, region], plan.worthwhile[step, region] = total, count
-            plan.hop[step, region] = best
-            best_ahead[0] = max(best_ahead[0], total)
-        if len(plan.ranking):
-            kept = plan.ranking[step]
-            for pair in range(len(ranking)):
-                kept[pair] = ranking[pair]
+    idles, worthwhile, ranking = (
+        plan.idle[step],
+        plan.worthwhile[step],
+        plan.ranking[step % len(plan.ranking)],
+    )
+    future, gains, settled = plan.states[step * len(idles) :], plan.gains, plan.settled_tie
+    value, jump, first_ride = demand.value[period], demand.jump[period], demand.first_ride[period]
+    chance, now, unsorted = plan.chance, step * len(settled), 0
+    for region in range(len(idles)):
+        idle, first = idles[region], np.uint64(first_ride[region])
+        total, unserved, count, least, rise = idle, 1.0, 0, np.inf, 0.0
+        for rank in range(first, np.uint64(first_ride[region + 1]) if idle > -np.inf else first):
+            ride = ranking[rank]
+            gains[rank] = gain = value[ride] + future[jump[ride]] - idle
+            if gain == least:
+                tie = now + ranking[rank - _ONE]
+                if settled[ride] == tie + len(settled):
+                    settled[ride] = tie
+                else:
+                    rise = 1.0
+            rise, least = max(rise, gain - least), max(gain, TIE)
+            # Rides that are not worthwhile come last, so their hails take nothing from the rest.
+            total += unserved * chance[ride] * (gain if gain > TIE else 0.0)
+            unserved *= 1.0 - chance[ride]
+            count += gain > TIE
+        future[region], worthwhile[region], plan.unsorted[unsorted] = total, count, region
+        unsorted += rise > 0
+    return unsorted
 
 
-@kernel
-def forward_pass(
-    network: Network,
-    periods: Ints,
-    plan: Plan,
-    horizon: int,
-    step: int,
-    region: int,
-    chance: Floats,
-    deeper: Floats,
+@subkernel
+def _rank_again(
+    network: Network, demand: Demand, periods: Ints, step: int, unsorted: int, plan: Plan
 ) -> None:
-    """Algorithms 4 and 5. Take one vehicle's expected rides out of `chance` and `deeper`.
+    """Sort the `unsorted` regions' rides by their gains, and add them up as `_add_rides` does.
 
-    The vehicle starts at (step, region) and follows `plan`. With x its chance of being at (t, l),
-
-        p(t, l, d) = x * Pr[no hail to a better d]
-        Pr[X >= i] <- (1 - p) * Pr[X >= i] + p * Pr[X >= i + 1]
-
-    and its mass moves on by p * Pr[X >= 1] along each ride and by the rest along the best hop.
-    `chance` is [horizon, K] and `deeper` is [horizon, sum of depths].
+    Of two equal rides, the better gains more at the first later step at which they differ.
     """
-    if step >= horizon:
-        return
-    regions = plan.table.shape[1]
-    mass = np.zeros((horizon + network.longest + 1) * regions)
-    mass[step * regions + region] = 1.0
-    first_pair, first_deeper = network.first_pair, network.first_deeper
-    for now in range(step, horizon):
-        ahead = mass[now * regions :]
-        present, tails, ranking = chance[now], deeper[now], plan.ranking[now]
-        traffic = network.traffic[periods[now]]
-        pair_jump, hop_jump = network.pair_jump[traffic], network.hop_jump[traffic]
-        for here in range(regions):
-            unserved = ahead[here]
-            if unserved == 0.0:
+    regions, period, gains, settled = (
+        plan.table.shape[1],
+        periods[step],
+        plan.gains,
+        plan.settled_tie,
+    )
+    ranking, first_ride = plan.ranking[step % len(plan.ranking)], demand.first_ride[period]
+    chance = plan.chance
+
+    def wins_tie(region: int, ride: int, rival: int) -> bool:
+        age = settled[rival] - step * len(settled) - ride
+        if age == 0 or age == len(settled):
+            return True
+        one, other = demand.pair[period, ride], demand.pair[period, rival]
+        for later in range(step + 1, plan.last_horizon[0]):
+            value, idle = network.value[periods[later]], plan.idle[later, region]
+            jump, future = (
+                network.pair_jump[network.traffic[periods[later]]],
+                plan.states[later * regions :],
+            )
+            ours = max(value[one] + future[jump[one]] - idle, 0.0)
+            theirs = max(value[other] + future[jump[other]] - idle, 0.0)
+            if ours != theirs and idle > -np.inf:
+                return bool(ours > theirs)
+        return bool(one < other)
+
+    for region in plan.unsorted[:unsorted]:
+        first = np.uint64(first_ride[region])
+        for rank in range(first + _ONE, np.uint64(first_ride[region + 1])):
+            gain = gains[rank]
+            if gain < max(gains[rank - _ONE], _ABOVE_TIE):
                 continue
-            first = last = first_pair[here]
-            if unserved > NEGLIGIBLE_MASS:
-                last = np.uint32(first + plan.worthwhile[now, here])
-            for rank in range(first, last):
-                pair = ranking[rank]
-                hail, below = present[pair], 0.0
-                start, stop = first_deeper[pair], first_deeper[pair + np.uint32(1)]
-                while stop > start:
-                    stop -= np.uint32(1)
-                    level = tails[stop]
-                    tails[stop] = level + unserved * (below - level)
-                    below = level
-                present[pair] = hail + unserved * (below - hail)
-                ahead[pair_jump[pair]] += unserved * hail
+            ride, slot = ranking[rank], np.uint64(rank)
+            while slot > first and gains[slot - _ONE] <= gain:
+                above = ranking[slot - _ONE]
+                if gains[slot - _ONE] == gain and wins_tie(region, above, ride):
+                    settled[ride] = step * len(settled) + above
+                    break
+                gains[slot], ranking[slot] = gains[slot - _ONE], above
+                slot -= _ONE
+            gains[slot], ranking[slot] = gain, ride
+        total, unserved = plan.idle[step, region], 1.0
+        for nth in range(first, first + plan.worthwhile[step, region]):
+            total += unserved * chance[ranking[nth]] * gains[nth]
+            unserved *= 1.0 - chance[ranking[nth]]
+        plan.table[step, region] = total
+
+
+@subkernel
+def _follow_plan(
+    demand: Demand,
+    period: int,
+    hop_jump: Indices,
+    step: int,
+    chance: Floats,
+    plan: Plan,
+) -> None:
+    """Algorithm 4, for one step. Move on a vehicle's chance x(t, l) of being in each state.
+
+        share(l, d) = x(t, l) * Pr[no hail to a better d]
+
+    is its chance of wanting a ride, and share * Pr[a hail to d] moves along that ride. The rest
+    takes the best hop.
+    """
+    ranking, jump, first_ride = plan.ranking[step], demand.jump[period], demand.first_ride[period]
+    hops, worthwhile = plan.hop[step], plan.worthwhile[step]
+    mass, share = plan.mass[step * len(hops) :], plan.share
+    for ride in range(len(share)):
+        share[ride] = 0.0
+    for region in range(len(hops)):
+        unserved, first = mass[region], np.uint64(first_ride[region])
+        if unserved > NEGLIGIBLE_MASS:
+            for rank in range(first, first + worthwhile[region]):
+                ride = ranking[rank]
+                share[ride], hail = unserved, chance[ride]
+                mass[jump[ride]] += unserved * hail
                 unserved *= 1.0 - hail
-            ahead[hop_jump[plan.hop[now, here]]] += unserved
+        if unserved != 0.0:
+            mass[hop_jump[hops[region]]] += unserved
 
 
-@kernel
+@subkernel
+def _use_up_demand(tails: Floats, first_level: Indices, share: Floats) -> None:
+    """Algorithm 5, for one step's `tails` [cells] and the vehicle's `share` [S] of each ride.
+
+    Pr[X >= i] <- (1 - share) * Pr[X >= i] + share * Pr[X >= i + 1]
+    """
+    for depth in range(len(first_level) - 2):
+        level = tails[first_level[depth] : first_level[depth + 1]]
+        deeper = tails[first_level[depth + 1] : first_level[depth + 2]]
+        for ride in range(len(deeper)):
+            level[ride] += share[ride] * (deeper[ride] - level[ride])
+        last, their_share = level[len(deeper) :], share[len(deeper) :]
+        for ride in range(len(last)):
+            last[ride] -= their_share[ride] * last[ride]
+
+
+@subkernel
 def choose(
     network: Network, periods: Ints, table: Floats, turns: Turns, turn: int, taken: Ints
 ) -> tuple[int, int, int]:
@@ -239,13 +370,15 @@ def choose(
     regions, horizon = table.shape[1], max(0, min(len(periods), deadline))
     choice, end, target, best = NOTHING, NOTHING, here, -np.inf
 
+    closing = _traffic_at(network, periods, horizon - 1)
+    steps, cost = network.empty_steps[closing], network.empty_cost[closing]
+
     def cst(step: int, region: int) -> float:
         if step < horizon:
             return float(table[step, region])
-        closing = traffic_at(network, periods, horizon - 1)
-        return closing_value(network, closing, step, region, deadline, turns.goal[turn])
+        return _closing_value(steps, cost, step, region, deadline, turns.goal[turn])
 
-    traffic = traffic_at(network, periods, 0)
+    traffic = _traffic_at(network, periods, 0)
     if free > 0:
         end, best = free, cst(free, here)
     else:
@@ -265,31 +398,89 @@ def choose(
 
 
 @kernel
+def _take_turns(
+    network: Network,
+    demand: Demand,
+    periods: Ints,
+    turns: Turns,
+    earliest: Ints,
+    tails: Floats,
+    plan: Plan,
+    choices: Choices,
+) -> None:
+    """For each vehicle: Algorithm 1 backward, its choice, then Algorithms 4 and 5 forward.
+
+    `earliest` is [V, N], the first step at which it could be in each region. `tails` is [H, cells].
+    """
+    regions, mass = plan.table.shape[1], plan.mass
+    for turn in range(len(turns.free)):
+        horizon = max(0, min(len(periods), turns.deadline[turn]))
+        closing = _traffic_at(network, periods, horizon - 1)
+        _close(network, closing, horizon, turns.deadline[turn], turns.goal[turn], plan)
+        for step in range(horizon - 1, earliest[turn, turns.region[turn]] - 1, -1):
+            _best_hops(network, periods[step], step, earliest[turn], plan)
+            _load_step(demand, periods, step, tails[step], plan)
+            unsorted = _add_rides(demand, periods[step], step, plan)
+            _rank_again(network, demand, periods, step, unsorted, plan)
+
+        offer, start, region = choose(network, periods, plan.table, turns, turn, choices.taken)
+        choices.offer[turn], choices.region[turn] = offer, region
+        if offer != NOTHING:
+            choices.taken[turns.rider[offer]] = 1
+        if not 0 <= start < horizon:
+            continue
+        choices.worth[turn] = plan.table[start, region]
+
+        for state in range(len(mass)):
+            mass[state] = state == start * regions + region
+        is_last = turn + 1 == len(turns.free)
+        for step in range(start, start if is_last else horizon):
+            hop_jump = network.hop_jump[network.traffic[periods[step]]]
+            _follow_plan(demand, periods[step], hop_jump, step, tails[step], plan)
+            _use_up_demand(tails[step], demand.first_level[periods[step]], plan.share)
+
+
+@kernel
+def _plan_alone(
+    network: Network,
+    demand: Demand,
+    periods: Ints,
+    deadline: int,
+    goal: int,
+    earliest: Ints,
+    plan: Plan,
+) -> None:
+    """Algorithm 1 on the whole demand. Sharing this loop would add a second to compiling."""
+    horizon = max(0, min(len(periods), deadline))
+    _close(network, _traffic_at(network, periods, horizon - 1), horizon, deadline, goal, plan)
+    for step in range(horizon - 1, -1, -1):
+        _best_hops(network, periods[step], step, earliest, plan)
+        _load_step(demand, periods, step, demand.tails[periods[step]], plan)
+        unsorted = _add_rides(demand, periods[step], step, plan)
+        _rank_again(network, demand, periods, step, unsorted, plan)
+
+
+def cst_table(network: Network, demand: Demand, periods: Ints, deadline: int, goal: int) -> Floats:
+    """Return a lone vehicle's CST as [step, region].
+
+    The rows run past the deadline or the horizon, whichever is first, by the longest move.
+    """
+    plan = _new_plan(network, demand, len(periods), rankings=1)
+    everywhere = np.zeros(len(network.fewest_steps), np.int64)
+    _plan_alone(network, demand, periods, deadline, goal, everywhere, plan)
+    return plan.table
+
+
 def sequential_update(
-    network: Network, periods: Ints, turns: Turns, riders: int
-) -> tuple[Ints, Ints, Floats]:
+    network: Network, demand: Demand, periods: Ints, turns: Turns, riders: int
+) -> Choices:
     """Algorithm 3. Each vehicle in turn plans alone on the demand that the earlier ones leave.
 
-    Returns three [V] arrays: the offer taken or NOTHING, the region that the vehicle goes to,
-    and the CST of the state that it goes to.
+    `riders` is how many riders the offers are for.
     """
-    offers = np.full(len(turns.free), NOTHING)
-    targets = turns.region.copy()
-    worth = np.zeros(len(turns.free))
-    taken = np.zeros(riders, np.int64)
-    chance, deeper = network.chance[periods], network.deeper[periods]
-    rows = np.arange(len(periods))
-    plan = new_plan(network, len(periods), True)
-    for turn in range(len(turns.free)):
-        deadline = turns.deadline[turn]
-        earliest = np.maximum(turns.free[turn] + network.fewest_steps[turns.region[turn]], 1)
-        backward_pass(network, periods, chance, rows, earliest, deadline, turns.goal[turn], plan)
-        offer, step, region = choose(network, periods, plan.table, turns, turn, taken)
-        offers[turn], targets[turn] = offer, region
-        if offer != NOTHING:
-            taken[turns.rider[offer]] = 1
-        horizon = min(len(periods), deadline)
-        if 0 <= step < horizon:
-            worth[turn] = plan.table[step, region]
-            forward_pass(network, periods, plan, horizon, step, region, chance, deeper)
-    return offers, targets, worth
+    plan = _new_plan(network, demand, len(periods), rankings=len(periods))
+    earliest = np.maximum(turns.free[:, None] + network.fewest_steps[turns.region], 1)
+    offer, region = np.empty((2, len(turns.free)), np.int64)
+    choices = Choices(offer, region, np.zeros(len(offer)), np.zeros(riders, np.int64))
+    _take_turns(network, demand, periods, turns, earliest, demand.tails[periods], plan, choices)
+    return choices

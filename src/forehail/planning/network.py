@@ -1,21 +1,14 @@
 """Travel and demand, packed the way that the kernels read them."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import gammainc
 
 from forehail.support.arrays import Floats, Ints
 
 # Unsigned, so that compiled code need not check for indices that count from the end.
 Indices = NDArray[np.uint32]
-
-NEGLIGIBLE_TAIL = 1e-6
-
-Tail = Callable[[int, Ints, Ints], Floats]
-"""`tail(i, origins, destinations)[period, pair]` is Pr[X >= i] for the hails of one step."""
 
 
 class Network(NamedTuple):
@@ -42,9 +35,7 @@ class Network(NamedTuple):
     fewest_steps: Ints  # [N, N]: the empty drive in the lightest traffic
     longest: int  # steps of the longest move
     value: Floats  # [P, K]
-    chance: Floats  # [P, K]: Pr[X >= 1]
-    first_deeper: Indices  # [K + 1]
-    deeper: Floats  # [P, sum of depths]: Pr[X >= 2], Pr[X >= 3], ... until negligible
+    rate: Floats  # [P, K]: the mean hails in a step
 
 
 def build_network(
@@ -53,20 +44,15 @@ def build_network(
     empty_cost: Floats,
     traffic: Ints,
     values: Floats,
-    tail: Tail,
+    rates: Floats,
 ) -> Network:
-    """Pack [C, N, N] travel and [P, N, N] values.
+    """Pack [C, N, N] travel and [P, N, N] values of a ride and mean hails a step.
 
     `empty_steps` must be shortest paths, a longer drive must not cost less, and heavier traffic
     must not change which of two drives is the longer.
     """
     regions = values.shape[1]
-    origin, destination = np.divmod(np.arange(regions**2), regions)
-    chance = tail(1, origin, destination)
-    wanted = chance.max(axis=0) > 0
-    origin, destination = origin[wanted], destination[wanted]
-    first_deeper, deeper = _deeper_tails(tail, origin, destination, len(values))
-
+    origin, destination = np.nonzero(rates.max(axis=0) > 0)
     start, end = hops_of(empty_steps.sum(axis=0), empty_cost.sum(axis=0))
     hop_steps = np.maximum(empty_steps[:, start, end], 1)
     return Network(
@@ -82,49 +68,12 @@ def build_network(
         fewest_steps=np.array(empty_steps.min(axis=0), np.int64, order="C"),
         longest=int(max(ride_steps.max(), empty_steps.max())),
         value=np.array(values[:, origin, destination], np.float64, order="C"),
-        chance=np.array(chance[:, wanted], np.float64, order="C"),
-        first_deeper=first_deeper,
-        deeper=deeper,
+        rate=np.array(rates[:, origin, destination], np.float64, order="C"),
     )
 
 
 def _indices(numbers: Ints) -> Indices:
     return np.array(numbers, np.uint32, order="C")
-
-
-def poisson_tail(rates: Floats) -> Tail:
-    """The tail of Poisson demand with these [P, N, N] means for one step."""
-
-    def tail(at_least: int, origin: Ints, destination: Ints) -> Floats:
-        means = rates[:, origin, destination]
-        return np.asarray(-np.expm1(-means) if at_least == 1 else gammainc(at_least, means))
-
-    return tail
-
-
-def means_as_tail(rates: Floats) -> Tail:
-    """For planning on mean flows: `chance` then holds the means, and nothing is deeper."""
-    return lambda at_least, origin, destination: rates[:, origin, destination] * (at_least == 1)
-
-
-def _deeper_tails(
-    tail: Tail, origin: Ints, destination: Ints, periods: int
-) -> tuple[Indices, Floats]:
-    """Each pair's tail from Pr[X >= 2] on, cut where it is negligible in every period."""
-    levels: list[tuple[Ints, Floats]] = []
-    depth = np.zeros(len(origin), np.int64)
-    pairs = np.arange(len(origin))
-    while len(pairs):
-        level = tail(len(levels) + 2, origin[pairs], destination[pairs])
-        matters = level.max(axis=0) > NEGLIGIBLE_TAIL
-        pairs = pairs[matters]
-        depth[pairs] += 1
-        levels.append((pairs, level[:, matters]))
-    first = np.concatenate([[0], np.cumsum(depth)])
-    deeper = np.zeros((periods, first[-1]))
-    for offset, (pairs, level) in enumerate(levels):
-        deeper[:, first[pairs] + offset] = level
-    return _indices(first), deeper
 
 
 def hops_of(steps: Ints, cost: Floats) -> tuple[Ints, Ints]:

@@ -31,28 +31,27 @@ class DpdaSu(Baseline):
     pooled: bool = True
 
     def propose(self, view: View) -> list[Proposal]:
-        offers, idle = _offers(view), view.idle()
-        deciding = self._in_order(view, np.union1d(idle, offers.vehicle))
+        offers, decides = _offers(view), np.zeros(len(view.fleet), bool)
+        decides[view.idle()] = decides[offers.vehicle] = True
+        deciding = self._in_order(view, decides.nonzero()[0])
         if not len(deciding):
             return []
         model = PlanningModel.at(view)
-        network, now = model.network, view.now // model.step_seconds
+        now = view.now // model.step_seconds
         last = model.end if self.horizon == "full" else now + int(model.steps(self.horizon * 60))
         ahead = self._ahead(view, last * model.step_seconds)
-        vehicles = np.concatenate([ahead[~np.isin(ahead, deciding)], deciding])
+        vehicles = np.concatenate([ahead[~decides[ahead]], deciding])
         turns = _turns(view, model, vehicles, offers)
 
         if len(view.fleet) == 1:
             deadline = now + int(turns.deadline[0])
             table = model.table(now, deadline, int(turns.goal[0]))
             nobody = np.zeros(len(view.riders), np.int64)
-            choice = choose(network, model.periods(now, deadline), table, turns, 0, nobody)
+            choice = choose(model.alone[0], model.periods(now, deadline), table, turns, 0, nobody)
             taken, _, targets = np.array([choice]).T
         else:
-            network = model.pooled_network if self.pooled else network
-            taken, targets, _ = sequential_update(
-                network, model.periods(now, last), turns, len(view.riders)
-            )
+            market, periods = model.pooled if self.pooled else model.exact, model.periods(now, last)
+            taken, targets, *_ = sequential_update(*market, periods, turns, len(view.riders))
 
         serving = taken != NOTHING
         moving = np.flatnonzero(~serving & (targets != turns.region))

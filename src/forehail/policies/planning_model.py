@@ -1,7 +1,6 @@
-"""The bridge from the engine's seconds to the planner's steps, and a lone vehicle's CST."""
+"""Converts a world in seconds to the planner's steps, and keeps a lone vehicle's CST tables."""
 
 from collections import OrderedDict
-from collections.abc import Callable
 from functools import cached_property
 from weakref import WeakKeyDictionary
 
@@ -11,16 +10,17 @@ from forehail.city.forecast import Forecast
 from forehail.city.travel import Travel
 from forehail.engine.model import ANYWHERE, World
 from forehail.engine.view import View
-from forehail.planning.cst import backward_pass, new_plan
+from forehail.planning.cst import cst_table
+from forehail.planning.demand import Demand, pack_demand, poisson_tail
 from forehail.planning.destination_clustering import cluster_destinations
-from forehail.planning.network import Network, Tail, build_network, means_as_tail, poisson_tail
+from forehail.planning.network import Network, build_network
 from forehail.support.arrays import Floats, Ints
 
 _TABLE_BYTES = 128 << 20
 _MOST_PAIRS = 3000
 _DAY = 86_400
 
-_outlooks: "WeakKeyDictionary[World, PlanningModel]" = WeakKeyDictionary()
+_models: "WeakKeyDictionary[World, PlanningModel]" = WeakKeyDictionary()
 
 
 def traffic_kinds(forecast: Forecast, travel: Travel) -> tuple[Floats, Ints]:
@@ -53,7 +53,8 @@ class PlanningModel:
     def __init__(self, world: World) -> None:
         self._forecast = forecast = world.forecast
         self.step_seconds = world.rules.step
-        self.quiet_period = len(forecast.rates)
+        self._edges = self.steps(forecast.edges)
+        self._periods = np.pad(forecast.periods, 1, constant_values=len(forecast.rates))
         self.end = int(self.steps(forecast.end))
         self._travel, self._rules = world.travel, world.rules
         self._ride_steps = self.steps(world.travel.ride_matrix())
@@ -62,39 +63,63 @@ class PlanningModel:
 
     @staticmethod
     def of(world: World) -> "PlanningModel":
-        """The outlook that all policies in this world share."""
-        if world not in _outlooks:
-            _outlooks[world] = PlanningModel(world)
-        return _outlooks[world]
+        """Return the model that all policies in this world share."""
+        if world not in _models:
+            _models[world] = PlanningModel(world)
+        return _models[world]
+
+    def network(self, destinations: int | None = None, empty_cost: float | None = None) -> Network:
+        """Pack the world, with so many `destinations` for each origin and this cost a minute.
+
+        By default it has all destinations, and the rules' cost of empty driving.
+        """
+        rates, values = self._forecast.rates, self._forecast.values
+        if destinations is not None:
+            rates, values = cluster_destinations(rates, values, self._ride_steps, destinations)
+        slowness, traffic = traffic_kinds(self._forecast, self._travel)
+        empty = slowness[:, None, None] * self._travel.empty_matrix()
+        approach = slowness[:, None, None] * usual_approach(self._travel)[:, None]
+        ride = (
+            slowness[:, None, None] * self._travel.ride_matrix() + approach + self._rules.boarding
+        )
+        cost = (self._rules.empty_cost if empty_cost is None else empty_cost) / 60
+        values = values - cost * approach[traffic]
+        # One more period, with no demand, stands for the time outside the forecast.
+        rates = np.concatenate([rates, np.zeros_like(rates[:1])])
+        return build_network(
+            self.steps(np.ceil(ride).astype(np.int64)),
+            self.steps(np.ceil(empty).astype(np.int64)),
+            empty * cost,
+            np.append(traffic, traffic[0]),
+            np.concatenate([values, values[:1]]),
+            rates * (self.step_seconds / 60),
+        )
 
     @cached_property
-    def network(self) -> Network:
-        return self._network(self._forecast.rates, self._forecast.values)
-
-    def flow_network(self, destinations: int, empty_cost: float) -> Network:
-        """With so many destinations for each origin, and mean hails in place of chances."""
-        rates, values = self._forecast.rates, self._forecast.values
-        pooled = cluster_destinations(rates, values, self._ride_steps, destinations)
-        return self._network(*pooled, means_as_tail, empty_cost)
+    def exact(self) -> tuple[Network, Demand]:
+        """The network and demand that a fleet plans on."""
+        return (network := self.network()), pack_demand(network, poisson_tail(network))
 
     @cached_property
-    def pooled_network(self) -> Network:
-        """The network with rare destinations pooled, so that it has about `_MOST_PAIRS` pairs."""
-        keep = max(8, _MOST_PAIRS // len(self._ride_steps))
-        if keep >= len(self._ride_steps):
-            return self.network
-        rates, values = self._forecast.rates, self._forecast.values
-        return self._network(*cluster_destinations(rates, values, self._ride_steps, keep))
+    def pooled(self) -> tuple[Network, Demand]:
+        """The same with rare destinations pooled, so that there are about `_MOST_PAIRS` pairs."""
+        network = self.network(max(8, _MOST_PAIRS // len(self._ride_steps)))
+        return network, pack_demand(network, poisson_tail(network))
+
+    @cached_property
+    def alone(self) -> tuple[Network, Demand]:
+        """The same as `exact` for a lone vehicle, to which a second hail makes no difference."""
+        return (network := self.network()), pack_demand(network, poisson_tail(network), deep=False)
 
     @staticmethod
     def at(view: View) -> "PlanningModel":
-        """The outlook of the view's world, without the tables whose deadlines have passed."""
-        outlook = PlanningModel.of(view.world)
-        if outlook._tidied != view.now // 3600:
-            outlook._tidied = view.now // 3600
-            for key in [key for key in outlook._tables if key[0] * outlook.step_seconds < view.now]:
-                outlook._forget(key)
-        return outlook
+        """Return the model of the view's world, without the tables whose deadlines have passed."""
+        model = PlanningModel.of(view.world)
+        if model._tidied != view.now // 3600:
+            model._tidied = view.now // 3600
+            for key in [key for key in model._tables if key[0] * model.step_seconds < view.now]:
+                model._forget(key)
+        return model
 
     def steps(self, seconds: Ints | int) -> Ints:
         """Seconds to steps, rounded up."""
@@ -102,9 +127,11 @@ class PlanningModel:
 
     def periods(self, first: int, last: int) -> Ints:
         """The network's period for each step from `first`, up to `last` or the forecast's end."""
-        times = np.arange(first, min(last, self.end)) * self.step_seconds
-        before = times < self._forecast.start
-        return np.where(before, self.quiet_period, self._forecast.period(times))
+        return self.periods_of(np.arange(first, min(last, self.end)))
+
+    def periods_of(self, steps: Ints) -> Ints:
+        """The network's period for each step. Outside the forecast it is one without demand."""
+        return self._periods[self._edges.searchsorted(steps, "right")]
 
     def table(self, first: int, deadline: int, goal: int) -> Floats:
         """A lone vehicle's exact CST as [step - first, region], for a deadline given in steps.
@@ -114,9 +141,10 @@ class PlanningModel:
         """
         key = (deadline, goal)
         kept = self._tables.get(key)
-        if kept is None or not 0 <= first - kept[0] < len(kept[1]) - self.network.longest:
+        if kept is None or not 0 <= first - kept[0] < len(kept[1]) - self.alone[0].longest:
             self._forget(key)
-            kept = self._tables[key] = (first, self._solve(first, deadline, goal))
+            table = cst_table(*self.alone, self.periods(first, deadline), deadline - first, goal)
+            kept = self._tables[key] = (first, table)
             self._table_bytes += kept[1].nbytes
         self._tables.move_to_end(key)
         while self._table_bytes > _TABLE_BYTES and len(self._tables) > 1:
@@ -134,9 +162,9 @@ class PlanningModel:
         worth = np.where(goal < 0, 0.0, -drive * (self._rules.empty_cost / 60))
         last = deadline // self.step_seconds
         open_ = np.flatnonzero(step < np.minimum(last, self.end))
-        keys, group = np.unique(np.stack([last[open_], goal[open_]]), axis=1, return_inverse=True)
-        for number, (due, place) in enumerate(keys.T.tolist()):
-            which = open_[group == number]
+        dues, places = last[open_], goal[open_]
+        for due, place in sorted({*zip(dues.tolist(), places.tolist(), strict=True)}):
+            which = open_[(dues == due) & (places == place)]
             first = int(step[which].min())
             planned = self.table(first, due, place)[step[which] - first, region[which]]
             worth[which] = np.where(planned > -np.inf, planned, worth[which])
@@ -153,41 +181,6 @@ class PlanningModel:
         far = (deadline > edge) & (edge < self._forecast.end)
         start = np.maximum(time, of - _DAY)
         return self.cst(start, region, np.where(far, edge, deadline), np.where(far, ANYWHERE, goal))
-
-    def _network(
-        self,
-        rates: Floats,
-        values: Floats,
-        tail: Callable[[Floats], Tail] = poisson_tail,
-        empty_cost: float | None = None,
-    ) -> Network:
-        slowness, traffic = traffic_kinds(self._forecast, self._travel)
-        empty = slowness[:, None, None] * self._travel.empty_matrix()
-        approach = slowness[:, None, None] * usual_approach(self._travel)[:, None]
-        ride = (
-            slowness[:, None, None] * self._travel.ride_matrix() + approach + self._rules.boarding
-        )
-        cost = (self._rules.empty_cost if empty_cost is None else empty_cost) / 60
-        values = values - cost * approach[traffic]
-        # One more period, with no demand, stands for the time outside the forecast.
-        rates = np.concatenate([rates, np.zeros_like(rates[:1])])
-        return build_network(
-            self.steps(np.ceil(ride).astype(np.int64)),
-            self.steps(np.ceil(empty).astype(np.int64)),
-            empty * cost,
-            np.append(traffic, traffic[0]),
-            np.concatenate([values, values[:1]]),
-            tail(rates * (self.step_seconds / 60)),
-        )
-
-    def _solve(self, first: int, deadline: int, goal: int) -> Floats:
-        network, periods = self.network, self.periods(first, deadline)
-        plan = new_plan(network, len(periods), False)
-        everywhere = np.zeros(len(network.fewest_steps), np.int64)
-        backward_pass(
-            network, periods, network.chance, periods, everywhere, deadline - first, goal, plan
-        )
-        return plan.table
 
     def _forget(self, key: tuple[int, int]) -> None:
         if key in self._tables:

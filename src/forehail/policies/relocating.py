@@ -15,14 +15,14 @@ def relocate(view: View, spare: Ints, origin: Ints, target: Ints) -> list[Propos
     """
     if not len(origin):
         return []
-    fleet, order = view.fleet, np.argsort(origin, kind="stable")
+    fleet, order = view.fleet, origin.argsort(kind="stable")
     origin, target = origin[order], target[order]
     spare = spare[np.lexsort((view.earned[spare], -fleet.deadline[spare], fleet.region[spare]))]
-    vehicle = spare[np.searchsorted(fleet.region[spare], origin) + rank_among_equals(origin)]
+    vehicle = spare[fleet.region[spare].searchsorted(origin) + rank_among_equals(origin)]
     allowed = view.can_reach(vehicle, target)
     return [*map(Relocate, vehicle[allowed].tolist(), target[allowed].tolist())]
 
 
 def rank_among_equals(ascending: Ints) -> Ints:
     """Return how many equal numbers come before each one."""
-    return np.arange(len(ascending)) - np.searchsorted(ascending, ascending)
+    return np.arange(len(ascending)) - ascending.searchsorted(ascending)

@@ -24,22 +24,21 @@ def certain_supply(
     still = fleet.free_at[matches.vehicle] < matches.dropoff
     spoken_for = matches.vehicle[still]
 
-    def count(*groups: tuple[Ints, Ints]) -> Ints:
-        times, places = map(np.concatenate, zip(*groups, strict=True))
-        cells = np.maximum(-((view.now - times) // step), 0)
-        inside = cells < steps
-        counts = np.bincount(cells[inside] * regions + places[inside], minlength=steps * regions)
-        return counts.reshape(steps, regions)
-
-    coming = count(
+    coming = [
         (fleet.free_at, fleet.region),
         (returns, homes),
         (promises.held.dropoff, booked.destination),
         (matches.dropoff[still], destination[still]),
-    )
-    going = count(
+    ]
+    going = [
         (np.maximum(leaves, fleet.free_at), homes),
         (booked.time, booked.origin),
         (fleet.free_at[spoken_for], fleet.region[spoken_for]),
-    )
-    return coming - going
+    ]
+    times, places = map(np.concatenate, zip(*coming, *going, strict=True))
+    # One more row takes all that comes later.
+    rows = np.minimum(np.maximum((times + (step - 1 - view.now)) // step, 0), steps)
+    cells, split = rows * regions + places, sum(len(group) for group, _ in coming)
+    net = np.bincount(cells[:split], minlength=(steps + 1) * regions)
+    net -= np.bincount(cells[split:], minlength=len(net))
+    return net.reshape(-1, regions)[:steps]

@@ -8,17 +8,13 @@ from forehail.engine.columns import Gaps
 from forehail.engine.model import ANYWHERE, Request
 from forehail.engine.protocols import Move
 from forehail.engine.view import View
+from forehail.planning.foresight_params import PARAMS
 from forehail.support.arrays import Floats, Ints
-
-_SHORTEST_USEFUL_GAP = 1800
-_IDLE_SHARE = 0.1  # what a wasted second costs, beside one driven empty
-_NEIGHBOURHOOD = 3600
-_MOST_TRIES = 40
 
 
 @dataclass(frozen=True)
 class ForesightBookings:
-    """Packs promises tightly on few vehicles, which leaves the rest free for anything.
+    """Places bookings tightly on few vehicles, which leaves the rest free for anything.
 
     That plan is the proof that each promise can be kept. Near its time, the dispatch step hands
     a booking to whichever vehicle then suits best.
@@ -35,15 +31,16 @@ class ForesightBookings:
         before = booking.time - approach - gaps.free_at
         after = gaps.deadline - onward - view.world.dropoff(booking, booking.time)
         wasted = _wasted(before) + _wasted(after) - _wasted(gaps.deadline - direct - gaps.free_at)
-        cost = approach + onward - direct + _IDLE_SHARE * wasted
+        cost = approach + onward - direct + PARAMS.wasted_share * wasted
         return int(gaps.vehicle[np.argmin(cost)])
 
     def make_room(self, booking: Request, view: View) -> list[Move]:
         """Move one promise that is in the way to a vehicle that can keep it."""
-        promises = view.promises(booking.time + _NEIGHBOURHOOD, since=booking.time - _NEIGHBOURHOOD)
+        window = PARAMS.room_window
+        promises = view.promises(booking.time + window, since=booking.time - window)
         held = np.flatnonzero(promises.held.vehicle >= 0)
         nearest = held[np.argsort(abs(promises.riders.time[held] - booking.time), kind="stable")]
-        for nth in nearest[:_MOST_TRIES].tolist():
+        for nth in nearest[: PARAMS.room_tries].tolist():
             if view.fits_instead(booking, promises.ids[nth]):
                 takers, _ = view.takers(promises, np.array([nth]))
                 if len(takers):
@@ -55,4 +52,4 @@ class ForesightBookings:
 
 def _wasted(seconds: Ints) -> Floats:
     """A gap too short for a ride is lost whole, and a longer one loses about as much at its end."""
-    return np.minimum(np.maximum(seconds, 0), _SHORTEST_USEFUL_GAP).astype(np.float64)
+    return np.minimum(np.maximum(seconds, 0), PARAMS.shortest_useful_gap).astype(np.float64)

@@ -10,6 +10,7 @@ from forehail.engine.columns import Gaps, Matches
 from forehail.engine.model import World
 from forehail.engine.protocols import Explain, Move, Proposal
 from forehail.engine.view import Promises, View
+from forehail.planning.foresight_params import PARAMS
 from forehail.policies.foresight.valuer import Valuer
 from forehail.policies.matching import best_pairs, is_due, serve
 from forehail.policies.promise_moves import cheaper_holders
@@ -18,18 +19,15 @@ from forehail.support.arrays import Bools, Floats, Ints
 
 _Dial = Annotated[float, Field(ge=0, le=100)]
 
-_LEAST_SAVING = 0.3
-_FETCH_MARKUP = 1.4  # on the cost of a pickup drive, since a nearer vehicle may yet turn up
-_MANY_PAIRS = 200_000
-_CHOICES_A_RIDER = 24
-
 
 @dataclass
 class Foresight:
-    """`serve` adds that share of a mean ride's value to every ride, so more riders are served.
+    """Matches, relocates and moves promises by what one more vehicle is worth to the whole fleet.
 
-    `even` favours drivers who have earned less: at 1, a ride counts 1% more for each ten minutes
-    of riding that its driver is behind the mean.
+    Args:
+        serve: The share of a mean ride's value to add to every ride, so more riders are served.
+        even: How far to favour drivers who have earned less. At 1, a ride counts 1% more for each
+            ten minutes of riding that its driver is behind the mean.
     """
 
     serve: _Dial = 0.0
@@ -45,13 +43,14 @@ class Foresight:
         self.prepare(view.world)
         promises = view.promises(view.now + self._valuer.seconds_ahead)
         self._valuer.update(view, promises)
-        moves = self._move_promises(view, promises)
+        moves = self._move_promises(view, promises) if promises.ids else []
         free = np.ones(len(view.fleet), bool)
         free[[move.vehicle for move in moves]] = False
         matched, notes = self._match(view, free)
         free[matched.vehicle] = False
         due = is_due(view, matched)
-        self._valuer.pencil_in(matched.only(~due), view.riders.destination[matched.rider[~due]])
+        later = matched.only(~due)
+        self._valuer.pencil_in(later, view.riders.destination[later.rider])
         return [*moves, *notes, *serve(matched.only(due)), *self._relocate(view, free)]
 
     def _new_valuer(self, world: World) -> Valuer:
@@ -62,26 +61,26 @@ class Foresight:
         valuer = self._valuer
 
         def cost(plan: Matches, gaps: Gaps) -> Floats:
-            leaving = valuer.of_leaving(gaps.free_at, gaps.region)
+            leaving = valuer.price(gaps.free_at, gaps.region, leaving=True)
             return leaving + valuer.empty_second * plan.empty_seconds
 
-        return cheaper_holders(view, promises, cost, _LEAST_SAVING * valuer.unit)
+        return cheaper_holders(view, promises, cost, PARAMS.least_move_saving * valuer.ride_minute)
 
     def _match(self, view: View, free: Bools) -> tuple[Matches, list[Proposal]]:
         """One assignment of all waiting riders, to vehicles that are free or soon will be."""
-        matches = view.matches(_enough(view, free))
+        matches = view.matches(_enough_vehicles(view, free))
         fleet, riders, valuer = view.fleet, view.riders, self._valuer
         if not len(matches):
             return matches, []
-        behind = (view.earned.mean() - view.earned[matches.vehicle]) / valuer.unit
-        worth = (
-            riders.value[matches.rider] * (1 + np.clip(self.even * behind / 1000, -0.5, 0.5))
-            + valuer.bonus
-            - _FETCH_MARKUP * view.world.rules.empty_cost / 60 * matches.empty_seconds
-            - valuer.waiting_second * (matches.pickup - view.now)
-        )
-        after = valuer.of_arriving(matches.dropoff, riders.destination[matches.rider])
-        given_up = valuer.of_leaving(fleet.free_at, fleet.region)[matches.vehicle] - after
+        value = riders.value[matches.rider]
+        if self.even:
+            behind = (view.earned.mean() - view.earned[matches.vehicle]) / valuer.ride_minute
+            favour = self.even * PARAMS.even_rate * behind
+            value = value * (1 + favour.clip(-PARAMS.even_limit, PARAMS.even_limit))
+        drive = PARAMS.pickup_markup * view.world.rules.empty_cost / 60 * matches.empty_seconds
+        worth = value + valuer.bonus - drive - valuer.waiting_second * (matches.pickup - view.now)
+        before = valuer.price(fleet.free_at, fleet.region, leaving=True)[matches.vehicle]
+        given_up = before - valuer.price(matches.dropoff, riders.destination[matches.rider])
         gain = worth - given_up
         kept = _best_few(matches.rider, gain, view.rng)
         chosen = kept[best_pairs(matches.vehicle[kept], matches.rider[kept], gain[kept])]
@@ -104,7 +103,7 @@ def _explain(
     gain, riders = worth - given_up, view.riders
     passed_over = riders.time > view.now - view.world.rules.step
     passed_over[matches.rider[chosen]] = False
-    theirs = np.flatnonzero(passed_over[matches.rider])
+    theirs = passed_over[matches.rider].nonzero()[0]
     theirs = theirs[np.lexsort((-gain[theirs], matches.rider[theirs]))]
     best = theirs[rank_among_equals(matches.rider[theirs]) == 0]
     shown = np.concatenate([chosen[is_due(view, matches)[chosen]], best])
@@ -112,10 +111,10 @@ def _explain(
     return [*map(Explain, *(column.tolist() for column in figures))]
 
 
-def _enough(view: View, free: Bools) -> Ints:
+def _enough_vehicles(view: View, free: Bools) -> Ints:
     """The free vehicles, but of many that are alike only as many as have riders in reach."""
-    vehicles = np.flatnonzero(free)
-    if len(vehicles) * len(view.riders) < _MANY_PAIRS or view.world.travel.straight_lines:
+    vehicles = free.nonzero()[0]
+    if len(vehicles) * len(view.riders) < PARAMS.many_pairs or view.world.travel.straight_lines:
         return vehicles
     group = view.alike()
     in_reach = np.bincount(view.matches(np.unique(group[vehicles])).vehicle, minlength=len(free))
@@ -125,8 +124,9 @@ def _enough(view: View, free: Bools) -> Ints:
 
 def _best_few(rider: Ints, gain: Floats, rng: np.random.Generator) -> Ints:
     """In a very large market, each rider's best matches. Lots spread equal ones among riders."""
-    useful = np.flatnonzero(gain > 0)
-    if len(useful) < _MANY_PAIRS:
+    useful = (gain > 0).nonzero()[0]
+    if len(useful) < PARAMS.many_pairs:
         return useful
-    order = useful[np.lexsort((1e-6 * rng.random(len(useful)) - gain[useful], rider[useful]))]
-    return order[rank_among_equals(rider[order]) < _CHOICES_A_RIDER]
+    lots = PARAMS.lot_size * rng.random(len(useful))
+    order = useful[np.lexsort((lots - gain[useful], rider[useful]))]
+    return order[rank_among_equals(rider[order]) < PARAMS.choices_per_rider]
