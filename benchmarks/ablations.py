@@ -16,11 +16,16 @@ class NoMoves(Foresight):
         return []
 
 
+class _Trusting(Valuer):
+    """Takes the forecast as it is, whatever the day brings."""
+
+    def _correct(self, view, expected):
+        return np.ones((self._horizon, len(expected)))
+
+
 class NoCorrection(Foresight):
     def _new_valuer(self, world):
-        valuer = super()._new_valuer(world)
-        valuer._correction._observe = lambda seen, expected: None
-        return valuer
+        return _Trusting(world, self.serve)
 
 
 class _Blind(Valuer):

@@ -18,8 +18,8 @@ def settled(rates, ride_steps, vehicles, steps, *, patience=0, pace=0.0):
     """
     regions, vehicles = len(rates), np.array(vehicles)
     apart, ones = 1 - np.eye(regions, dtype=np.int64)[None], np.ones((1, regions, regions))
-    rides = np.full(ones.shape, ride_steps)
-    network = build_network(rides, 2 * apart, 0.1 * apart, [0], ones, np.diag(rates)[None])
+    lengths = np.full(ones.shape, ride_steps)
+    network = build_network(lengths, 2 * apart, 0.1 * apart, [0], ones, np.diag(rates)[None])
     queues = fleet_prices.Queues(vehicles, 0 * vehicles, vehicles + 25, vehicles)
     certain = np.zeros((steps, regions), np.int64)
     now = fleet_prices.Situation(
@@ -27,10 +27,13 @@ def settled(rates, ride_steps, vehicles, steps, *, patience=0, pace=0.0):
     )
     prices, flows = fleet_prices.new_prices(network, steps)
     prices = fleet_prices.with_room(prices, queues.levels.max())
-    neighbours = fleet_prices.neighbours_within(network, patience)
+    rides, neighbours = (
+        fleet_prices.rides_of(network),
+        fleet_prices.neighbours_within(network, patience),
+    )
     for _ in range(20):
-        backward(network, now, prices, flows, neighbours, 0, 0, PARAMS)
-        forward(network, now, prices, flows, PARAMS)
+        backward(network, rides, now, prices, flows, neighbours, 0, 0, PARAMS)
+        forward(network, rides, now, prices, flows, PARAMS)
     return prices, flows
 
 

@@ -6,7 +6,7 @@ moves `chances` [N, L], which is P(z) for each region's levels z, through one ev
 
 import numpy as np
 
-from forehail.planning.fleet_prices import RIDES, Flows, Prices, Situation
+from forehail.planning.fleet_prices import RIDES, Flows, Prices, Rides, Situation
 from forehail.planning.foresight_params import ForesightParams
 from forehail.planning.lanes import LANES, full, load, positions, preceding, store, total
 from forehail.planning.network import Network
@@ -28,7 +28,12 @@ def shift(flows: Flows, steps: int) -> None:
 
 @loose_kernel
 def forward(
-    network: Network, now: Situation, prices: Prices, flows: Flows, params: ForesightParams
+    network: Network,
+    rides: Rides,
+    now: Situation,
+    prices: Prices,
+    flows: Flows,
+    params: ForesightParams,
 ) -> None:
     """Work out `flows`, and `spread` and `value` in `prices`, from step 0 on.
 
@@ -45,8 +50,8 @@ def forward(
     for step in range(len(now.periods)):
         _arrive(now, prices, flows, step, chances, params)
         if step > 0:
-            _take_riders(now.queues.levels, prices, step, chances, taken, params.rounds_per_event)
-            _follow_rides(network, now, prices, flows, step, chances, taken, lowest, params)
+            _take_riders(rides, now, prices, step, chances, taken, params.rounds_per_event)
+            _follow_rides(rides, now, prices, flows, step, chances, taken, lowest, params)
         if step >= params.first_hop_step:
             _send(network, now, prices, flows, step, chances, params.negligible)
 
@@ -99,7 +104,13 @@ def _arrive(
 
 @subkernel
 def _take_riders(
-    levels: Ints, prices: Prices, step: int, chances: Floats, taken: Floats, rounds_per_event: float
+    rides: Rides,
+    now: Situation,
+    prices: Prices,
+    step: int,
+    chances: Floats,
+    taken: Floats,
+    rounds_per_event: float,
 ) -> None:
     """(8) Each ride that gains more than its vehicle is worth takes the queue down a level.
 
@@ -109,13 +120,14 @@ def _take_riders(
     A busy region takes the last line in several rounds. Riders at level 0 fetch a vehicle from
     elsewhere, so that level loses nothing. `taken` is [N, L], and gets taken(z + 1) at z.
     """
+    levels = now.queues.levels
     for region in range(len(chances)):
-        gain, rate = prices.gain[step, region], prices.rate[step, region]
+        gain, rate = prices.gain[step, region], rides.rate[now.periods[step], region]
         for block in range(0, levels[region], LANES):
-            rides, keep = full(0.0), load(prices.marginal[step, region], block)
+            hails, keep = full(0.0), load(prices.marginal[step, region], block)
             for ride in range(RIDES):
-                rides += rate[ride] * (keep < gain[ride])
-            store(taken[region], block, rides)
+                hails += rate[ride] * (keep < gain[ride])
+            store(taken[region], block, hails * now.correction[step, region])
     for region in range(len(chances)):
         chance, size = chances[region], levels[region]
         rounds = max(1.0, np.ceil(rounds_per_event * taken[region, size - 2]))
@@ -129,7 +141,7 @@ def _take_riders(
 
 @subkernel
 def _follow_rides(
-    network: Network,
+    rides: Rides,
     now: Situation,
     prices: Prices,
     flows: Flows,
@@ -147,14 +159,15 @@ def _follow_rides(
     The chances are those that riders meet: the mean over the rounds of (8). `lowest` is
     [N, RIDES], and changes little from step to step. This uses up `taken`.
     """
-    regions, jump = len(chances), network.pair_jump[network.traffic[now.periods[step]]]
+    regions, period = len(chances), now.periods[step]
     arrivals, fetched = flows.arrivals[step * regions :], flows.fetched[(step + 1) * regions :]
     for region in range(regions):
-        gain, rate = prices.gain[step, region], prices.rate[step, region]
+        gain, rate = prices.gain[step, region], rides.rate[period, region]
         size, worth = now.queues.levels[region], prices.marginal[step, region]
-        first, fetch = network.first_pair[region], max(prices.fetch[step, region], worth[0])
-        rides, highest, fetching = network.first_pair[region + 1] - first, 0, 0.0
-        for ride in range(rides):
+        fetch, highest, fetching = max(prices.fetch[step, region], worth[0]), 0, 0.0
+        for ride in range(RIDES):
+            if rate[ride] == 0:
+                continue
             level = lowest[region, ride]
             while level > 0 and gain[ride] > (worth[level - 2] if level > 1 else fetch):
                 level -= 1
@@ -164,18 +177,18 @@ def _follow_rides(
             fetching += rate[ride] * (level == 0)
 
         rounds = max(1.0, np.ceil(params.rounds_per_event * taken[region, size - 2]))
-        early, before, after = (
-            (rounds + 1) / (2 * rounds),
-            prices.spread[step, region],
-            chances[region],
-        )
-        under, taken[region, 0] = taken[region], 0.0
+        early = (rounds + 1) / (2 * rounds)
+        before, after = prices.spread[step, region], chances[region]
+        under = taken[region]  # from here on, the chance of meeting a lower level than each
+        under[0] = 0.0
         for level in range(max(highest, 1)):
             under[level + 1] = under[level] + early * before[level] + (1 - early) * after[level]
-        for ride in range(rides):
+        jump, correction = rides.jump[period, region], now.correction[step, region]
+        for ride in range(RIDES):
             served = max(0.0, 1 - under[np.uint64(lowest[region, ride])])
-            arrivals[jump[first + ride]] += rate[ride] * served
-        fetched[prices.source[step, region]] += (1 - params.fetch_inertia) * fetching * under[1]
+            arrivals[jump[ride]] += rate[ride] * correction * served
+        fetching *= correction * under[1]
+        fetched[prices.source[step, region]] += (1 - params.fetch_inertia) * fetching
 
 
 @subkernel

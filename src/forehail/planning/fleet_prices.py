@@ -18,6 +18,8 @@ from forehail.support.compiled import kernel
 RIDES = 12
 """Room for each origin's rides. It is fixed so that sums over them compile to straight code."""
 
+_RIDE_PLACES = -(-RIDES // LANES) * LANES
+
 
 class Queues(NamedTuple):
     """Each region's queue at step 0, as [N] arrays."""
@@ -26,6 +28,28 @@ class Queues(NamedTuple):
     buffer: Ints
     levels: Ints  # how many the queue has
     parting_level: Ints  # the level at which an idle vehicle that a rider takes now is missed
+
+
+class Rides(NamedTuple):
+    """The network's pairs in rows of one width, for P periods. Spare places have a rate of 0."""
+
+    rate: Floats  # [P, N, R]: the forecast's mean hails in a step
+    value: Floats  # [P, N, R]
+    jump: Indices  # [P, N, R]
+    hails: Floats  # [P, N]: the sum of the rates
+
+
+def rides_of(network: Network) -> Rides:
+    """Return the network's rides by origin. No origin may have more than `RIDES`."""
+    counts = np.diff(network.first_pair)
+    if counts.max() > RIDES:
+        raise ValueError(f"an origin has more than {RIDES} destinations")
+    used = np.arange(_RIDE_PLACES) < counts[:, None]
+    rate, value = np.zeros((2, len(network.rate), *used.shape))
+    jump = np.zeros(rate.shape, np.uint32)
+    rate[:, used], value[:, used] = network.rate, network.value
+    jump[:, used] = network.pair_jump[network.traffic]
+    return Rides(rate, value, jump, rate.sum(axis=2))
 
 
 class Neighbours(NamedTuple):
@@ -78,8 +102,6 @@ class Prices(NamedTuple):
     parting: Floats  # [H, N]: the mean cost of sending an idle vehicle away
     best_hop: Indices  # [H, N]: or waiting, where no hop pays at any level
     gain: Floats  # [H, N, R]: a ride's value plus the value where it ends
-    rate: Floats  # [H, N, R]: its mean hails, corrected
-    hails: Floats  # [N]: their sum, at the step in hand
 
 
 class Flows(NamedTuple):
@@ -94,11 +116,8 @@ class Flows(NamedTuple):
 
 def new_prices(network: Network, horizon: int) -> tuple[Prices, Flows]:
     """Return prices and flows before any pass. `with_room` gives the prices their levels."""
-    if np.diff(network.first_pair).max() > RIDES:
-        raise ValueError(f"an origin has more than {RIDES} destinations")
     regions, extended = len(network.fewest_steps), horizon + network.longest + 1
     states, hops = (horizon, regions), np.diff(network.first_hop).max()
-    rides = -(-RIDES // LANES) * LANES
     prices = Prices(
         marginal=np.zeros((horizon + 1, regions, 0)),
         spread=np.zeros((*states, 0)),
@@ -111,9 +130,7 @@ def new_prices(network: Network, horizon: int) -> tuple[Prices, Flows]:
         source=np.zeros(states, np.uint32),
         parting=np.zeros(states),
         best_hop=np.zeros(states, np.uint32),
-        gain=np.zeros((*states, rides)),
-        rate=np.zeros((*states, rides)),
-        hails=np.zeros(regions),
+        gain=np.zeros((*states, _RIDE_PLACES)),
     )
     return prices, Flows(
         arrivals=np.zeros(extended * regions),

@@ -8,17 +8,31 @@ taken in blocks of `LANES`, so a queue's last block runs past its end.
 
 import numpy as np
 
-from forehail.planning.fleet_prices import RIDES, Flows, Neighbours, Prices, Queues, Situation
+from forehail.planning.fleet_prices import (
+    RIDES,
+    Flows,
+    Neighbours,
+    Prices,
+    Queues,
+    Rides,
+    Situation,
+)
 from forehail.planning.foresight_params import ForesightParams
 from forehail.planning.lanes import LANES, full, load, maximum, positions, preceding, store, total
 from forehail.planning.network import Network
 from forehail.planning.subkernels import subkernel
 from forehail.support.compiled import loose_kernel
 
+_ONE = np.uint64(1)  # added to an unsigned index, a plain 1 would make it signed
+
+_HOPS_AT_ONCE = 4
+"""Trying a few hops too many is quicker than asking after each whether to stop."""
+
 
 @loose_kernel
 def backward(
     network: Network,
+    rides: Rides,
     now: Situation,
     prices: Prices,
     flows: Flows,
@@ -39,8 +53,8 @@ def backward(
         _fetch_costs(neighbours, network.traffic[now.periods[step]], now.wait_cost, prices, step)
         _stay(now, prices, flows, step, params)
         _keep_or_send(network, now.queues, prices, now.periods[step], step, seen, params)
-        _meet_riders(network, now, prices, step, params.rounds_per_event)
-        _average(now, prices, step, seen, params)
+        _meet_riders(rides, now, prices, step, params.rounds_per_event)
+        _average(rides, now, prices, step, seen, params)
 
 
 @subkernel
@@ -150,13 +164,13 @@ def _keep_or_send(
             store(prices.staying[region], block, load(worth, block))
 
         # The top level is worth least. Hops go from short to long, until none can beat the best.
-        wait = np.uint64(network.first_hop[region])
-        leave, best = worth[size - 1], wait
-        for hop in range(wait + np.uint64(1), np.uint64(network.first_hop[region + 1])):
-            if ceiling[steps[hop]] - cost[hop] <= leave:
-                break
-            there = future[jump[hop]] - cost[hop]
-            leave, best = max(leave, there), np.uint64(hop) if there > leave else best
+        best, last = np.uint64(network.first_hop[region]), network.first_hop[region + 1] - _ONE
+        hop, leave = best, worth[size - 1]
+        while hop < last and ceiling[steps[hop + _ONE]] - cost[hop + _ONE] > leave:
+            for _ in range(_HOPS_AT_ONCE):
+                hop = min(hop + _ONE, last)
+                there = future[jump[hop]] - cost[hop]
+                leave, best = max(leave, there), hop if there > leave else best
 
         parting, mass = full(0.0), full(0.0)
         for block in range(0, size, LANES):
@@ -171,7 +185,7 @@ def _keep_or_send(
 
 @subkernel
 def _meet_riders(
-    network: Network, now: Situation, prices: Prices, step: int, rounds_per_event: float
+    rides: Rides, now: Situation, prices: Prices, step: int, rounds_per_event: float
 ) -> None:
     """(5) One more vehicle lets the region take rides as it would one level higher.
 
@@ -183,24 +197,16 @@ def _meet_riders(
     takes none, since its riders are in the queue already.
     """
     regions, period = len(now.queues.levels), now.periods[step]
-    future, jump = prices.value[step * regions :], network.pair_jump[network.traffic[period]]
-    values, rates = network.value[period], network.rate[period]
+    future = prices.value[step * regions :]
     for region in range(regions):
-        gain, rate, hails = prices.gain[step, region], prices.rate[step, region], 0.0
-        first, correction = np.uint64(network.first_pair[region]), now.correction[step, region]
-        for pair in range(first, np.uint64(network.first_pair[region + 1])):
-            gain[pair - first] = values[pair] + now.bonus + future[jump[pair]]
-            rate[pair - first] = rates[pair] * correction
-            hails += rates[pair] * correction
-        prices.hails[region] = hails
-
+        value, jump = rides.value[period, region], rides.jump[period, region]
+        for ride in range(RIDES):
+            prices.gain[step, region, ride] = value[ride] + now.bonus + future[jump[ride]]
     # A loop of its own, so that the gains have reached the cache before they are read as blocks.
     for region in range(regions):
-        gain, rate = prices.gain[step, region], prices.rate[step, region]
-        worth, rounds = (
-            prices.marginal[step, region],
-            np.ceil(rounds_per_event * prices.hails[region]),
-        )
+        gain, rate = prices.gain[step, region], rides.rate[period, region]
+        worth, correction = prices.marginal[step, region], now.correction[step, region]
+        rounds = np.ceil(rounds_per_event * correction * rides.hails[period, region])
         for _ in range(int(rounds) if step else 0):
             fetch, surplus = max(prices.fetch[step, region], worth[0]), full(0.0)
             for block in range(0, RIDES, LANES):
@@ -210,12 +216,15 @@ def _meet_riders(
                 surplus, keep = full(0.0), load(worth, block)
                 for ride in range(RIDES):
                     surplus += rate[ride] * maximum(gain[ride] - keep, 0.0)
-                store(worth, block, keep + (surplus - preceding(below, surplus)) * (1 / rounds))
+                rise = surplus - preceding(below, surplus)
+                store(worth, block, keep + correction / rounds * rise)
                 below = surplus
 
 
 @subkernel
-def _average(now: Situation, prices: Prices, step: int, seen: int, params: ForesightParams) -> None:
+def _average(
+    rides: Rides, now: Situation, prices: Prices, step: int, seen: int, params: ForesightParams
+) -> None:
     """(6) Average over the levels' chances in `spread[seen]`, and update the value of time.
 
     value(l) = mean of w(z),  scarcity(l) = mean of w(z - 1)
@@ -239,7 +248,8 @@ def _average(now: Situation, prices: Prices, step: int, seen: int, params: Fores
             mass, below = mass + chance, here
         values[region] = total(more) / total(mass)
         prices.scarcity[step, region] = total(fewer) / total(mass)
-        highest, rate = max(highest, values[region]), prices.hails[region]
+        highest = max(highest, values[region])
+        rate = rides.hails[now.periods[step], region] * now.correction[step, region]
         earned, hails = earned + rate * (values[region] - values[regions + region]), hails + rate
     prices.ceiling[step] = max(highest, prices.ceiling[step + 1])
     later, own = prices.time_value[step + 1], earned / hails if hails else 0.0

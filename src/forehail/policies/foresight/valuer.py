@@ -6,9 +6,9 @@ from forehail.engine.columns import Matches
 from forehail.engine.model import NEVER, World
 from forehail.engine.view import Promises, View
 from forehail.planning import fleet_flows, fleet_prices, fleet_values
+from forehail.planning.forecast_correction import forecast_correction, observe_hails
 from forehail.planning.foresight_params import PARAMS
 from forehail.planning.relocation import relocations
-from forehail.policies.foresight.forecast_correction import ForecastCorrection
 from forehail.policies.planning_model import PlanningModel, value_of_a_minute
 from forehail.policies.supply import certain_supply
 from forehail.support.arrays import Floats, Ints
@@ -32,9 +32,11 @@ class Valuer:
         self._horizon = max(PARAMS.fewest_steps, PARAMS.horizon // self._step)
         self.seconds_ahead = self._horizon * self._step
         self._network = self._model.network(PARAMS.destinations, empty_cost)
+        self._rides = fleet_prices.rides_of(self._network)
         self._patience = world.rules.patience // self._step
         self._neighbours = fleet_prices.neighbours_within(self._network, self._patience)
-        self._correction = ForecastCorrection(world, self._horizon)
+        self._hails = forecast.rates.sum(axis=2) * (self._step / 60)
+        self._tally = np.zeros((world.travel.regions + 1, 2))
         self._prices, self._flows = fleet_prices.new_prices(self._network, self._horizon)
         self._planned_at = -NEVER
         self._pencilled = (Matches.none(), np.zeros(0, np.int64))
@@ -45,7 +47,7 @@ class Valuer:
         self._planned_at, self._now = view.now, self._situation(view, promises)
         self._prices = fleet_prices.with_room(self._prices, self._now.queues.levels.max())
         steps_left = max(0, self._model.end - view.now // self._step - self._horizon)
-        state = (self._network, self._now, self._prices, self._flows)
+        state = (self._network, self._rides, self._now, self._prices, self._flows)
         fleet_flows.shift(self._flows, moved_on)
         for _ in range(PARAMS.first_passes if moved_on == self._horizon else 1):
             fleet_values.backward(*state, self._neighbours, moved_on, steps_left, PARAMS)
@@ -68,15 +70,24 @@ class Valuer:
             self._network, now.periods[0], now.queues, self._prices, idle, spare, least
         )
 
+    def _correct(self, view: View, expected: Floats) -> Floats:
+        """Count this step's hails against those `expected`, and return the correction."""
+        riders, forecast = view.riders, view.world.forecast
+        if forecast.start <= view.now < forecast.end:
+            new = (riders.time <= view.now) & (riders.time > view.now - self._step)
+            seen = np.bincount(riders.origin[new], minlength=len(expected))
+            observe_hails(self._tally, seen, expected, self._step, PARAMS)
+        return forecast_correction(self._tally, self._horizon, self._step, PARAMS)
+
     def _situation(self, view: View, promises: Promises) -> fleet_prices.Situation:
-        first, riders = view.now // self._step, view.riders
-        new = riders.time > view.now - self._step
-        origins, regions = riders.origin[new], view.world.travel.regions
-        hailed = np.bincount(origins[riders.time[new] <= view.now], minlength=regions)
-        hails, correction = self._correction.update(view.now, hailed)
+        first, expected = view.now // self._step, self._hails[view.world.forecast.period(view.now)]
+        correction = self._correct(view, expected)
         certain = certain_supply(view, promises, self._pencilled, self._horizon)
-        waiting, arrivals = np.bincount(origins, minlength=regions), self._flows.arrivals
-        queues = fleet_prices.size_queues(certain, arrivals, hails, waiting, self._patience, PARAMS)
+        origins = view.riders.origin[view.riders.time > view.now - self._step]
+        hails, new = expected * correction[0], np.bincount(origins, minlength=len(expected))
+        queues = fleet_prices.size_queues(
+            certain, self._flows.arrivals, hails, new, self._patience, PARAMS
+        )
         return fleet_prices.Situation(
             periods=self._model.periods_of(np.arange(first, first + self._horizon)),
             correction=correction,
