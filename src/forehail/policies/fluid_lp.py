@@ -20,7 +20,8 @@ from forehail.support.arrays import Floats, Ints
 _EVERY = 300  # seconds between solutions
 _PERIOD = 600  # seconds
 _PERIODS = 6
-_DESTINATIONS = 12  # kept for each origin
+_MOST_PAIRS = 360  # of regions with demand between them, which bounds the size of the program
+_FEWEST_DESTINATIONS, _MOST_DESTINATIONS = 3, 12  # kept for each origin
 
 # The first period is centred on the present, so half of it has passed. Of the riders in the
 # other half, most will wait for the next period's vehicles if they have the patience.
@@ -71,7 +72,8 @@ class _Planner:
         forecast, ride = view.world.forecast, view.world.travel.ride_matrix()
         self.unit = value_of_a_minute(view.world)
         self.empty_minute = max(view.world.rules.empty_cost, _LEAST_EMPTY_COST * self.unit)
-        self._pooled = cluster_destinations(forecast.rates, forecast.values, ride, _DESTINATIONS)
+        keep = min(max(_MOST_PAIRS // len(ride), _FEWEST_DESTINATIONS), _MOST_DESTINATIONS)
+        self._pooled = cluster_destinations(forecast.rates, forecast.values, ride, keep)
         self.solve(view, promises, Matches.none())
 
     def solve(self, view: View, promises: Promises, matched: Matches) -> None:
