@@ -22,7 +22,7 @@ MEMBERS = {
     "DispatchPolicy": "dispatch",
     "Gaps": "vehicle free_at region deadline deadline_region",
     "Request": "id time value party needs origin destination",
-    "Run": "summary legs requests decision_seconds save",
+    "Run": "summary legs stops requests decision_seconds save",
     "View": "now rng fleet earned riders world idle matches insertions can_reach promises",
     "Violation": "rule detail",
 }

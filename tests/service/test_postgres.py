@@ -120,7 +120,7 @@ def test_through_a_session_pool_fleets_stay_apart_and_have_one_writer(town_file,
 
 def test_a_session_pool_with_one_connection_is_not_taken_for_a_shared_one(pooler):
     url = pooler(pool_mode="session", default_pool_size=1)
-    with Database(url, "alone").at_one_moment() as connection:
+    with Database(url, "alone").consistent_read() as connection:
         assert connection.exec_driver_sql("SHOW search_path").scalar() == "forehail_alone"
 
 

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from forehail.trips.read import Reading, read_trips
+from forehail.trips.read import ReadOptions, read_trips
 
 SECONDS, WAIT, FARE = 720, 480, 14.5
 
@@ -42,7 +42,7 @@ def write(path, columns, made):
 
 
 def read(path, **options):
-    all_trips = read_trips(path, Reading("UTC", **options))
+    all_trips = read_trips(path, ReadOptions("UTC", **options))
     return all_trips.concatenate(all_trips).table
 
 

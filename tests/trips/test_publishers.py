@@ -6,7 +6,7 @@ import pytest
 
 import forehail
 from forehail import InputError
-from forehail.trips.read import Reading, read_trips
+from forehail.trips.read import ReadOptions, read_trips
 from tests.helpers import cli
 
 ON, OFF = "2021-03-04 15:20:00", "2021-03-04 15:32:00"
@@ -96,7 +96,7 @@ LAYOUTS = {
 def test_a_publishers_layout_is_recognised(layout, tmp_path):
     content, places = LAYOUTS[layout]
     (tmp_path / "trips").write_text(content)
-    all_trips = read_trips(tmp_path / "trips", Reading("UTC"))
+    all_trips = read_trips(tmp_path / "trips", ReadOptions("UTC"))
     trip = all_trips.concatenate(all_trips).table.row(0, named=True)
     ends = (
         ("origin", "destination")

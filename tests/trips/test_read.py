@@ -9,7 +9,7 @@ import pytest
 
 from forehail import InputError
 from forehail.trips.clocks import to_absolute, to_local
-from forehail.trips.read import Reading, read_trips
+from forehail.trips.read import ReadOptions, read_trips
 
 HEADER = "pickup_time,dropoff_time,origin,destination,fare"
 FIRST, SECOND = "2024-05-29 14:30:00", "2024-05-29 14:45:00"
@@ -27,7 +27,7 @@ def read(tmp_path):
     def read(content, timezone="Europe/Paris", **options):
         path = tmp_path / "trips[1].csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        all_trips = read_trips(path, Reading(timezone, **options))
+        all_trips = read_trips(path, ReadOptions(timezone, **options))
         return all_trips.concatenate(all_trips)
 
     return read

@@ -35,7 +35,7 @@ from forehail.trips.columns import ZONES
 from forehail.trips.geometry import km_apart
 from forehail.trips.plausibility import warn_of_nights, warn_of_speeds
 from forehail.trips.side_tables import Zones, read_zones
-from forehail.trips.swaps import middle_of, unswapped
+from forehail.trips.swaps import fix_swapped_coordinates, middle_of
 from forehail.trips.trips import BY_STATUS, OTHER_AREA, OUTSIDE_DATES, Account, Trips, day_number
 
 log = logging.getLogger(__name__)
@@ -96,9 +96,9 @@ def filter_trips(all_trips: TripBatches, options: FilterOptions) -> FilteredTrip
     def add_step(step: _Step) -> None:
         nonlocal sample
         steps.append(step)
-        sample = step(sample).some()
+        sample = step(sample).require_any()
 
-    if choice := _choose_area(sample.some(), options.near, zone_file):
+    if choice := _choose_area(sample.require_any(), options.near, zone_file):
         add_step(choice)
     days = usual_days(sample)
     add_step(partial(without_stray_days, usual=days))
@@ -122,11 +122,11 @@ def filter_trips(all_trips: TripBatches, options: FilterOptions) -> FilteredTrip
         if part.table["vehicle"].count():
             known = pl.concat([latest, part.table.drop_nulls("vehicle")])
             latest = known.top_k(_LATEST_RIDES, by=["time", "source", "line"])
-    warn_of_losses(account, used)
+    warn_of_dropped_rows(account, used)
     return FilteredTrips(regions, sample, sample.with_table(latest), counts, account, used, booked)
 
 
-def warn_of_losses(account: Account, used: int) -> None:
+def warn_of_dropped_rows(account: Account, used: int) -> None:
     """Warn if a large share of the rides that were wanted was dropped for faults."""
     faults = {
         reason: count
@@ -209,7 +209,7 @@ def _first_steps(
     largest_first = sorted(by_points, key=lambda batch: -batch.size)
     middle = next(filter(None, map(middle_of, map(all_trips.trips_of, largest_first))), None)
     steps: list[_Step] = [
-        partial(unswapped, middle=middle),
+        partial(fix_swapped_coordinates, middle=middle),
         partial(clean, since=options.since, until=options.until),
     ]
     if options.zones is None:
@@ -284,7 +284,7 @@ def _regions(trips: Trips, options: FilterOptions, zone_file: Zones | None) -> R
         )
     if count == len(zones):
         return zones
-    placed = zoning.place_trips(trips, zones).some()
+    placed = zoning.place_trips(trips, zones).require_any()
     positions = zones.positions(lambda: estimate_travel(placed, zones))
     pickups = np.bincount(placed.ints("from_region"), minlength=len(zones))
     return zoning.merge_zones(zones, positions, pickups, count)

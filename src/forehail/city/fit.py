@@ -21,7 +21,7 @@ from forehail.support.errors import InputError
 from forehail.support.files import PathLike
 from forehail.support.limits import MOST_REGIONS
 from forehail.trips.areas import parse_point
-from forehail.trips.read import Reading, TripFiles, read_trips, sources_in, trip_paths
+from forehail.trips.read import ReadOptions, TripFiles, read_trips, sources_in, trip_paths
 from forehail.trips.rejects import check_rejects_path, write_rejects
 from forehail.trips.roles import IGNORE
 from forehail.trips.side_tables import read_matrix
@@ -91,7 +91,7 @@ def fit(
         raise InputError(f"--since {first} is after --until {last}. Swap them.")
     by_matrix = bool(travel and not is_url(travel))
     point = None if near is None else parse_point(near)
-    reading = Reading(
+    reading = ReadOptions(
         timezone,
         columns or {},
         date_order,

@@ -8,7 +8,7 @@ import math
 from typing import Any, NamedTuple
 
 from forehail.support.arrays import Floats, Ints
-from forehail.support.compiled import kernel, shared
+from forehail.support.compiled import inlined, kernel
 
 QUARTER = 900
 USUAL_SPEED = 1000
@@ -32,7 +32,7 @@ class Roads(NamedTuple):
     speeds: Any
 
 
-@shared
+@inlined
 def work_between(
     roads: Roads,
     loaded: bool,
@@ -54,7 +54,7 @@ def work_between(
     return int(math.ceil(work * (1.0 + margin)))  # noqa: RUF046
 
 
-@shared
+@inlined
 def finish(roads: Roads, depart: int, work: int) -> int:
     """The first whole second by which work begun at `depart` is done."""
     if not len(roads.speeds):
@@ -68,7 +68,7 @@ def finish(roads: Roads, depart: int, work: int) -> int:
         quarter, left, depart = quarter + 1, left - speed * (end - depart), end
 
 
-@shared
+@inlined
 def begin(roads: Roads, arrive: int, work: int) -> int:
     """The last whole second at which work can begin and be done by `arrive`."""
     quarter, left = (arrive - 1 - roads.first) // QUARTER, work * USUAL_SPEED
@@ -80,7 +80,7 @@ def begin(roads: Roads, arrive: int, work: int) -> int:
         quarter, left, arrive = quarter - 1, left - speed * (arrive - start), start
 
 
-@shared
+@inlined
 def _place(places: Floats, row: int) -> tuple[int, float, float]:
     return int(places[row, 0]), places[row, 1], places[row, 2]
 

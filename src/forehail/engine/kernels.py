@@ -13,7 +13,7 @@ from forehail.city.roads import begin, finish, work_between
 from forehail.engine.arrays import DROPOFF, END, NONE, PICKUP, VIA, PlanArrays, Records
 from forehail.engine.model import ANYWHERE, NEVER
 from forehail.support.arrays import Ints
-from forehail.support.compiled import inner_kernel, kernel, shared
+from forehail.support.compiled import inlined, inner_kernel, kernel
 
 # Verdicts on an insertion.
 FITS, UNSUITABLE, LATE_PICKUP, DURING_BREAK, MISSES_DEADLINE = range(5)
@@ -27,7 +27,7 @@ NextLeg = tuple[int, int, int, int, int, int, int, int]
 and the start and the end of its next leg, which is the drive there or else the ride from there."""
 
 
-@shared
+@inlined
 def _work(plans: PlanArrays, origin: int, target: int, loaded: bool, margin: float) -> int:
     """The one question that kernels ask of the roads: a drive's seconds in usual traffic."""
     places = plans.places
@@ -36,7 +36,7 @@ def _work(plans: PlanArrays, origin: int, target: int, loaded: bool, margin: flo
     return work_between(plans.roads, loaded, start, end, margin)
 
 
-@shared
+@inlined
 def _next_break(plans: PlanArrays, vehicle: int, time: int) -> tuple[int, int]:
     """The start and the end of the first break that ends after `time`, or NEVER for both."""
     low, last = plans.vehicles[vehicle].first_break, plans.vehicles[vehicle].last_break
@@ -50,7 +50,7 @@ def _next_break(plans: PlanArrays, vehicle: int, time: int) -> tuple[int, int]:
     return (plans.breaks[low, 0], plans.breaks[low, 1]) if low < last else (NEVER, NEVER)
 
 
-@shared
+@inlined
 def _drive(
     plans: PlanArrays, vehicle: int, origin: int, target: int, ready: int, margin: float
 ) -> tuple[int, int]:
@@ -66,12 +66,12 @@ def _drive(
         ready = end
 
 
-@shared
+@inlined
 def _dropoff(plans: PlanArrays, origin: int, target: int, pickup: int) -> int:
     return finish(plans.roads, pickup + plans.boarding, _work(plans, origin, target, True, 0.0))
 
 
-@shared
+@inlined
 def _visit(plans: PlanArrays, vehicle: int, nth: int, place: int, ready: int) -> tuple[int, int]:
     """The start and the end of stop `nth`, for a vehicle that is free at `place` from `ready`."""
     stop = plans.stops[vehicle, nth]
@@ -89,7 +89,7 @@ def _visit(plans: PlanArrays, vehicle: int, nth: int, place: int, ready: int) ->
         pickup = end
 
 
-@shared
+@inlined
 def _latest_departure(plans: PlanArrays, vehicle: int, origin: int, stop: Any) -> int:
     """The last second to leave for a timed stop, with the margin and before any break between."""
     work, deadline = _work(plans, origin, stop.place, False, plans.margin), stop.latest
@@ -101,7 +101,7 @@ def _latest_departure(plans: PlanArrays, vehicle: int, origin: int, stop: Any) -
     return latest
 
 
-@shared
+@inlined
 def _next_leg(plans: PlanArrays, vehicle: int) -> NextLeg:
     here, stop = plans.stops[vehicle, 0], plans.stops[vehicle, 1]
     start = max(here.done, stop.latest) if stop.timed else stop.start
@@ -161,7 +161,7 @@ def evaluate_all(plans: PlanArrays, count: int, now: int) -> None:
         evaluate(plans, vehicle, now)
 
 
-@shared
+@inlined
 def _gap_at(plans: PlanArrays, vehicle: int, time: int) -> int:
     """The position that closes the last gap to open by `time`, or else the first gap."""
     stops, own = plans.stops[vehicle], plans.vehicles[vehicle]
@@ -179,14 +179,14 @@ def _gap_at(plans: PlanArrays, vehicle: int, time: int) -> int:
     return int(low)
 
 
-@shared
+@inlined
 def _position(plans: PlanArrays, vehicle: int, where: int, time: int) -> int:
     if where == FIRST_GAP:
         return int(plans.vehicles[vehicle].first_timed)
     return _gap_at(plans, vehicle, time) if where == AT_ITS_TIME else where
 
 
-@shared
+@inlined
 def _suits(plans: PlanArrays, vehicle: int, request: Any) -> bool:
     own, nth = plans.vehicles[vehicle], request.declined
     while plans.declines[nth] != NONE and plans.declines[nth] != own.number:
@@ -196,7 +196,7 @@ def _suits(plans: PlanArrays, vehicle: int, request: Any) -> bool:
     return bool(equipped and allowed)
 
 
-@shared
+@inlined
 def _try(
     plans: PlanArrays, vehicle: int, position: int, request: Any, now: int, margin: float
 ) -> tuple[int, int, int, int]:
@@ -232,7 +232,7 @@ def _try(
     return verdict, pickup, dropoff, arrival - depart
 
 
-@shared
+@inlined
 def _is_hopeless(plans: PlanArrays, place: int, ready: int, request: Any) -> bool:
     """Whether the pickup is too far even in the lightest traffic, as most are."""
     work = _work(plans, place, request.origin, False, 0.0)
@@ -283,7 +283,7 @@ def insertions(
     return count, verdict
 
 
-@shared
+@inlined
 def _shift(plans: PlanArrays, vehicle: int, position: int, by: int) -> None:
     """Move the stops from `position` on, to make room for `by` more or to close over as many."""
     stops, count = plans.stops[vehicle], plans.vehicles[vehicle].stops
@@ -292,7 +292,7 @@ def _shift(plans: PlanArrays, vehicle: int, position: int, by: int) -> None:
     plans.vehicles[vehicle].stops += by
 
 
-@shared
+@inlined
 def _fill(stop: Any, kind: int, place: int, row: int, timed: int, earliest: int, by: int) -> None:
     stop.kind, stop.place, stop.request, stop.party = kind, place, row, 0
     stop.timed, stop.earliest, stop.latest = timed, earliest, by
@@ -318,7 +318,7 @@ def insert(
     return evaluate(plans, vehicle, now)
 
 
-@shared
+@inlined
 def _lateness(plans: PlanArrays, vehicle: int, now: int) -> int:
     """The seconds by which the plan misses its stops and its end, all added up."""
     evaluate(plans, vehicle, now)
@@ -397,7 +397,7 @@ def gaps(plans: PlanArrays, vehicles: Ints, where: int, times: Ints, now: int, a
     return found
 
 
-@shared
+@inlined
 def _region(plans: PlanArrays, place: int) -> int:
     return ANYWHERE if place == NONE else int(plans.places[place, 0])
 

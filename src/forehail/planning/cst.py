@@ -12,9 +12,8 @@ import numpy as np
 
 from forehail.planning.demand import Demand
 from forehail.planning.network import Indices, Network
-from forehail.planning.subkernels import subkernel
 from forehail.support.arrays import Floats, Ints
-from forehail.support.compiled import kernel
+from forehail.support.compiled import kernel, subkernel
 
 TIE = 1e-9
 """Values closer than this are equal, and then the vehicle waits."""

@@ -10,9 +10,8 @@ from forehail.planning.fleet_prices import RIDES, Flows, Prices, Rides, Situatio
 from forehail.planning.foresight_params import ForesightParams
 from forehail.planning.lanes import LANES, full, load, positions, preceding, store, total
 from forehail.planning.network import Network
-from forehail.planning.subkernels import subkernel
 from forehail.support.arrays import Floats, Ints
-from forehail.support.compiled import loose_kernel
+from forehail.support.compiled import loose_kernel, subkernel
 
 
 def shift(flows: Flows, steps: int) -> None:

@@ -20,8 +20,7 @@ from forehail.planning.fleet_prices import (
 from forehail.planning.foresight_params import ForesightParams
 from forehail.planning.lanes import LANES, full, load, maximum, positions, preceding, store, total
 from forehail.planning.network import Network
-from forehail.planning.subkernels import subkernel
-from forehail.support.compiled import loose_kernel
+from forehail.support.compiled import loose_kernel, subkernel
 
 _ONE = np.uint64(1)  # added to an unsigned index, a plain 1 would make it signed
 

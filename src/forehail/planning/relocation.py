@@ -4,9 +4,8 @@ import numpy as np
 
 from forehail.planning.fleet_prices import Prices, Queues
 from forehail.planning.network import Network
-from forehail.planning.subkernels import subkernel
 from forehail.support.arrays import Floats, Ints
-from forehail.support.compiled import loose_kernel
+from forehail.support.compiled import loose_kernel, subkernel
 
 
 @loose_kernel

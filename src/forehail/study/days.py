@@ -8,7 +8,7 @@ from datetime import date, timedelta
 import polars as pl
 
 from forehail.city.city import City
-from forehail.city.filtering import warn_of_losses
+from forehail.city.filtering import warn_of_dropped_rows
 from forehail.city.travel import Place
 from forehail.city.zoning import place_trips
 from forehail.engine.model import Request, World, features
@@ -23,10 +23,10 @@ from forehail.support.limits import MOST_REQUESTS
 from forehail.support.seeds import stream
 from forehail.trips.batches import TripBatches
 from forehail.trips.clean import clean, rounding_of, spread_rounded_times
-from forehail.trips.needs import in_fleets_words
-from forehail.trips.read import Reading, TripFiles, read_trips
+from forehail.trips.needs import spell_as_equipment
+from forehail.trips.read import ReadOptions, TripFiles, read_trips
 from forehail.trips.roles import IGNORE
-from forehail.trips.swaps import unswapped
+from forehail.trips.swaps import fix_swapped_coordinates
 from forehail.trips.trips import FIRST_DAY, LAST_DAY, Trips, day_number, parse_day, to_date
 
 log = logging.getLogger(__name__)
@@ -80,7 +80,7 @@ def read_records(
 ) -> TripBatches:
     """Read trips the way that the city's own were read."""
     source = city.provenance
-    reading = Reading(
+    reading = ReadOptions(
         city.timezone,
         columns or {},
         date_order or source.date_order,
@@ -212,7 +212,7 @@ def _scenario(
     vehicles = make_fleet(fleet, city, world, day, conditions.days, stream(seed, "fleet"))
     equipment = {name for vehicle in vehicles for name in vehicle.equipment}
     requests = [
-        replace(each, needs=in_fleets_words(each.needs, equipment)) if each.needs else each
+        replace(each, needs=spell_as_equipment(each.needs, equipment)) if each.needs else each
         for each in requests
     ]
     disruptions, notes = draw_disruptions(conditions, world, vehicles, requests, seed), []
@@ -255,8 +255,8 @@ def _on_days(batches: TripBatches, day: date, count: int, city: City, seed: int)
         )
         raise InputError(f"{trips.name}: there are no trips on {day}. {cure}")
     middle = None if city.regions.centres is None else tuple(city.regions.centres[0].tolist())
-    placed = place_trips(clean(unswapped(trips, middle)), city.regions).some()
-    warn_of_losses(placed.account, len(placed))
+    placed = place_trips(clean(fix_swapped_coordinates(trips, middle)), city.regions).require_any()
+    warn_of_dropped_rows(placed.account, len(placed))
     if len(placed) > MOST_REQUESTS:
         raise InputError(
             f"{trips.name}: these days have over {MOST_REQUESTS:,} trips. Run fewer --days."

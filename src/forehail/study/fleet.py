@@ -23,7 +23,7 @@ from forehail.trips.numbers import decimal_mark, number
 from forehail.trips.roles import LAT, LON, ZONE, find_roles
 from forehail.trips.side_tables import zone_key
 from forehail.trips.table import LINE, Table, cell
-from forehail.trips.times import clock_seconds, read_moments
+from forehail.trips.times import clock_seconds, read_time_column
 
 log = logging.getLogger(__name__)
 
@@ -129,7 +129,7 @@ def _rows(table: Table, roles: dict[str, str], timezone: str) -> list[dict[str, 
                 table.examples(roles[role]).str.len_chars().gt(8).any()
                 and not table.sample.select(cells[f"{role} clock"].count()).item()
             ):
-                cells[f"{role} moment"] = read_moments(table, roles[role]).seconds(timezone)
+                cells[f"{role} moment"] = read_time_column(table, roles[role]).seconds(timezone)
     filled = pl.any_horizontal(cells[role].is_not_null() for role in roles)
     rows = table.frame.filter(filled).select(cell(LINE), **cells).head(MOST_VEHICLES + 1)
     return rows.collect().to_dicts()

@@ -39,11 +39,17 @@ def loose_kernel(function: _Function) -> _Function:
     return _compile_lazily(function, fastmath={"reassoc", "contract", "arcp"})
 
 
-def shared(function: _Function) -> _Function:
-    """A formula that runs as plain Python, and is also compiled into the kernels that call it.
+def subkernel(function: _Function) -> _Function:
+    """A part of a long kernel, compiled only for the kernels that call it. It may not allocate.
 
-    It must allocate nothing.
+    It has no entry from Python, so it is cheap to call and to compile. Its sums may be reordered
+    if its caller's may.
     """
+    return cast(_Function, register_jitable(_nrt=False, error_model="numpy")(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """A subkernel that is always inlined, for the hottest loops. It also runs as plain Python."""
     options = {"error_model": "numpy", "_nrt": False, "forceinline": True}
     return cast(_Function, register_jitable(no_cfunc_wrapper=True, **options)(function))
 

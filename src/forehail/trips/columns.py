@@ -13,7 +13,7 @@ from forehail.trips.needs import is_known_need, plain_needs, wheelchair_need
 from forehail.trips.numbers import decimal_mark, number
 from forehail.trips.roles import normalise_name
 from forehail.trips.table import Table
-from forehail.trips.times import TimeColumn, UnclearDatesError, read_moments
+from forehail.trips.times import TimeColumn, UnclearDatesError, read_time_column
 from forehail.trips.vocabulary import fold
 
 COORDINATES = ("pickup_lat", "pickup_lon", "dropoff_lat", "dropoff_lon")
@@ -54,11 +54,11 @@ def read_times(table: Table, roles: Mapping[str, str], order: str | None) -> dic
     times = {}
     for role, names in columns.items():
         with suppress(UnclearDatesError):
-            times[role] = read_moments(table, *names, order)
+            times[role] = read_time_column(table, *names, order)
     # One file writes all its dates one way, so any column can settle the order for the others.
     order = next((moments.order for moments in times.values() if moments.order), None)
     return {
-        role: times.get(role) or read_moments(table, *names, order)
+        role: times.get(role) or read_time_column(table, *names, order)
         for role, names in columns.items()
     }
 

@@ -36,7 +36,7 @@ def plain_needs(text: str) -> str:
     return ";".join(filter(None, needs))
 
 
-def in_fleets_words(needs: tuple[str, ...], equipment: Collection[str]) -> tuple[str, ...]:
+def spell_as_equipment(needs: tuple[str, ...], equipment: Collection[str]) -> tuple[str, ...]:
     """Return the needs with a wheelchair spelled as the fleet's `equipment` does, such as `wav`."""
     if WHEELCHAIR not in needs or WHEELCHAIR in equipment:
         return needs

@@ -28,7 +28,7 @@ TripFiles = PathLike | Iterable[PathLike]
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadOptions:
     """The user's options for reading trip files.
 
     `columns` must be in some file; `remembered` ones are used where they are. A file that has both
@@ -44,7 +44,7 @@ class Reading:
     statuses: Mapping[str, str] = field(default_factory=dict)
 
 
-def read_trips(files: TripFiles, reading: Reading) -> TripBatches:
+def read_trips(files: TripFiles, reading: ReadOptions) -> TripBatches:
     """Read every row of the files that is not empty, and mark the repeats. None is dropped."""
     paths = trip_paths(files)
     if reading.date_order not in (None, *DATE_ORDERS):
@@ -87,7 +87,7 @@ def trip_paths(files: TripFiles) -> list[Path]:
     return paths
 
 
-def _roles_named(reading: Reading) -> dict[str, str]:
+def _roles_named(reading: ReadOptions) -> dict[str, str]:
     return {trip_role(role): name for role, name in reading.columns.items() if role != IGNORE}
 
 
@@ -98,7 +98,7 @@ class _Reader:
     reason for each table that held no trips.
     """
 
-    def __init__(self, reading: Reading, paths: list[Path]) -> None:
+    def __init__(self, reading: ReadOptions, paths: list[Path]) -> None:
         self._reading, self._paths = reading, paths
         self._timezone = check_timezone(reading.timezone) if reading.timezone else None
         self._orders: dict[tuple[str, ...], set[str]] = defaultdict(set)

@@ -41,7 +41,7 @@ def middle_of(trips: Trips) -> Point | None:
     return (lon, lat) if swapped else (lat, lon)
 
 
-def unswapped(trips: Trips, middle: Point | None) -> Trips:
+def fix_swapped_coordinates(trips: Trips, middle: Point | None) -> Trips:
     """Swap each position that lies in the city around `middle` only when it is swapped."""
     if middle is None or trips.by_zone:
         return trips

@@ -107,7 +107,7 @@ def check_timezone(name: str) -> str:
     )
 
 
-def read_moments(
+def read_time_column(
     table: Table, column: str, date_column: str | None = None, order: str | None = None
 ) -> TimeColumn:
     """Work out how to read a column of times, whose dates may be in a `date_column`."""

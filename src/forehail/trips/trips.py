@@ -104,7 +104,7 @@ class Trips:
         """Return the trips with a corrected `table`, and count the rows mended for `reason`."""
         return replace(self, table=table, account=self.account + Account(mended={reason: count}))
 
-    def some(self) -> "Trips":
+    def require_any(self) -> "Trips":
         """Return these trips, or raise `InputError` with the reasons if none is left."""
         if self.table.is_empty():
             why = "; ".join(f"{count:,} {reason}" for reason, count in self.account.dropped.items())

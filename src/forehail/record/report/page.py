@@ -39,6 +39,7 @@ def figure(traces: Sequence[Spec], height: int = 360, **layout: Any) -> Spec:
         "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},
         "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "traceorder": "normal"},
         "hovermode": "closest",
+        "modebar": {"orientation": "v"},  # Along the top, it would cover the legend.
     }
     axes = {name: axis | layout.get(name, {}) for name in ("xaxis", "yaxis")}
     return {"data": list(traces), "layout": base | layout | axes}

@@ -27,7 +27,7 @@ from forehail.service.keys import Caller
 from forehail.service.problems import Problem, invalid, not_found
 from forehail.service.store.reading import RideFilter
 from forehail.support.errors import InputError
-from forehail.trips.needs import in_fleets_words
+from forehail.trips.needs import spell_as_equipment
 
 router = APIRouter(prefix="/v1", tags=["rides"])
 
@@ -145,7 +145,7 @@ def _book_rows(caller: Caller, rows: list[Row], fleet: Fleet) -> list[answers.Im
                 return answer(outcome="cancelled", detail=row.fault, ride=withdrawn)
             if row.body is None:
                 return answer(outcome="invalid", detail=row.fault)
-            needs = in_fleets_words(tuple(row.body.needs), equipment)
+            needs = spell_as_equipment(tuple(row.body.needs), equipment)
             ride, made = rides.ask(fleet, caller, row.body.model_copy(update={"needs": needs}))
         except Problem as problem:
             return answer(

@@ -40,7 +40,7 @@ def copy_fleet(source: Database, target: Database) -> int:
 
     The copy has the source's schema version, and `serve` upgrades it like any other.
     """
-    with source.explain_errors(), source.at_one_moment() as old, closing(Store(target)) as store:
+    with source.explain_errors(), source.consistent_read() as old, closing(Store(target)) as store:
         if not (version := schema.version(old, source.label)):
             raise InputError(f"{source.label} holds no fleet. Check the address, and --name.")
         with target.explain_errors():

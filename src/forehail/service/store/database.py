@@ -55,7 +55,7 @@ class Database:
         return self._engine(self._url, writes=True, poolclass=NullPool).connect()
 
     @contextmanager
-    def at_one_moment(self) -> Iterator[Connection]:
+    def consistent_read(self) -> Iterator[Connection]:
         """Open a connection that sees the database as it was at its first read.
 
         A SQLite file may be on read-only storage.

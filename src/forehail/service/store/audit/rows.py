@@ -22,7 +22,7 @@ def audit_store(database: Database) -> list[Violation]:
     Raises:
         InputError: If the database cannot be read, or holds no fleet of the present schema.
     """
-    with database.explain_errors(), database.at_one_moment() as connection:
+    with database.explain_errors(), database.consistent_read() as connection:
         if schema.version(connection, database.label) != schema.VERSION:
             raise InputError(
                 f"{database.label} holds no fleet of this version. Serve it once first."
