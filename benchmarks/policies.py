@@ -143,9 +143,9 @@ def paper_rules() -> None:
 def real_streets() -> None:
     planned = replace(days.REALISTIC, cancelled=0.1)
     noisy = replace(planned, travel_noise=True, breakdowns=0.01)
-    when_due = f"{FLUID}+when-due"
+    when_due = [f"{NO_FORECAST}+when-due,lead={minutes}" for minutes in (15, 30, 60)]
     cases = [
-        ("noise, level 0.995", noisy, [OURS, FLUID, when_due]),
+        ("noise, level 0.995", noisy, [OURS, FLUID, *when_due]),
         ("noise, no margin", replace(noisy, on_time=0), [OURS]),
     ]
     print_table(
