@@ -86,7 +86,10 @@ def test_a_sweep_that_was_interrupted_goes_on_to_the_same_figures(tmp_path):
     finished = sweep(folder)
     assert (folder / "journal.jsonl").read_text().startswith(half)
     released = without({"decision_ms"}, load("sweep"))
-    assert as_far_as(released, {"runs": finished.runs, "summary": finished.summary}) == released
+    found = as_far_as(released, {"runs": finished.runs, "summary": finished.summary})
+    assert found["runs"] == released["runs"]
+    # Student's t differs in its eleventh digit between versions of SciPy.
+    assert found["summary"] == [pytest.approx(row, rel=1e-9) for row in released["summary"]]
 
 
 def run_script(folder):
