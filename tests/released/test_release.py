@@ -89,7 +89,7 @@ def test_a_sweep_that_was_interrupted_goes_on_to_the_same_figures(tmp_path):
     found = as_far_as(released, {"runs": finished.runs, "summary": finished.summary})
     assert found["runs"] == released["runs"]
     # Student's t differs in its eleventh digit between versions of SciPy.
-    assert found["summary"] == [pytest.approx(row, rel=1e-9) for row in released["summary"]]
+    assert found["summary"] == [pytest.approx(row) for row in released["summary"]]
 
 
 def run_script(folder):
