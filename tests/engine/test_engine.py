@@ -5,8 +5,8 @@ import pytest
 from forehail import InputError, Relocate, Request, Serve
 from forehail.city.travel import Place
 from forehail.engine.engine import Engine
-from forehail.engine.events import BookingAccepted, ProposalRefused
-from forehail.engine.model import Vehicle
+from forehail.engine.events import BookingAccepted, ProposalRefused, RiderAssigned
+from forehail.engine.model import Break, Vehicle
 from forehail.engine.state import State
 from forehail.policies.dpda import DpdaSu
 from forehail.policies.first_fit import FirstFit
@@ -131,6 +131,44 @@ def test_a_bad_request_changes_nothing(engine, request_, cause):
     engine.request(Request("b", Place(0), Place(1), 600, 1.0, 0))
     # After the vehicle and the good request comes only its answer.
     assert [event for event, _ in engine.drain()][2:] == [BookingAccepted(0, "b", "v", choices=1)]
+
+
+@pytest.mark.parametrize(
+    ("command", "argument", "cause"),
+    [
+        ("add_vehicle", Vehicle("v", Place(0), 0), "already in the fleet"),
+        ("add_vehicle", Vehicle("w", Place(0, 91.0, 0.0), 0), "not a position on the globe"),
+        ("add_vehicle", Vehicle("w", Place(0), 0, breaks=(Break(9, 5),)), "breaks that overlap"),
+        # The drive home takes five minutes.
+        ("add_vehicle", Vehicle("w", Place(0), 0, 299, Place(1)), "cannot finish its shift"),
+        (
+            "add_vehicle",
+            Vehicle("w", Place(0), 0, equipment=tuple(map(str, range(63)))),
+            "at most 62 kinds",
+        ),
+        ("request", Request("h", Place(0), Place(1), 0, 1.0), "already open"),
+        ("change", Request("h", Place(0), Place(1), 600, 1.0, 0), "is no booking"),
+        ("cancel", "other", "is not open"),
+        ("arrive", "v", "on no leg"),
+        ("withdraw", "other", "not in the fleet"),
+        ("advance", -1, "cannot go back"),
+    ],
+)
+def test_a_bad_command_names_its_cause_and_changes_nothing(engine, command, argument, cause):
+    engine.request(Request("h", Place(0), Place(1), 0, 1.0))
+    engine.drain()
+    with pytest.raises(InputError, match=cause):
+        getattr(engine, command)(argument)
+    assert engine.drain() == []
+
+
+def test_a_rider_waiting_for_equipment_gets_a_vehicle_that_joins_with_it():
+    world = parse_instance(instance(patience=5)).world
+    engine = Engine(world, Script({1: [Serve(0, 0)]}), FirstFit(), now=0, first_step=0)
+    engine.request(Request("h", Place(0), Place(1), 0, 1.0, needs=("ramp",)))
+    engine.add_vehicle(Vehicle("van", Place(0), 0, equipment=("ramp",)))
+    engine.advance(61)
+    assert RiderAssigned(60, "h", "van") in [event for event, _ in engine.drain()]
 
 
 def test_the_events_alone_rebuild_the_state():

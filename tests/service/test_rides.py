@@ -300,6 +300,24 @@ def test_an_imported_wheelchair_rider_gets_a_vehicle_whose_equipment_spells_it_o
     assert api.ride("1", "status", "vehicle") == ("accepted", "van")
 
 
+def test_an_operator_can_give_a_hail_to_another_vehicle(api):
+    api.vehicle("far", "Harbour")
+    api.ask("h")
+    api.ok("POST", "/v1/rides/h/reassign", {"vehicle": "far"})
+    # The cab stands at the pickup, and the other vehicle is ten minutes away.
+    assert api.ride("h", "status", "vehicle") == ("assigned", "far")
+    api.clock(11)
+    assert api.ride("h", "vehicle", "picked_up_at") == ("far", at(10))
+
+
+def test_adding_a_vehicle_again_is_safe_unless_its_details_differ(api):
+    assert api.vehicle("cab")["id"] == "cab"
+    shift = {"shift_start": at(0), "shift_end": at(30)}
+    other = api.post("/v1/vehicles", json={"id": "cab", "location": {"region": "Harbour"}, **shift})
+    assert refusal(other) == (409, "id_in_use")
+    assert len(api.ok("GET", "/v1/vehicles")["vehicles"]) == 1
+
+
 def test_an_import_asks_rather_than_guesses(api):
     unclear = b"when,from,to\n04/05/2025 09:00,Harbour,Airport\n"
     assert "column=ROLE=NAME" in api.post("/v1/imports", content=unclear).json()["detail"]

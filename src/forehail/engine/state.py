@@ -134,10 +134,7 @@ class State:
         if vehicle is None:
             self.closed |= isinstance(event, e.FleetClosed)
             return self.plans if isinstance(event, e.FleetClosed) else []
-        name = vehicle if isinstance(vehicle, str) else vehicle.id
-        if name not in self.fleet.numbers:
-            return []
-        plan = self.plan(name)
+        plan = self.plan(vehicle if isinstance(vehicle, str) else vehicle.id)
         match event:
             case e.LegStarted():
                 self._start_leg(plan, event, old)
