@@ -86,13 +86,10 @@ def _place(places: Floats, row: int) -> tuple[int, float, float]:
 
 
 @kernel
-def arrivals(
-    roads: Roads, loaded: bool, origins: Floats, targets: Floats, departs: Ints, margin: float
-) -> Ints:
-    """When each drive ends. Places are [n, 3]. A target in a negative region is no drive."""
+def arrivals(roads: Roads, loaded: bool, origins: Floats, targets: Floats, departs: Ints) -> Ints:
+    """When each drive ends. Places are [n, 3]."""
     ends = departs.copy()
     for row in range(len(ends)):
-        if targets[row, 0] >= 0:
-            work = work_between(roads, loaded, _place(origins, row), _place(targets, row), margin)
-            ends[row] = finish(roads, departs[row], work)
+        work = work_between(roads, loaded, _place(origins, row), _place(targets, row), 0.0)
+        ends[row] = finish(roads, departs[row], work)
     return ends

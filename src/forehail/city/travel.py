@@ -83,9 +83,9 @@ class Travel:
             place if self.straight_lines and place.lat is not None else self._centres[place.region]
         )
 
-    def ride(self, origin: Place, destination: Place, depart: int, margin: float = 0.0) -> int:
+    def ride(self, origin: Place, destination: Place, depart: int) -> int:
         """Seconds with a rider on board."""
-        work = roads.work_between(self._lists, True, origin, destination, margin)
+        work = roads.work_between(self._lists, True, origin, destination, 0.0)
         return roads.finish(self._lists, depart, work) - depart
 
     def empty(self, origin: Place, destination: Place, depart: int, margin: float = 0.0) -> int:
@@ -98,15 +98,12 @@ class Travel:
         origins: Floats,
         targets: Floats,
         departs: Ints,
-        margin: float = 0.0,
         *,
         loaded: bool = False,
     ) -> Ints:
         """When each of many drives ends. Places are rows of (region, latitude, longitude)."""
         origins, targets = np.array(origins, order="C"), np.array(targets, order="C")
-        return roads.arrivals(
-            self.roads, loaded, origins, targets, np.array(departs), float(margin)
-        )
+        return roads.arrivals(self.roads, loaded, origins, targets, np.array(departs))
 
     def km(self, one: Place, other: Place) -> float:
         """The straight line. Between regions alone, it is 0 inside a region and else infinite."""

@@ -19,7 +19,7 @@ from forehail.engine.fleet_arrays import Rule
 from forehail.engine.kernels import AT_ITS_TIME
 from forehail.engine.lifecycle import Stage
 from forehail.engine.model import Request
-from forehail.engine.protocols import BookingPolicy, WhenDue
+from forehail.engine.protocols import BookingPolicy, RoomMaker, WhenDue
 from forehail.support.arrays import Ints
 
 # Minutes from the time asked for, searched ring by ring until one fits.
@@ -95,8 +95,8 @@ class BookingHandler:
         if not len(vehicles):
             if not state.fleet.any_suits(record):
                 return Refusal(Reason.NO_SUITABLE_VEHICLE if state.plans else Reason.NO_VEHICLE)
-            if make_room and (propose := getattr(self._policy, "make_room", None)):
-                for move in list(propose(booking, loop.view([], self._rng)) or ()):
+            if make_room and isinstance(self._policy, RoomMaker):
+                for move in list(self._policy.make_room(booking, loop.view([], self._rng)) or ()):
                     if refused := loop.move(move):
                         loop.refuse(refused, move)
                 vehicles, _ = self._fits(record, wanted)

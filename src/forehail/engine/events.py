@@ -1,7 +1,7 @@
 """Everything that the engine reports. Its state changes only by applying one of these.
 
 `request` and `vehicle` are ids, except where an event brings the thing itself. Events are never
-changed, but they are not frozen, since that would triple the cost of making one.
+changed, but they are not frozen, since that would make each one slower to build.
 """
 
 from dataclasses import dataclass

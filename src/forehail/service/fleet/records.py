@@ -102,7 +102,7 @@ class RideRecord(BaseModel):
             "settled_at": None if is_open else event.time,
             "dropped_off_at": event.time if status == Status.SERVED else None,
         }
-        vars(self).update(changes)  # Setting fields one by one costs ten times as much.
+        vars(self).update(changes)  # This skips Pydantic's handling of each assignment.
 
     def columns(self) -> dict[str, object]:
         """Its row in the table of rides."""
