@@ -16,7 +16,8 @@ import httpx
 
 import forehail
 from benchmarks.measure import print_table
-from benchmarks.servers import Process, client, postgres, wait_for
+from benchmarks.postgres import temporary_cluster
+from benchmarks.servers import Process, client, wait_for
 from forehail.service.store.audit import audit_store
 from forehail.service.store.database import Database
 from forehail.study.made_up import made_up_trips
@@ -148,9 +149,9 @@ def made_up_city(folder: Path, regions: int) -> Path:
 
 
 def main(rounds: int) -> None:
-    with tempfile.TemporaryDirectory() as scratch, postgres() as server:
+    with tempfile.TemporaryDirectory() as scratch, temporary_cluster() as cluster:
         city = made_up_city(Path(scratch), _REGIONS)
-        databases = {"SQLite": f"{scratch}/fleet.db", "PostgreSQL": server.get_uri()}
+        databases = {"SQLite": f"{scratch}/fleet.db", "PostgreSQL": cluster.url}
         results = ((kind, *crash_rounds(city, db, None, rounds)) for kind, db in databases.items())
         print_table(
             ("database", "kills", "calls answered", "answers lost, and audit faults"),

@@ -4,7 +4,7 @@ from contextlib import ExitStack
 import pytest
 
 import forehail
-from benchmarks import servers
+from benchmarks.postgres import NotInstalledError, temporary_cluster
 from tests.helpers import write_csv
 from tests.service.helpers import serving
 
@@ -13,8 +13,11 @@ _names = itertools.count()
 
 @pytest.fixture(scope="session")
 def postgres():
-    with servers.postgres() as server:
-        yield server
+    try:
+        with temporary_cluster() as cluster:
+            yield cluster
+    except NotInstalledError as error:
+        pytest.skip(f"THE POSTGRESQL TESTS WERE SKIPPED: {error}")
 
 
 @pytest.fixture(params=["sqlite", "postgres"])
@@ -22,7 +25,7 @@ def store(request, tmp_path):
     """The settings for an empty fleet in each kind of database."""
     if request.param == "sqlite":
         return {"db": str(tmp_path / "fleet.db"), "name": None}
-    return {"db": request.getfixturevalue("postgres").get_uri(), "name": f"fleet_{next(_names)}"}
+    return {"db": request.getfixturevalue("postgres").url, "name": f"fleet_{next(_names)}"}
 
 
 @pytest.fixture(scope="session")

@@ -76,7 +76,7 @@ def test_a_failed_write_leaves_its_slot_free(api, tmp_path):
 
 
 def test_the_service_outlasts_a_restart_of_postgres(serve, postgres):
-    api = serve(db=postgres.get_uri(), name="restarted")
+    api = serve(db=postgres.url, name="restarted")
     api.vehicle("cab")
     api.ask("before", 60)
     postgres.stop()
@@ -95,7 +95,7 @@ def test_the_service_outlasts_a_restart_of_postgres(serve, postgres):
 
 
 def test_a_standby_takes_over_from_a_frozen_writer_which_then_cannot_commit(town_file, postgres):
-    store = {"db": postgres.get_uri(), "name": "shared"}
+    store = {"db": postgres.url, "name": "shared"}
     with Process("serve", town_file, *flags(store), *QUICK, "--lease", 3) as first:
         old = Api(first.url)
         old.clock(0)
@@ -115,8 +115,8 @@ def test_a_standby_takes_over_from_a_frozen_writer_which_then_cannot_commit(town
 
 
 def test_a_writer_whose_lock_was_lost_on_a_live_connection_is_fenced_off(town_file, postgres):
-    database = Database(postgres.get_uri(), "fenced")
-    with serving(town_file, db=postgres.get_uri(), name="fenced"):
+    database = Database(postgres.url, "fenced")
+    with serving(town_file, db=postgres.url, name="fenced"):
         pass
     with closing(Store(database)) as old, closing(Store(database)) as new:
         old.claim()
@@ -130,7 +130,7 @@ def test_a_writer_whose_lock_was_lost_on_a_live_connection_is_fenced_off(town_fi
 
 
 def test_fleets_share_one_postgres_and_nothing_else(serve, postgres):
-    north, south = (serve(db=postgres.get_uri(), name=name) for name in ("north", "south"))
+    north, south = (serve(db=postgres.url, name=name) for name in ("north", "south"))
     north.vehicle("cab")
     assert [api.ask("b", 60)["status"] for api in (north, south)] == ["accepted", "rejected"]
 
@@ -246,7 +246,7 @@ def test_a_backup_of_a_running_fleet_restores_to_either_database(
     other = (
         {"db": str(tmp_path / "new.db"), "name": None}
         if store["name"]
-        else {"db": postgres.get_uri(), "name": "restored"}
+        else {"db": postgres.url, "name": "restored"}
     )
     assert [
         cli(capsys, "restore", tmp_path / "backup", *flags(other)).status for _ in range(2)

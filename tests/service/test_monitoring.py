@@ -25,7 +25,7 @@ def test_every_documented_type_of_event_is_counted_from_zero(serve):
 
 
 def test_a_monitor_reads_the_metrics_while_the_database_is_down(serve, postgres):
-    api = serve(db=postgres.get_uri(), name="monitored")
+    api = serve(db=postgres.url, name="monitored")
     monitor, client = api.as_a("monitor"), api.as_a("client")
     postgres.stop()
     try:
@@ -41,7 +41,7 @@ def test_a_monitor_reads_the_metrics_while_the_database_is_down(serve, postgres)
 
 
 def test_a_standby_follows_the_monitors_keys_as_they_are_made_and_revoked(town_file, postgres):
-    store = {"db": postgres.get_uri(), "name": "watched"}
+    store = {"db": postgres.url, "name": "watched"}
     with serving(town_file, **store) as writer:
         early = key_of(writer.as_a("monitor", "early"))
         with serving(town_file, now=None, **store) as standby:

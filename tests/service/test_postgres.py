@@ -11,7 +11,7 @@ import psycopg
 import pytest
 from psycopg.conninfo import conninfo_to_dict
 
-from benchmarks import servers
+from benchmarks.postgres import USER, temporary_cluster
 from benchmarks.servers import free_port, wait_for
 from forehail.service.store.addresses import parse_address
 from forehail.service.store.database import Database
@@ -22,10 +22,6 @@ from tests.service.helpers import refusal, serving
 PGBOUNCER = shutil.which("pgbouncer") or shutil.which("pgbouncer", path="/usr/sbin")
 
 
-def socket_folder(server):
-    return conninfo_to_dict(server.get_uri())["host"]
-
-
 @pytest.fixture
 def pooler(postgres, tmp_path):
     """Starts a PgBouncer in front of PostgreSQL with the given settings, and returns its URL."""
@@ -34,11 +30,10 @@ def pooler(postgres, tmp_path):
 
     @contextmanager
     def running(**settings):
-        # It refuses to run as root, and must be let into the folder of the server's socket.
-        user = ["--user", "pgserver"] if os.geteuid() == 0 else []
+        user = ["--user", USER] if USER else []  # The owner of the server's socket.
         port = free_port()
         settings |= {"listen_addr": "127.0.0.1", "listen_port": port, "unix_socket_dir": ""}
-        lines = ["[databases]", f"postgres = host={socket_folder(postgres)} user=postgres"]
+        lines = ["[databases]", f"postgres = host={postgres.folder} user=postgres"]
         lines += ["[pgbouncer]", "auth_type = any", *(f"{k} = {v}" for k, v in settings.items())]
         (file := tmp_path / f"{port}.ini").write_text("\n".join(lines))
         with subprocess.Popen([PGBOUNCER, "--quiet", *user, file]) as process:
@@ -159,15 +154,15 @@ def test_a_list_of_hosts_that_makes_no_sense_is_refused(hosts):
 
 
 def test_of_several_hosts_the_one_that_accepts_writes_is_served(town_file, postgres, tmp_path):
-    with servers.postgres() as other:
-        with psycopg.connect(other.get_uri(), autocommit=True) as connection:
+    with temporary_cluster() as other:
+        with psycopg.connect(other.url, autocommit=True) as connection:
             connection.execute("ALTER DATABASE postgres SET default_transaction_read_only = on")
-        down, read_only, primary = tmp_path, socket_folder(other), socket_folder(postgres)
+        down, read_only, primary = tmp_path, other.folder, postgres.folder
         hosts = ",".join(f"{quote(os.fspath(h), safe='')}:5432" for h in (down, read_only, primary))
         address = f"postgresql://postgres@{hosts}/postgres"
         with serving(town_file, db=address, name="several") as api:
             api.vehicle("cab")
             api.ask("b", 60)
             assert api.ride("b")["status"] == "accepted"
-    with psycopg.connect(postgres.get_uri()) as connection:
+    with psycopg.connect(postgres.url) as connection:
         assert connection.execute("SELECT id FROM forehail_several.rides").fetchall() == [("b",)]
