@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
-from scipy.ndimage import gaussian_filter1d
 
 from forehail.support.arrays import Bools, Floats, Ints
 from forehail.support.compiled import kernel
@@ -150,6 +149,8 @@ def _pickups(counts: Floats, observed: Bools, kind: Ints) -> Floats:
 
 
 def _smooth(counts: Floats, width: float) -> Floats:
+    from scipy.ndimage import gaussian_filter1d
+
     return gaussian_filter1d(counts.astype(np.float64), width, axis=0, mode="wrap")
 
 

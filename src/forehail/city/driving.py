@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from forehail.city.demand import BUCKET, BUCKETS, IS_WEEKEND, KINDS, kind_of
 from forehail.city.estimates import km_between, pair_medians, shrink, trip_km
@@ -146,6 +145,8 @@ def _when(trips: Trips) -> tuple[Ints, Ints]:
 
 def _slowness(excess: Floats, kind: Ints, bucket: Ints) -> Floats:
     """Smoothed means of the log excess: over all days, then weekend or not, then each kind."""
+    from scipy.ndimage import gaussian_filter1d
+
     excess = np.clip(excess - np.median(excess), -_MOST_LOG_EXCESS, _MOST_LOG_EXCESS)
     cell, shape = kind * BUCKETS + bucket, (len(KINDS), BUCKETS)
     total, count = (

@@ -4,7 +4,6 @@ import logging
 
 import numpy as np
 import polars as pl
-from scipy.sparse.csgraph import shortest_path
 
 from forehail.city.regions import Regions, to_km
 from forehail.support.arrays import Floats, Ints
@@ -44,7 +43,7 @@ def _from_durations(trips: Trips, seconds: Floats, regions: Regions, routed: Flo
     medians, counts = pair_medians(trips, seconds, len(regions))
     if regions.centres is None:
         # A pair seen once or twice may be a fluke, and must not become everyone's short cut.
-        trusted = shortest_path(np.where(counts >= _FEWEST_FOR_A_LINK, medians, 0), directed=False)
+        trusted = _paths(np.where(counts >= _FEWEST_FOR_A_LINK, medians, 0))
         distance = _through_neighbours(np.where(np.isinf(trusted), medians, trusted))
     else:
         distance = km_between(regions.centres)
@@ -159,13 +158,20 @@ def _with_diagonal(distance: Floats) -> Floats:
     return distance
 
 
+def _paths(seconds: Floats) -> Floats:
+    """The quickest way over the pairs that are not 0, taken in either direction."""
+    from scipy.sparse.csgraph import shortest_path
+
+    return np.asarray(shortest_path(seconds, directed=False))
+
+
 def _through_neighbours(seconds: Floats) -> Floats:
-    """The quickest way over the known pairs, taken in either direction."""
-    paths = shortest_path(np.nan_to_num(seconds), directed=False)
+    """The quickest way over the known pairs, with a guess for regions that none links."""
+    paths = _paths(np.nan_to_num(seconds))
     if np.isinf(paths).any():
         log.warning("Some regions have no known link to the rest, and are taken to be far away.")
         paths[np.isinf(paths)] = 2 * (np.nanmax(seconds) or _UNLINKED_SECONDS)
-    return _with_diagonal(np.asarray(paths))
+    return _with_diagonal(paths)
 
 
 def _power_law(medians: Floats, counts: Floats, distance: Floats) -> Floats:

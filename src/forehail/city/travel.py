@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import shortest_path
 
 from forehail.city import roads
 from forehail.city.regions import KM_PER_DEGREE
@@ -53,7 +52,7 @@ class Travel:
     ) -> None:
         self.traffic, self.straight_lines = traffic, straight_lines
         ride = frozen(ride_seconds.astype(np.int64))
-        empty = frozen(shortest_path(ride.astype(np.float64)).astype(np.int64))
+        empty = frozen(_shortest_paths(ride))
         latitude = straight_lines.centres[0, 0] if straight_lines else 0.0
         self.roads = arrays = roads.Roads(
             ride=ride,
@@ -135,3 +134,12 @@ class Travel:
     def _at(self, usual: Ints, time: int | None) -> Ints:
         slowness = 1.0 if time is None else self.slowness(time)
         return usual if slowness == 1 else np.ceil(usual * slowness).astype(np.int64)
+
+
+def _shortest_paths(seconds: Ints) -> Ints:
+    """Floyd and Warshall's method. Importing SciPy's would take longer than running this."""
+    paths = seconds.copy()
+    np.fill_diagonal(paths, 0)
+    for via in range(len(paths)):
+        np.minimum(paths, paths[:, via, None] + paths[via], out=paths)
+    return paths
