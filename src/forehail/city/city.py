@@ -97,12 +97,10 @@ class City:
         first = (start - _TRAFFIC_AROUND) // QUARTER * QUARTER
         kind, bucket = self._kinds_and_buckets(np.arange(first, end + _TRAFFIC_AROUND, QUARTER))
         speeds = np.rint(USUAL_SPEED / self.driving.slowness[kind, bucket]).astype(np.int64)
-        straight_lines = None
-        if self.driving.pace is not None and self.regions.centres is not None:
-            straight_lines = StraightLineModel(
-                self.regions.centres, self.driving.base, self.driving.pace
-            )
-        return Travel(self.driving.usual_seconds, Traffic(first, speeds), straight_lines)
+        driving, centres, straight_lines = self.driving, self.regions.centres, None
+        if (pace := driving.pace) is not None and centres is not None:
+            straight_lines = StraightLineModel(centres, driving.base, pace, driving.reach(centres))
+        return Travel(driving.usual_seconds, Traffic(first, speeds), straight_lines)
 
     def forecast(self, start: int, end: int, *, in_traffic: bool = True) -> Forecast:
         """Return the whole market's expected demand, from one second since 1970 to another."""

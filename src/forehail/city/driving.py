@@ -6,7 +6,8 @@ import numpy as np
 
 from forehail.city.demand import BUCKET, BUCKETS, IS_WEEKEND, KINDS, kind_of
 from forehail.city.estimates import km_between, pair_medians, shrink, trip_km
-from forehail.city.regions import Regions
+from forehail.city.regions import Regions, to_km
+from forehail.city.roads import OPEN_ROAD_PACE
 from forehail.support.arrays import Bools, Floats, Ints
 from forehail.trips.trips import Trips
 
@@ -14,6 +15,7 @@ SPOTS = 40  # sample points kept for each region
 
 _BASES = (20.0, 40.0, 60.0, 90.0, 120.0)  # seconds, of which the best fit is taken
 _FASTEST_PACE = 25.0  # seconds a km
+_OUTSKIRTS_KM = 1.5  # around a region's spots, where the streets are taken to be like its own
 _TRAFFIC_ROUNDS = 3
 _TRAFFIC_PRIOR_TRIPS = 5.0  # what the coarser estimate counts for in a bucket
 _TRAFFIC_WIDTH = 2.0  # the standard deviation of the smoothing, in buckets
@@ -49,11 +51,26 @@ class Driving:
         moving = np.maximum(self.usual_seconds - self.base, self.usual_seconds / 3)
         return np.asarray(np.maximum(moving / self.km, _FASTEST_PACE))
 
+    def reach(self, centres: Floats) -> Floats | None:
+        """The km of the longest straight line between two regions, as far as their trips went.
+
+        A place far beyond them still belongs to the nearest, but its pace says nothing of the way.
+        """
+        if self.spots is None:
+            return None
+        points = to_km(centres, centres[0])
+        spots = to_km(self.spots.reshape(-1, 2), centres[0]).reshape(self.spots.shape)
+        radius = np.linalg.norm(spots - points[:, None], axis=2).max(axis=1) + _OUTSKIRTS_KM
+        apart = np.linalg.norm(points[:, None] - points, axis=2)
+        return np.asarray((apart + radius[:, None] + radius).round(1))
+
     def predict(self, trips: Trips, regions: Regions) -> Floats:
         """The seconds that each placed trip should take."""
         usual = self.usual_seconds[_pair(trips)].astype(np.float64)
-        if (pace := self.pace) is not None:
-            usual = self.base + pace[_pair(trips)] * trip_km(trips, regions)
+        if (pace := self.pace) is not None and regions.centres is not None:
+            km, reach = trip_km(trips, regions), self.reach(regions.centres)
+            known = km if reach is None else np.minimum(km, reach[_pair(trips)])
+            usual = self.base + pace[_pair(trips)] * known + OPEN_ROAD_PACE * (km - known)
         return np.asarray(usual * self.slowness[_when(trips)])
 
     def margin(self, on_time: float, grace: int) -> float:
@@ -102,9 +119,9 @@ def estimate_driving(trips: Trips, regions: Regions, ride_seconds: Ints, *, give
 
 
 def with_samples(driving: Driving, trips: Trips, regions: Regions) -> Driving:
-    """Add the spots where trips began and ended, and the residuals of those with a duration."""
+    """Sample the residuals of these trips, and where they began and ended if it has no spots."""
     seconds, rng = trips.floats("seconds"), np.random.default_rng(0)
-    if not trips.by_zone and regions.centres is not None:
+    if driving.spots is None and not trips.by_zone and regions.centres is not None:
         driving = replace(driving, spots=_spots(trips, regions.centres, rng))
     sample = rng.permutation(np.flatnonzero(_informative(trips, regions)))[:_RESIDUALS]
     planned = driving.predict(trips, regions)[sample]

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from forehail.city.regions import Regions, to_km
+from forehail.city.roads import OPEN_ROAD_PACE
 from forehail.support.arrays import Floats, Ints
 from forehail.support.errors import InputError
 from forehail.trips.trips import Trips
@@ -19,10 +20,13 @@ _SECONDS_A_KM = 200.0
 _SECONDS_TO_START = 90.0
 _UNLINKED_SECONDS = 600.0
 _SHORTEST_RIDE = 30
+_LEAST_KM = 0.1
 # How many trips the coarser mean counts for, and how far one fare may be from its pair's usual.
 _FARE_PRIOR_TRIPS, _MOST_FARE_RATIO = 5.0, 3
 # A pair needs this many trips to be part of a path between others.
 _FEWEST_FOR_A_LINK = 3
+# The way back overrules a pair if it has this many times the trips, and is this much slower.
+_BETTER_KNOWN, _MUCH_SLOWER = 3, 1.3
 # In the power law, a pair counts for at most so many trips, and half at this log residual.
 _MOST_PAIR_WEIGHT, _OUTLIER_SCALE, _REFITS = 10, 0.4, 5
 
@@ -47,6 +51,9 @@ def _from_durations(trips: Trips, seconds: Floats, regions: Regions, routed: Flo
         distance = _through_neighbours(np.where(np.isinf(trusted), medians, trusted))
     else:
         distance = km_between(regions.centres)
+        if not trips.by_zone:
+            km = pair_medians(trips, trip_km(trips, regions), len(regions))[0]
+            medians = _believable(medians, counts, km)
     prior = _power_law(medians, counts, distance)
     if routed is not None:
         has_route = ~np.isnan(routed)
@@ -54,6 +61,18 @@ def _from_durations(trips: Trips, seconds: Floats, regions: Regions, routed: Flo
             routed = _power_law(medians, counts * has_route, routed)
         prior = np.where(has_route, routed, prior)
     return whole_seconds(shrink(medians, counts, prior))
+
+
+def _believable(medians: Floats, counts: Floats, km: Floats) -> Floats:
+    """Give a pair the pace of the way back, if its own few trips beat both that and the open road.
+
+    Taxis seldom pick up far out of town, so the few records from there are mostly faults, such as
+    a meter that was started on the way back, at the last position known.
+    """
+    km = np.maximum(km, _LEAST_KM)
+    pace = medians / km
+    too_quick = (pace < OPEN_ROAD_PACE) & (pace * _MUCH_SLOWER < pace.T)
+    return np.where(too_quick & (counts * _BETTER_KNOWN <= counts.T), pace.T * km, medians)
 
 
 def _guess_travel(trips: Trips, regions: Regions, routed: Floats | None) -> Ints:
@@ -147,7 +166,7 @@ def _mean_toward(prior: Floats | float, group: Ints, amounts: Floats, groups: in
 def km_between(centres: Floats) -> Floats:
     """Return the straight-line km between regions, and an estimate for trips inside each."""
     points = to_km(centres, centres[0])
-    km = np.maximum(np.linalg.norm(points[:, None] - points, axis=2), 0.1)
+    km = np.maximum(np.linalg.norm(points[:, None] - points, axis=2), _LEAST_KM)
     return _with_diagonal(km)
 
 

@@ -12,13 +12,15 @@ from forehail.support.compiled import inlined, kernel
 
 QUARTER = 900
 USUAL_SPEED = 1000
+OPEN_ROAD_PACE = 60.0  # seconds for a km of the straight line, on main roads out of town
 
 
 class Roads(NamedTuple):
     """Matrices are [origin][destination]: arrays for the kernels, and lists for plain Python.
 
-    With `by_points`, work is `base + pace * km` between coordinates. Otherwise it is the matrix
-    `ride` or `empty`. `speeds[i]` holds in the i-th quarter hour from second `first`.
+    With `by_points`, work is `base + pace * km` between coordinates, up to `reach` km. The rest of
+    a longer line goes at `OPEN_ROAD_PACE`. Otherwise work is the matrix `ride` or `empty`.
+    `speeds[i]` holds in the i-th quarter hour from second `first`.
     """
 
     ride: Any
@@ -26,6 +28,7 @@ class Roads(NamedTuple):
     by_points: bool
     base: float
     pace: Any
+    reach: Any
     km_north: float
     km_east: float
     first: int
@@ -46,9 +49,9 @@ def work_between(
         east = ((target[2] - origin[2] + 180.0) % 360.0 - 180.0) * roads.km_east
         if not loaded and target[1] == origin[1] and target[2] == origin[2]:
             return 0
-        work = roads.base + roads.pace[origin[0]][target[0]] * math.sqrt(
-            north * north + east * east
-        )
+        km = math.sqrt(north * north + east * east)
+        known = min(km, roads.reach[origin[0]][target[0]])
+        work = roads.base + roads.pace[origin[0]][target[0]] * known + OPEN_ROAD_PACE * (km - known)
     else:
         work = (roads.ride if loaded else roads.empty)[origin[0]][target[0]]
     return int(math.ceil(work * (1.0 + margin)))  # noqa: RUF046

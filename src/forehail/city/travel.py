@@ -21,11 +21,15 @@ class Place(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class StraightLineModel:
-    """Point to point: `base` seconds, and `pace[o, d]` more for each km of the straight line."""
+    """Point to point: `base` seconds, and `pace[o, d]` more for each km of the straight line.
+
+    That pace is known for lines of up to `reach[o, d]` km, or if that is None, for any.
+    """
 
     centres: Floats
     base: float
     pace: Floats
+    reach: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,12 +58,15 @@ class Travel:
         ride = frozen(ride_seconds.astype(np.int64))
         empty = frozen(_shortest_paths(ride))
         latitude = straight_lines.centres[0, 0] if straight_lines else 0.0
+        pace = straight_lines.pace if straight_lines else np.zeros((1, 1))
+        reach = straight_lines.reach if straight_lines else None
         self.roads = arrays = roads.Roads(
             ride=ride,
             empty=empty,
             by_points=straight_lines is not None,
             base=float(straight_lines.base if straight_lines else 0),
-            pace=frozen(straight_lines.pace if straight_lines else np.zeros((1, 1))),
+            pace=frozen(pace),
+            reach=frozen(np.full(pace.shape, np.inf) if reach is None else reach),
             km_north=KM_PER_DEGREE,
             km_east=KM_PER_DEGREE * math.cos(math.radians(latitude)),
             first=traffic.first if traffic else 0,

@@ -30,6 +30,7 @@ def input_document(scenario: Scenario, *, unchecked_bookings: bool) -> str:
             "latitude": streets.centres[0, 0],
             "base": streets.base,
             "pace": streets.pace.tolist(),
+            "reach": None if streets.reach is None else streets.reach.tolist(),
         },
         "noise": None if noise is None else [noise[:, 1].min(), noise[:, 1].max()],
         "vehicles": _records(Vehicle, scenario.vehicles),

@@ -10,6 +10,7 @@ from forehail.record.audit.delays import Delays
 from forehail.record.audit.evidence import Answer, Given, Leg, Shift, Violation
 
 _KM_A_DEGREE = 111.2
+_OPEN_ROAD_SECONDS_A_KM = 60
 
 
 def road_seconds(given: Given, legs: list[Leg]) -> dict[Leg, int]:
@@ -66,7 +67,9 @@ def _usual_seconds(given: Given, leg: Leg) -> int:
     km = math.hypot(north, east) * _KM_A_DEGREE
     if km == 0 and leg.kind == "empty":
         return 0
-    return math.ceil(given.streets.base + given.streets.pace[origin][destination] * km)
+    beyond = max(0, km - given.streets.reach[origin][destination]) if given.streets.reach else 0
+    in_town = given.streets.pace[origin][destination] * (km - beyond)
+    return math.ceil(given.streets.base + in_town + _OPEN_ROAD_SECONDS_A_KM * beyond)
 
 
 def _in_traffic(given: Given, depart: int, usual: int) -> int:

@@ -102,6 +102,7 @@ class StraightLineModel(BaseModel):
     latitude: FiniteFloat
     base: FiniteFloat
     pace: list[list[FiniteFloat]]
+    reach: list[list[FiniteFloat]] | None = None
 
 
 class Given(BaseModel):
@@ -280,7 +281,7 @@ def read_given(folder: Path) -> Given:
     size = len(given.regions)
     matrices: list[list[Any]] = [
         given.ride_seconds,
-        *([given.streets.pace] if given.streets else []),
+        *(filter(None, [given.streets.pace, given.streets.reach]) if given.streets else []),
     ]
     lengths = {len(part) for matrix in matrices for part in (matrix, *matrix)}
     if lengths | {len(given.centres or given.regions)} != {size}:

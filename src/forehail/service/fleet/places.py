@@ -14,6 +14,8 @@ from forehail.trips.side_tables import zone_key
 
 Km = tuple[float, float]
 
+_FARTHEST_TRIP_KM = 500.0
+
 
 @dataclass(frozen=True, slots=True)
 class Spot:
@@ -48,10 +50,7 @@ class Gazetteer:
         if lat is not None and lon is not None and self._regions.centres is not None:
             nearest, km = self._nearest(lat, lon)
             if km > FARTHEST_KM:
-                raise InputError(
-                    f"{lat}, {lon} is {km:,.0f} km from the city. "
-                    "Check that latitude and longitude are not swapped."
-                )
+                self._check_far_place(lat, lon, km)
             return Spot(names[nearest], lat, lon, label)
         if region is None:
             raise InputError("this city has no coordinates. Give a region.")
@@ -95,6 +94,21 @@ class Gazetteer:
     @cached_property
     def _has_own_zones(self) -> bool:
         return dict(self._regions.zones) == self._numbers
+
+    def _check_far_place(self, lat: float, lon: float, km: float) -> None:
+        """Refuse a place out of town if it is a slip, or if no drive there can be timed."""
+        if abs(lon) <= 90 and self._nearest(lon, lat)[1] <= FARTHEST_KM:
+            cure = f"Latitude and longitude seem to be swapped: {lon}, {lat} is near it."
+        elif self._city.driving.km is None:
+            cure = (
+                f"A city that was fitted by zone has no times beyond {FARTHEST_KM:.0f} km. "
+                "Fit it on trips with coordinates."
+            )
+        elif km > _FARTHEST_TRIP_KM:
+            cure = f"The limit is {_FARTHEST_TRIP_KM:.0f} km. Check both numbers and their signs."
+        else:
+            return
+        raise InputError(f"{lat}, {lon} is {km:,.0f} km from the city. {cure}")
 
     def _nearest(self, lat: float, lon: float) -> tuple[int, float]:
         """`Regions.nearest` for one point. Only shapes need its arrays."""
