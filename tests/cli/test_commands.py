@@ -28,7 +28,8 @@ def test_a_run_of_an_instance_imports_nothing_that_only_other_commands_need(tmp_
     )
     imported = {line.rpartition("|")[2].strip() for line in done.err.splitlines()}
     assert "numba" in imported
-    slow = {"polars", "sklearn", "scipy.stats", "ortools", "shapely", "fastapi", "sqlalchemy"}
+    slow = {"polars", "sklearn", "ortools", "shapely", "fastapi", "sqlalchemy"}
+    slow |= {"scipy.optimize", "scipy.sparse", "scipy.special", "scipy.stats"}
     assert imported & {*slow, "plotly.graph_objs", "forehail.service"} == set()
 
 

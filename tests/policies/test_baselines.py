@@ -1,4 +1,3 @@
-import itertools
 from collections import defaultdict
 
 import numpy as np
@@ -8,7 +7,6 @@ import pytest
 import forehail
 from forehail.city.history import History
 from forehail.policies.lpa import state_values
-from forehail.policies.matching import best_pairs
 from forehail.study.instance import parse_instance
 from forehail.study.learning import teach
 from tests.helpers import booking, by_id, hail, instance, legs, run
@@ -20,20 +18,6 @@ def fleet(*regions):
 
 def served(day):
     return [row["id"] for row in day.requests if row["status"] == "served"]
-
-
-@pytest.mark.parametrize("seed", range(20))
-def test_the_matching_weighs_as_much_as_any(seed):
-    rng = np.random.default_rng(seed)
-    left, right = np.divmod(rng.choice(16, 9, replace=False), 4)
-    weights = rng.uniform(-2, 9, 9)
-    best = max(
-        weights[list(chosen)].sum()
-        for size in range(5)
-        for chosen in itertools.combinations(range(9), size)
-        if len({*left[list(chosen)]}) == len({*right[list(chosen)]}) == size
-    )
-    assert weights[best_pairs(left, right, weights)].sum() == pytest.approx(best)
 
 
 def fork(**fields):

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammainc
+import scipy
 
 from forehail.planning.lanes import LANES
 from forehail.planning.network import Indices, Network
@@ -38,7 +38,9 @@ def poisson_tail(network: Network) -> Tail:
 
     def tail(at_least: int, pairs: Ints) -> Floats:
         means = network.rate[:, pairs]
-        return np.asarray(-np.expm1(-means) if at_least == 1 else gammainc(at_least, means))
+        return np.asarray(
+            -np.expm1(-means) if at_least == 1 else scipy.special.gammainc(at_least, means)
+        )
 
     return tail
 

@@ -3,9 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linprog
-from scipy.sparse import block_array, csc_array, diags_array, eye_array
-from scipy.special import pdtr
+import scipy
 
 from forehail.support.arrays import Floats, Ints
 
@@ -52,8 +50,8 @@ def solve_fluid(problem: FluidProblem) -> FluidPlan:
     """
     periods, regions = problem.supply.shape
     nodes = periods * regions
-    here = eye_array(nodes, format="csc")
-    standing = here - eye_array(nodes, k=-regions)
+    here = scipy.sparse.eye_array(nodes, format="csc")
+    standing = here - scipy.sparse.eye_array(nodes, k=-regions)
     widths, slopes = service_tiers(problem.demand.sum(axis=2).ravel())
 
     period, origin, target = pairs = np.nonzero(problem.demand)
@@ -76,17 +74,21 @@ def solve_fluid(problem: FluidProblem) -> FluidPlan:
     balance, service, reward, most = zip(
         (driving, None, -problem.empty_cost * length, np.inf),
         (riding, here[:, start], fares, problem.demand[pairs]),
-        *((standing, -diags_array(p), 0.0, width) for p, width in zip(slopes, widths, strict=True)),
+        *(
+            (standing, -scipy.sparse.diags_array(p), 0.0, width)
+            for p, width in zip(slopes, widths, strict=True)
+        ),
         (standing, None, 0.0, np.inf),
         (-here, None, -borrowing, np.inf),
         strict=True,
     )
-    rows = block_array([balance, service], format="csr")
+    rows = scipy.sparse.block_array([balance, service], format="csr")
     rewards, bounds = (
         np.concatenate([np.broadcast_to(x, b.shape[1]) for x, b in zip(xs, balance, strict=True)])
         for xs in (reward, most)
     )
-    result = linprog(  # type: ignore[call-overload]  # The stubs lack sparse matrices.
+    # The stubs lack sparse matrices.
+    result = scipy.optimize.linprog(  # type: ignore[call-overload]
         -rewards,
         A_eq=rows[:nodes],
         b_eq=problem.supply.ravel(),
@@ -107,8 +109,8 @@ def service_tiers(demand: Floats) -> tuple[Floats, Floats]:
     """Return the widths and slopes, as [tier, node], of E[min(k, X)] for X Poisson(`demand`)."""
     edges = np.ceil(np.maximum(demand + _TIERS[:, None] * np.sqrt(demand), 0))
     edges = np.vstack([0 * demand, edges])
-    below = np.where(edges > 0, pdtr(np.maximum(edges - 1, 0), demand), 0)
-    served = edges * (1 - pdtr(edges, demand)) + demand * below
+    below = np.where(edges > 0, scipy.special.pdtr(np.maximum(edges - 1, 0), demand), 0)
+    served = edges * (1 - scipy.special.pdtr(edges, demand)) + demand * below
     widths = np.diff(edges, axis=0)
     return widths, np.diff(served, axis=0) / np.maximum(widths, 1)
 
@@ -123,13 +125,13 @@ def _drives(empty: Floats, periods: int) -> tuple[Ints, ...]:
     return np.nonzero(allowed & in_horizon & (empty > 0))
 
 
-def _arrivals(problem: FluidProblem, time: Floats, region: Ints) -> csc_array:
+def _arrivals(problem: FluidProblem, time: Floats, region: Ints) -> "scipy.sparse.csc_array":
     """A column of nodes for each arrival. One between two periods is shared between them."""
     periods, regions = problem.supply.shape
     early, late_share = np.divmod(time, 1)
     period = np.concatenate([early, early + 1]).astype(np.int64)
     shares, inside = np.concatenate([1 - late_share, late_share]), period < periods
     node, column = period * regions + np.tile(region, 2), np.tile(np.arange(len(time)), 2)
-    return csc_array(
+    return scipy.sparse.csc_array(
         (shares[inside], (node[inside], column[inside])), (periods * regions, len(time))
     )

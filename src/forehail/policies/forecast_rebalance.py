@@ -7,7 +7,8 @@ import numpy as np
 from forehail.engine.columns import Matches
 from forehail.engine.protocols import Proposal
 from forehail.engine.view import View
-from forehail.policies.matching import best_pairs, due, serve
+from forehail.planning.assignment import best_pairs
+from forehail.policies.matching import due, serve
 from forehail.policies.nearest import nearest_matches
 from forehail.policies.promise_moves import Baseline
 from forehail.policies.relocating import relocate

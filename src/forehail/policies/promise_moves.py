@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import pdtrc
+import scipy
 
 from forehail.engine.columns import Gaps, Matches
 from forehail.engine.protocols import Move, Proposal, Relocate, Serve
 from forehail.engine.view import Promises, View
-from forehail.policies.matching import best_pairs
+from forehail.planning.assignment import best_pairs
 from forehail.support.arrays import Floats, Ints
 
 # All in seconds.
@@ -76,4 +76,4 @@ def _chance_of_need(view: View, spare: Ints) -> Floats:
     forecast = view.world.forecast
     hails = forecast.rates[forecast.period(view.now)].sum(axis=1) * (_DEMAND_WINDOW / 60)
     vehicles = np.bincount(view.fleet.region[spare], minlength=len(hails))
-    return np.asarray(pdtrc(np.maximum(vehicles - 1, 0), hails))
+    return np.asarray(scipy.special.pdtrc(np.maximum(vehicles - 1, 0), hails))

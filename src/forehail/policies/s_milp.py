@@ -3,9 +3,8 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 from pydantic import PositiveInt
-from scipy.optimize import Bounds, LinearConstraint, milp
-from scipy.sparse import coo_array
 
 from forehail.city.travel import Place
 from forehail.engine.columns import Matches, Riders
@@ -90,13 +89,13 @@ class SMilp(Baseline):
         used, rows = np.unique(rows, return_inverse=True)
         limits = np.concatenate([np.ones(riders), np.tile(size_of, self.samples)])[used]
         worth = np.concatenate([rewards(view, now), rewards(view, later, future) / self.samples])
-        result = milp(
+        result = scipy.optimize.milp(
             -worth,
-            constraints=LinearConstraint(
-                coo_array((np.ones(len(rows)), (rows, columns))), ub=limits
+            constraints=scipy.optimize.LinearConstraint(
+                scipy.sparse.coo_array((np.ones(len(rows)), (rows, columns))), ub=limits
             ),
             integrality=(np.arange(len(worth)) < len(now)).astype(np.int64),
-            bounds=Bounds(0, 1),
+            bounds=scipy.optimize.Bounds(0, 1),
             options={"mip_rel_gap": _RELATIVE_GAP},
         )
         assert result.x is not None, "taking no match is always feasible"

@@ -5,10 +5,12 @@ import inspect
 import logging
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import caching, event
+from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
 log = logging.getLogger(__name__)
@@ -55,15 +57,26 @@ def inlined(function: _Function) -> _Function:
 
 
 def _compile_lazily(function: _Function, **options: Any) -> _Function:
-    jit = functools.partial(numba.njit, function, error_model="numpy", **options)
-    try:
-        dispatcher = jit(cache=not _would_cache_in_working_folder(function))
-    except RuntimeError:
-        # Numba found no folder that it can write. A shared one such as /tmp is no substitute,
-        # since whoever can write to the cache can run code as this user.
-        dispatcher = jit(cache=False)
+    dispatcher = numba.njit(function, error_model="numpy", **options)
+    # The error says that Numba found no folder that it can write. A shared one such as /tmp is no
+    # substitute, since whoever can write to the cache can run code as this user.
+    with suppress(RuntimeError):
+        if not _would_cache_in_working_folder(function):
+            dispatcher._cache = _KernelCache(function)
     _kernels.add(dispatcher)
     return cast(_Function, dispatcher)
+
+
+class _KernelCache(caching.FunctionCache):  # type: ignore[misc]
+    """Numba's cache, except that loading a kernel starts only the runtime and not the compiler.
+
+    The compiler takes longer to start than all kernels take to load. A miss still starts it.
+    """
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
 
 
 def _would_cache_in_working_folder(function: Callable[..., Any]) -> bool:

@@ -10,9 +10,10 @@ from forehail.engine.columns import Gaps, Matches
 from forehail.engine.model import World
 from forehail.engine.protocols import Explain, Move, Proposal
 from forehail.engine.view import Promises, View
+from forehail.planning.assignment import best_pairs
 from forehail.planning.foresight_params import PARAMS
 from forehail.policies.foresight.valuer import Valuer
-from forehail.policies.matching import best_pairs, is_due, serve
+from forehail.policies.matching import is_due, serve
 from forehail.policies.promise_moves import cheaper_holders
 from forehail.policies.relocating import rank_among_equals, relocate
 from forehail.support.arrays import Bools, Floats, Ints
