@@ -147,7 +147,7 @@ def test_a_bad_request_changes_nothing(engine, request_, cause):
             "at most 62 kinds",
         ),
         ("request", Request("h", Place(0), Place(1), 0, 1.0), "already open"),
-        ("change", Request("h", Place(0), Place(1), 600, 1.0, 0), "is no booking"),
+        ("change", Request("h", Place(0), Place(1), 0, 1.0, party=0), "a party of at least"),
         ("cancel", "other", "is not open"),
         ("arrive", "v", "on no leg"),
         ("withdraw", "other", "not in the fleet"),

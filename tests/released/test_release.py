@@ -60,7 +60,7 @@ def test_a_fleet_in_the_middle_of_its_morning_answers_as_it_did(tmp_path):
     after its snapshot. `serving` audits the database at the end."""
     released, db = load("fleet"), tmp_path / "fleet.db"
     db.write_bytes(lzma.decompress((SAMPLES / "fleet.db.xz").read_bytes()))
-    with serving(CITY, now=None, db=str(db), **fleet.SETTINGS) as api:
+    with serving(CITY, now=None, db=str(db), decline_for_profit=True, **fleet.SETTINGS) as api:
         found = fleet.play(api, fleet.AFTER_THE_UPGRADE, released["keys"])
     for number, (then, now) in enumerate(zip(released["answers"], found, strict=True)):
         # A `detail` is words for people, which may improve.

@@ -83,14 +83,19 @@ def test_a_late_vehicle_loses_its_next_promise_to_one_that_is_on_time(serve):
 
 
 @pytest.mark.parametrize(("picked_up", "broken"), [(31, 0), (39, 1)])
-def test_a_promise_is_flagged_before_it_breaks_and_a_pickup_still_counts(serve, picked_up, broken):
+@pytest.mark.parametrize(("now", "status"), [(40, "accepted"), (95, "broken")])
+def test_a_promise_is_flagged_before_it_breaks_and_a_pickup_still_counts(
+    serve, picked_up, broken, now, status
+):
     api = serve()
     api.vehicle("cab", reports=True)
     api.ask("b", 30, "Harbour")
     api.clock(32)
     assert api.ride("b", "status", "at_risk") == ("accepted", "vehicle_late")
     api.clock(40)
-    assert api.ride("b", "status", "reason") == ("broken", "vehicle_late")
+    assert api.ride("b", "status", "late") == ("accepted", True)
+    api.clock(now)
+    assert api.ride("b")["status"] == status
     assert api.report("cab", "picked_up", "b", at=at(picked_up))["applied"]
     assert api.ride("b", "status", "picked_up_at", "reason") == ("on_board", at(picked_up), None)
     assert api.ok("GET", "/v1/figures")["promises_broken"] == broken

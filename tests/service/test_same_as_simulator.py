@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 import pytest
 
 import forehail
+from forehail.engine.terms import with_desk
 from forehail.service.fleet.engines import FORECAST_DAYS
 
 HOURS = 12
@@ -41,7 +42,8 @@ def test_a_day_through_the_api_gives_the_simulators_decisions(
         if r.time < end - 2 * 3600
     ]
     vehicles = tuple(replace(vehicle, end=end) for vehicle in day.vehicles)
-    day = replace(day, vehicles=vehicles, requests=tuple(requests))
+    world = replace(day.world, rules=with_desk(day.world.rules))
+    day = replace(day, world=world, vehicles=vehicles, requests=tuple(requests))
 
     api = serve(
         city_file,

@@ -22,10 +22,10 @@ def sound(town_file, tmp_path_factory):
 
     Boarding takes one more. `cab` has served `kept` at minute 10, and is to fetch `first` at 100
     and `second` at 121, which leaves it not a second to spare. `stranded` was flagged when its
-    vehicle went out of service, and broken at 36.
+    vehicle went out of service, and was late at 36 and given up at 41.
     """
     db = tmp_path_factory.mktemp("sound") / "fleet.db"
-    with serving(town_file, db=str(db), boarding=1) as api:
+    with serving(town_file, db=str(db), boarding=1, give_up=10) as api:
         api.vehicle("cab")
         api.vehicle("van")
         for name, minutes in (("kept", 10), ("first", 100), ("second", 121), ("dropped", 200)):
@@ -69,7 +69,7 @@ def retimed(ride, time):
 
 
 def flagged_at_the_break(ride):
-    at = f"(SELECT time FROM events WHERE type = 'promise_broken' AND ride = '{ride}')"
+    at = f"(SELECT time FROM events WHERE type = 'ride_late' AND ride = '{ride}')"
     flag = f"(SELECT cursor FROM events WHERE type = 'promise_at_risk' AND ride = '{ride}')"
     # The events in between move too, so that the feed stays in order.
     return [
@@ -179,9 +179,9 @@ def test_damage_fails_with_its_rule(sound, tmp_path, case):
 
 
 def test_every_rule_has_a_case_here_and_a_row_in_the_docs():
-    tested = {rule for rule, _ in DAMAGE.values()}
-    # In this audit, `rider_absent` is the name of an event.
-    assert tested == rules_of("forehail.service.store.audit") - {"rider_absent"}
+    tested = {"stuck", *(rule for rule, _ in DAMAGE.values())}
+    # In this audit, `rider_absent` is the name of an event, and `patience` of a setting.
+    assert tested == rules_of("forehail.service.store.audit") - {"rider_absent", "patience"}
     assert tested == documented_rules("A fleet's database")
 
 
@@ -196,8 +196,8 @@ def test_a_vehicle_seen_to_be_stuck_must_be_flagged_before_the_break(town_file, 
         api.vehicle("cab", "Harbour", reports=True)
         api.ask("missed", 20)
         api.clock(30)
-        assert api.ride("missed", "status") == ("broken",)
-    when = "(SELECT {} FROM events WHERE type = 'promise_broken')"
+        assert api.ride("missed", "late") == (True,)
+    when = "(SELECT {} FROM events WHERE type = 'ride_late')"
     # The flag changes places with the event that comes just before the break.
     flag_late = [
         event("promise_at_risk", "missed", "type = 'details_changed'"),
@@ -205,6 +205,19 @@ def test_a_vehicle_seen_to_be_stuck_must_be_flagged_before_the_break(town_file, 
         f"WHERE cursor = {when.format('cursor')} - 1",
     ]
     assert rules_after(flag_late, db, tmp_path) == {"silent_break"}
+
+
+@pytest.mark.parametrize("stage", [None, "arrived", "picked_up"])
+def test_a_ride_that_is_stuck_must_have_an_alert(town_file, tmp_path, stage):
+    db = tmp_path / "fleet.db"
+    with serving(town_file, db=str(db)) as api:
+        api.vehicle("cab", "Harbour", reports=True)
+        api.ask("forgotten", 20)
+        api.clock(20)
+        if stage:
+            api.report("cab", stage, "forgotten")
+        api.clock(75)
+    assert rules_after(["DELETE FROM alerts"], db, tmp_path) == {"stuck"}
 
 
 def test_a_promise_that_is_kept_by_way_of_a_cancelled_stop_is_no_double_booking(city, tmp_path):

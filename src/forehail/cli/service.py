@@ -61,6 +61,12 @@ def serve(
     silence: Annotated[
         float, Option(metavar="MINUTES", help="With no word for this long, a vehicle is silent.")
     ] = 5.0,
+    give_up: Annotated[
+        float, Option(metavar="MINUTES", help="A late rider is still fetched for this long.")
+    ] = 60.0,
+    decline_for_profit: Annotated[
+        bool, Option("--decline-for-profit", help="Let the policy refuse riders who are in reach.")
+    ] = False,
     rate_limit: Annotated[
         float, Option(metavar="N", help="Calls a second for each key but an operator's.")
     ] = 20.0,
@@ -102,6 +108,8 @@ def serve(
         demand=demand,
         horizon=horizon,
         silence=silence,
+        give_up=give_up,
+        decline_for_profit=decline_for_profit,
         rate_limit=rate_limit,
         lease=lease,
         webhooks=tuple(webhook or ()),

@@ -46,7 +46,9 @@ VEHICLE = _record(
     "number",
     "seats",
     "equipment",  # a bit for each kind
-    "withdrawn",
+    "withheld",  # it takes no pickup within so many seconds from now: NEVER if out of service
+    "passing",  # the place where its empty drive can be broken off
+    "passing_at",  # at this second alone, or NEVER
     "first_break",  # its rows in `breaks` run from here
     "last_break",  # up to here
     "stops",  # how many its plan has

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from forehail.city.travel import Place
+from forehail.engine.bookings import BookingHandler
 from forehail.engine.event_loop import EventLoop, is_index
 from forehail.engine.events import (
     LegStarted,
@@ -19,6 +20,7 @@ from forehail.engine.fleet_arrays import Rule
 from forehail.engine.kernels import FIRST_GAP
 from forehail.engine.model import Request
 from forehail.engine.plans import Plan
+from forehail.engine.promise_monitor import PromiseMonitor
 from forehail.engine.protocols import DispatchPolicy, Explain, Insert, Relocate, Serve
 from forehail.engine.view import View
 
@@ -26,24 +28,73 @@ from forehail.engine.view import View
 class Dispatcher:
     """Runs the dispatch policy at each step, and checks each of its proposals."""
 
-    def __init__(self, loop: EventLoop, policy: DispatchPolicy, rng: np.random.Generator) -> None:
+    def __init__(
+        self,
+        loop: EventLoop,
+        policy: DispatchPolicy,
+        rng: np.random.Generator,
+        bookings: BookingHandler,
+        promises: PromiseMonitor,
+    ) -> None:
         self._loop, self._policy, self._rng = loop, policy, rng
+        self._bookings, self._promises = bookings, promises
         self._reasons: dict[str, Reason] = {}
 
     def step(self) -> None:
         loop, state, rules = self._loop, self._loop.state, self._loop.world.rules
+        loop.allow_diversions(loop.now)
         riders = list(state.waiting.values())
         view = loop.view(riders, self._rng)
         proposals = list(self._policy.dispatch(view) or ()) if state.plans else []
         self._note_reasons(view, riders)
-        for proposal in proposals:
-            if rule := self._carry_out(proposal, riders):
-                loop.refuse(rule, proposal)
+        if not rules.declines:
+            self._propose([each for each in proposals if not isinstance(each, Relocate)], riders)
+            sent = self._serve_the_rest()
+            proposals = [p for p in proposals if isinstance(p, Relocate) and p.vehicle not in sent]
+        self._propose(proposals, riders)
+        for rider in list(state.waiting.values()) if rules.offers else ():
+            self.answer(rider, loop.now + rules.step)
         waiting = list(state.waiting.values())
         leaving = state.fleet.stored(list(state.waiting))["latest"] < loop.now + rules.step
         for rider in (waiting[nth] for nth in np.flatnonzero(leaving).tolist()):
-            lost = PromiseBroken if rider.booked else RequestRejected
-            loop.emit(lost(loop.now, rider.id, self._reasons[rider.id]))
+            if rider.booked and rules.give_up:
+                self._promises.hand_on(rider, self._reasons[rider.id])
+            else:
+                lost = PromiseBroken if rider.booked else RequestRejected
+                loop.emit(lost(loop.now, rider.id, self._reasons[rider.id]))
+
+    def answer(self, rider: Request, step: int) -> None:
+        """Tell a hail now if no vehicle that is sent at this step can reach it in time.
+
+        It is refused with the earliest time that could be booked. With none to offer, it is
+        flagged and waits, since only a person can help it.
+        """
+        loop, fleet = self._loop, self._loop.state.fleet
+        loop.allow_diversions(step)
+        if rider.booked or fleet.soonest(record := fleet.stored([rider.id]), step):
+            return
+        if (offer := self._bookings.earliest(rider)) is not None:
+            loop.emit(RequestRejected(loop.now, rider.id, Reason.NO_VEHICLE, (offer,)))
+        else:
+            suited = _is_plain(rider) or fleet.any_suits(record)
+            self._promises.warn(rider, Reason.NO_VEHICLE if suited else Reason.NO_SUITABLE_VEHICLE)
+
+    def _propose(self, proposals: Sequence[object], riders: Sequence[Request]) -> None:
+        for proposal in proposals:
+            if rule := self._carry_out(proposal, riders):
+                self._loop.refuse(rule, proposal)
+
+    def _serve_the_rest(self) -> list[int]:
+        """Send the soonest vehicle to each hail that the policy left, and return those sent."""
+        loop, state, sent = self._loop, self._loop.state, []
+        for rider in [rider for rider in state.waiting.values() if not rider.booked]:
+            loop.allow_diversions(loop.now)
+            if found := state.fleet.soonest(state.fleet.stored([rider.id]), loop.now):
+                vehicle, position, _ = found
+                name = state.plans[vehicle].vehicle.id
+                loop.emit(RiderAssigned(loop.now, rider.id, name, position))
+                sent.append(vehicle)
+        return sent
 
     def _carry_out(self, proposal: object, riders: Sequence[Request]) -> Rule | None:
         if isinstance(proposal, Explain):

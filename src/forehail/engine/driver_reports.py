@@ -17,6 +17,9 @@ from forehail.support.errors import InputError
 
 _THERE_KM = 0.06  # a vehicle this near a pickup has arrived
 _ASTRAY_KM = 0.25  # an idle one this far from where the plan has it has moved
+_SET_DOWN_KM = 0.15  # and this near its rider's destination, it may have set them down
+_LEFT_KM = 0.5  # and this far from there, or from its way, it has gone elsewhere
+_ARRIVES_WITHIN = 1800  # a vehicle that stands at a pickup for longer is not there for it
 _NOTABLE_SECONDS = 45  # a smaller change in a leg's end is no news
 _LONGEST_OVERRUN = 1800
 _EARLIEST_PICKUP = 3600  # before its time
@@ -38,28 +41,40 @@ class DriverReports:
     A ride that is no longer open is given as it ended.
     """
 
-    def __init__(self, loop: EventLoop, monitor: PromiseMonitor) -> None:
-        self._loop, self._state, self._monitor = loop, loop.state, monitor
+    def __init__(self, loop: EventLoop, promises: PromiseMonitor) -> None:
+        self._loop, self._state, self._promises = loop, loop.state, promises
 
     def locate(self, vehicle: str, place: Place) -> None:
-        """Take in a position. It ends the vehicle's drive, moves that end, or moves the vehicle."""
+        """Take in a position. It ends the vehicle's leg, moves that end, or moves the vehicle."""
         loop, plan, travel = self._loop, self._state.plan(vehicle), self._loop.world.travel
-        leg, here, rider = plan.leg, travel.locate(place), plan.next_rider
-        km = travel.km(here, plan.place)
+        leg, here = plan.leg, travel.locate(place)
+        if self.notice_arrival(plan, here) or self._state.is_boarding(plan):
+            return
         if leg is None:
-            if km > _ASTRAY_KM:
+            if travel.km(here, plan.place) > _ASTRAY_KM:
                 loop.emit(e.VehicleLocated(loop.now, vehicle, here))
         elif leg.request is not None:
-            if km and not self._state.is_boarding(plan):
+            self._follow_ride(plan, leg, here)
+        elif plan.next_rider is not None:
+            if travel.km(here, plan.place) > _THERE_KM:
                 self._expect(plan, leg, here)
-        elif rider is None:
+        elif plan.fetching or plan.has_work_at_once or self._has_strayed(plan, here):
             # Nobody waits where it is heading, so it may as well go on from here.
-            if plan.fetching or plan.has_work_at_once:
-                loop.emit(e.VehicleLocated(loop.now, vehicle, here))
-        elif km > _THERE_KM:
-            self._expect(plan, leg, here)
-        elif travel.straight_lines:
-            self._be_at_pickup(plan, self._state.rides[rider].request)
+            loop.emit(e.VehicleLocated(loop.now, vehicle, here))
+
+    def notice_arrival(self, plan: Plan, here: Place) -> bool:
+        """Let a vehicle that is at its next rider's pickup have arrived, and say if so."""
+        loop, boarding = self._loop, self._state.is_boarding(plan)
+        name = plan.rider if boarding else None if plan.rider else plan.first_pickup
+        if name is None or plan.at_door == name or not loop.world.travel.straight_lines:
+            return False
+        rider = self._state.rides[name].request
+        expected = plan.fetching and plan.next_rider == name
+        if not (expected or rider.time <= loop.now + _ARRIVES_WITHIN):
+            return False
+        if there := loop.world.travel.km(here, rider.origin) <= _THERE_KM:
+            self._be_at_pickup(plan, rider)
+        return there
 
     def arrived(self, vehicle: str, ride: Ride) -> bool:
         """The driver is at the pickup."""
@@ -81,16 +96,14 @@ class DriverReports:
         )
         if not (assumed or given_up or ride.stage <= Stage.BOARDING):
             return False
-        if ride.vehicle != vehicle and plan.rider is not None:
+        if ride.vehicle != vehicle and plan.rider is not None and not plan.overdue:
             return False  # The vehicle has gone on to another rider since.
         self._check_order(plan, rider)
         if plan.rider != rider.id:
-            self.stop_boarding(rider.id)
+            self._promises.stop_boarding(rider.id)
             if given_up:
                 loop.emit(e.RequestReopened(loop.now, rider, None))
-            self._go_to(plan, rider)
-            route, end = (rider.origin, rider.destination), loop.world.dropoff(rider, loop.now)
-            loop.emit(e.LegStarted(loop.now, vehicle, rider.id, *route, end))
+            self._begin_ride(plan, rider)
         seconds = loop.world.travel.ride(rider.origin, rider.destination, loop.now)
         loop.emit(e.RiderBoarded(loop.now, rider.id, vehicle, loop.now + seconds))
         return True
@@ -120,9 +133,9 @@ class DriverReports:
         """The driver will not take this rider, who goes to another vehicle if one can come."""
         if ride.vehicle != vehicle or ride.stage > Stage.BOARDING:
             return False
-        self.stop_boarding(ride.request.id)
+        self._promises.stop_boarding(ride.request.id)
         self._loop.emit(e.RequestDeclined(self._loop.now, ride.request.id, vehicle))
-        self._monitor.hand_on(ride.request, e.Reason.DRIVER_DECLINED)
+        self._promises.hand_on(ride.request, e.Reason.DRIVER_DECLINED)
         return True
 
     def rely_on(self, vehicle: str) -> None:
@@ -130,10 +143,69 @@ class DriverReports:
         staged = replace(self._state.plan(vehicle).vehicle, tracking=Tracking.STAGES)
         self._loop.emit(e.VehicleChanged(self._loop.now, staged))
 
-    def stop_boarding(self, request: str) -> None:
-        """Free any vehicle that waits for this rider to get in."""
-        if self._state.stage(request) == Stage.BOARDING:
-            self._monitor.stop_boarding(self._state.plan(self._state.rides[request].vehicle or ""))
+    def undo(
+        self, vehicle: str, ride: Ride, report: str, place: Place | None, *, aboard: bool
+    ) -> None:
+        """Take back the driver's last `report` of a stage of this ride.
+
+        The vehicle is then at `place`, or with none, at the pickup, and has the rider `aboard` or
+        still to fetch.
+        """
+        loop, plan, rider = self._loop, self._state.plan(vehicle), ride.request
+        if plan.rider not in (None, rider.id) and not self._state.is_boarding(plan):
+            raise InputError(f"vehicle {vehicle!r} has picked up {plan.rider!r} since.")
+        if plan.withdrawn:
+            raise InputError(f"vehicle {vehicle!r} is out of service. Put it back first.")
+        waiting = plan.rider if plan.rider != rider.id else None
+        if waiting:
+            self._promises.stop_boarding(waiting)
+        begun = plan.rider == rider.id or ride.stage == Stage.SERVED
+        if plan.leg and plan.rider is None:
+            loop.emit(e.LegEnded(loop.now, vehicle))
+        loop.emit(e.RequestReopened(loop.now, rider, vehicle if begun else None, report))
+        if aboard:
+            self._begin_ride(plan, rider)
+            left = loop.world.travel.ride(place or rider.origin, rider.destination, loop.now)
+            loop.emit(e.RiderBoarded(loop.now, rider.id, vehicle, loop.now + left))
+        else:
+            loop.emit(e.VehicleLocated(loop.now, vehicle, place or rider.origin))
+            if self._state.rides[rider.id].is_timed and rider.time >= loop.now:
+                loop.emit(e.BookingMoved(loop.now, rider.id, vehicle))
+            else:
+                loop.emit(e.RiderAssigned(loop.now, rider.id, vehicle, 1))
+            if place is None:
+                loop.emit(e.DriverArrived(loop.now, rider.id, vehicle))
+        if waiting:
+            self._promises.hand_on(self._state.rides[waiting].request, e.Reason.VEHICLE_LATE)
+        self._promises.review(plan, spared=[rider.id])
+
+    def _follow_ride(self, plan: Plan, leg: e.LegStarted, here: Place) -> None:
+        """A driver who forgets to report the drop-off has made it by stopping there or going on."""
+        loop, travel, name = self._loop, self._loop.world.travel, plan.vehicle.id
+        km = travel.km(here, leg.destination)
+        # A round trip starts where it ends.
+        could_end = 2 * loop.now >= leg.time + leg.end or travel.km(leg.origin, here) > _LEFT_KM
+        there = km <= _SET_DOWN_KM and could_end and plan.awaits_report
+        if there and plan.overdue:
+            loop.emit(e.LegEnded(loop.now, name, leg.request))
+        elif plan.reached_at is not None:
+            if km > _LEFT_KM:
+                loop.emit(e.LegEnded(loop.now, name, leg.request))
+                loop.emit(e.VehicleLocated(loop.now, name, here))
+        else:
+            if km:
+                self._expect(plan, leg, here)
+            if there and travel.straight_lines and loop.world.rules.overdue:
+                loop.emit(e.DestinationReached(loop.now, name))
+
+    def _has_strayed(self, plan: Plan, here: Place) -> bool:
+        """Whether a vehicle that could be diverted is far from where that would start from."""
+        loop, travel = self._loop, self._loop.world.travel
+        if not (loop.world.rules.divert and travel.straight_lines and plan.leg):
+            return False
+        # Streets are not straight, and the longer the drive, the further they lead from the line.
+        allowed = max(_LEFT_KM, travel.km(plan.leg.origin, plan.place) / 3)
+        return travel.km(here, loop.whereabouts(plan, loop.now)) > allowed
 
     def _check_order(self, plan: Plan, rider: Request) -> None:
         if rider.time > self._loop.now + _EARLIEST_PICKUP:
@@ -149,6 +221,12 @@ class DriverReports:
         if plan.rider != rider.id:
             self._go_to(plan, rider)
         self._loop.emit(e.DriverArrived(self._loop.now, rider.id, plan.vehicle.id))
+
+    def _begin_ride(self, plan: Plan, rider: Request) -> None:
+        loop = self._loop
+        self._go_to(plan, rider)
+        route, end = (rider.origin, rider.destination), loop.world.dropoff(rider, loop.now)
+        loop.emit(e.LegStarted(loop.now, plan.vehicle.id, rider.id, *route, end))
 
     def _go_to(self, plan: Plan, rider: Request) -> None:
         """Make the vehicle free at the rider's pickup, which implies that its leg has ended."""
@@ -170,7 +248,9 @@ class DriverReports:
         else:
             seconds = drive(here, leg.destination, loop.now)
         until = loop.now + max(1, seconds)
-        if abs(until - plan.ready_at) >= _NOTABLE_SECONDS:
+        # The longer a vehicle has been overdue, the less a minute more matters.
+        notable = (loop.now - leg.end) // 2 if plan.overdue else _NOTABLE_SECONDS
+        if abs(until - plan.ready_at) >= notable:
             loop.emit(e.VehicleDelayed(loop.now, plan.vehicle.id, until))
 
 

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 from forehail.city.travel import Place
 from forehail.engine.bookings import BookingHandler, Refusal
+from forehail.engine.changes import RideChanges
 from forehail.engine.dispatcher import Dispatcher
 from forehail.engine.event_loop import AGREED, DISPATCH_STEP, EventLoop, is_index
 from forehail.engine.events import (
@@ -13,15 +14,16 @@ from forehail.engine.events import (
     FleetClosed,
     LegEnded,
     LegStarted,
+    Reason,
     RequestCancelled,
     RequestReceived,
     RiderAbsent,
-    RiderUnassigned,
     VehicleAdded,
     VehicleDelayed,
 )
 from forehail.engine.fleet_arrays import FleetArrays
 from forehail.engine.lifecycle import Stage, Update
+from forehail.engine.mishaps import MishapMonitor
 from forehail.engine.model import NEVER, Request, Vehicle, World
 from forehail.engine.plans import Plan
 from forehail.engine.promise_monitor import PromiseMonitor
@@ -54,8 +56,12 @@ class Engine:
     ) -> None:
         self._loop = loop = EventLoop(world, now)
         self._bookings = BookingHandler(loop, bookings, stream(seed, "booking policy"))
-        self._dispatcher = Dispatcher(loop, policy, stream(seed, "dispatch policy"))
-        self._monitor = PromiseMonitor(loop)
+        self._promises = PromiseMonitor(loop)
+        self._mishaps = MishapMonitor(loop, self._promises)
+        self._changes = RideChanges(loop, self._bookings, self._promises)
+        self._dispatcher = Dispatcher(
+            loop, policy, stream(seed, "dispatch policy"), self._bookings, self._promises
+        )
         self._next_step = world.rules.next_step(max(now, first_step))
         self._closing = False
 
@@ -96,12 +102,24 @@ class Engine:
             self._bookings.book(request)
         else:
             self._loop.emit(RequestReceived(self.now, request))
+            if self._loop.world.rules.offers:
+                self._dispatcher.answer(request, self._next_step)
 
-    def change(self, booking: Request) -> Refusal | None:
-        """Replace the promise with this id, or leave it as it is and return why."""
-        if not (self._open(booking.id).booked and booking.booked):
-            raise InputError(f"request {booking.id!r} is no booking. Cancel it and ask again.")
-        return self._bookings.change(self._checked(booking))
+    def change(self, wanted: Request) -> Refusal | None:
+        """Make the open ride with this id into this one, or leave it as it is and return why.
+
+        A new time makes a booking of it. Once the rider is aboard, the pickup stays as it was.
+        """
+        name = f"request {wanted.id!r}"
+        if (ride := self._loop.state.rides.get(wanted.id)) is None:
+            raise InputError(f"{name} is not open: it is unknown, or already settled.")
+        new_time = (wanted.time, wanted.booked) != (ride.request.time, ride.request.booked)
+        wanted = self._checked(wanted, new_time=new_time)
+        if new_time and not wanted.booked:
+            raise InputError(f"{name} is no booking. Cancel it and ask again.")
+        if ride.stage == Stage.ON_BOARD and (new_time or wanted.origin != ride.request.origin):
+            raise InputError(f"{name} has been picked up, so its pickup cannot change.")
+        return self._changes.change(wanted)
 
     def cancel(self, request: str) -> None:
         """Cancel a ride that has not begun. A drive toward it is finished."""
@@ -125,9 +143,10 @@ class Engine:
             raise InputError(f"vehicle {vehicle!r} has not waited at a pickup for long enough.")
         self._loop.emit(RiderAbsent(self.now, leg.request, vehicle))
 
-    def withdraw(self, vehicle: str, until: int = NEVER) -> None:
-        """Take a vehicle out of service, and hand on the work that it has before `until`."""
-        self._monitor.withdraw(self._plan(vehicle), until)
+    def withdraw(self, vehicle: str, place: Place | None = None) -> None:
+        """Take a vehicle out of service and hand on its work, with any rider aboard at `place`."""
+        place = place and _located(self._loop.world, place, f"vehicle {vehicle!r}")
+        self._mishaps.withdraw(self._plan(vehicle), place)
 
     def advance(self, time: int) -> None:
         """Move the clock to `time`, doing all that falls before it."""
@@ -150,19 +169,21 @@ class Engine:
         """Do what is due, unless lateness has put the ride past the rider's time or the shift."""
         loop, rules = self._loop, self._loop.world.rules
         if isinstance(event, LegStarted) and event.request is not None:
-            request = loop.state.rides[event.request].request
-            end = loop.state.plan(event.vehicle).vehicle.end
-            if event.time > rules.gone(request):
-                return self._monitor.give_up(request)
+            ride, end = loop.state.rides[event.request], loop.state.plan(event.vehicle).vehicle.end
+            if event.time > rules.gone(ride.request) and not (ride.stranded or ride.arrived):
+                return self._promises.give_up(ride.request)
             if end is not None and event.time > end + rules.grace:
-                return loop.emit(RiderUnassigned(event.time, request.id))
+                return self._promises.hand_on(ride.request, Reason.VEHICLE_LATE)
+            if rules.give_up:
+                self._mishaps.note_lateness(ride)
         return loop.emit(event)
 
     def _step(self) -> None:
         loop = self._loop
         loop.now = self._next_step
-        loop.state.fleet.tidy()
-        self._monitor.step()
+        loop.tidy()
+        self._mishaps.step(closing=self._closing)
+        self._promises.step()
         self._bookings.release_due()
         if not loop.state.closed or loop.state.waiting:
             self._dispatcher.step()
@@ -179,13 +200,14 @@ class Engine:
         if earliest >= Stage.BOARDING:
             self._next_step = NEVER
 
-    def _checked(self, request: Request) -> Request:
+    def _checked(self, request: Request, *, new_time: bool = True) -> Request:
         name, world = f"request {request.id!r}", self._loop.world
-        if self._closing:
+        if self._closing and new_time:
             raise InputError(f"{name} comes after the fleet has closed.")
         if not (math.isfinite(request.value) and 1 <= request.party < NEVER):
             raise InputError(f"{name} needs a finite value, and a party of at least one.")
-        if request.made_at != self.now or not self.now <= request.time < _LAST_SECOND:
+        timely = request.made_at == self.now <= request.time < _LAST_SECOND
+        if new_time and not timely:
             raise InputError(f"{name} must be made at the present time, and not for the past.")
         if request.pinned is not None:
             self._plan(request.pinned)

@@ -6,7 +6,9 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from forehail.engine.events import BookingMoved, Event, ProposalRefused
+from forehail.city.travel import Place
+from forehail.engine.arrays import PICKUP
+from forehail.engine.events import BookingMoved, Event, ProposalRefused, VehicleDiverted
 from forehail.engine.fleet_arrays import Rule, due_by
 from forehail.engine.kernels import AT_ITS_TIME
 from forehail.engine.lifecycle import Stage, Update
@@ -29,11 +31,40 @@ class EventLoop:
         self.updates: list[Update] = []
         self._agenda: list[tuple[int, int, int]] = []
         self._due: dict[int, tuple[tuple[int, int, int], Event]] = {}
+        self._diverts = world.rules.divert and world.travel.straight_lines is not None
+        self._passing_at = NEVER
+        self._changed: dict[int, Plan] = {}
 
     def emit(self, event: Event) -> None:
         ride, changed = self.state.apply(event)
         self.updates.append(Update(event, ride))
         self.look_ahead(changed)
+        for plan in changed if self._diverts else ():
+            plan.pass_by(None, NEVER)
+            self._changed[plan.number] = plan
+            self._divert(plan)
+
+    def whereabouts(self, plan: Plan, time: int) -> Place:
+        """Return where the vehicle should be at this time, going straight along its leg."""
+        leg = plan.leg
+        if leg is None or time >= plan.ready_at:
+            return plan.place
+        share = max(0, time - leg.time) / (plan.ready_at - leg.time)
+        return self.state.fleet.places.between(leg.origin, plan.place, share)
+
+    def allow_diversions(self, time: int) -> None:
+        """Let searches at this second send each vehicle that drives empty from where it then is."""
+        if not self._diverts:
+            return
+        for plan in self._changed.values() if time == self._passing_at else self.state.plans:
+            if plan.can_be_diverted and time < plan.ready_at:
+                plan.pass_by(self.whereabouts(plan, time), time)
+        self._passing_at, self._changed = time, {}
+
+    def tidy(self) -> None:
+        """Forget the places that are no longer used, those that vehicles pass by among them."""
+        self.state.fleet.tidy()
+        self._passing_at = NEVER
 
     def look_ahead(self, plans: Iterable[Plan]) -> None:
         """Put what each of these vehicles does next on the agenda."""
@@ -83,6 +114,14 @@ class EventLoop:
             return rule
         self.emit(BookingMoved(self.now, proposal.booking, taker))
         return None
+
+    def _divert(self, plan: Plan) -> None:
+        """Break off an empty drive if the next rider cannot wait for its end."""
+        if plan.can_be_diverted and self.now < plan.ready_at:
+            for stop in plan.stops(self.now, 1):
+                if stop.kind == PICKUP and (not stop.timed or stop.slack < 0):
+                    here = self.whereabouts(plan, self.now)
+                    self.emit(VehicleDiverted(self.now, plan.vehicle.id, here))
 
     def refuse(self, rule: Rule, proposal: object) -> None:
         self.emit(ProposalRefused(self.now, rule, reprlib.repr(proposal)))

@@ -48,6 +48,11 @@ class VehicleLocated(Event):
 
 
 @dataclass(slots=True)
+class VehicleDiverted(VehicleLocated):
+    """The vehicle broke off an empty drive at `place`, to fetch a rider."""
+
+
+@dataclass(slots=True)
 class VehicleDelayed(Event):
     """A leg is now expected to end at `until`, by a report or because it is overdue."""
 
@@ -57,13 +62,29 @@ class VehicleDelayed(Event):
 
 @dataclass(slots=True)
 class VehicleWithdrawn(Event):
-    """The vehicle finishes the leg that it is on, and does no more."""
+    """The vehicle finishes the leg that it is on, unless its rider is stranded, and no more."""
+
+    vehicle: str
+
+
+@dataclass(slots=True)
+class VehicleSilent(Event):
+    """The vehicle has stopped sending positions, so its near future is withheld."""
+
+    vehicle: str
+
+
+@dataclass(slots=True)
+class VehicleOverdue(Event):
+    """The vehicle's leg should have ended long ago, so its near future is withheld."""
 
     vehicle: str
 
 
 @dataclass(slots=True)
 class VehicleReturned(Event):
+    """The vehicle is no longer withdrawn, silent or overdue."""
+
     vehicle: str
 
 
@@ -74,18 +95,43 @@ class RequestReceived(Event):
 
 @dataclass(slots=True)
 class RequestReopened(Event):
-    """The rider still needs a vehicle. `vehicle` had begun to board them, and is free again."""
+    """The rider still needs a vehicle. `vehicle` had begun to board them, and is free again.
+
+    `undone` is the driver's report that was taken back, if that is why.
+    """
 
     request: Request
     vehicle: str | None
+    undone: str | None = None
+
+
+@dataclass(slots=True)
+class RiderStranded(Event):
+    """`vehicle` broke down with the rider aboard. The request now starts there and then."""
+
+    request: Request
+    vehicle: str
+
+
+@dataclass(slots=True)
+class RideChanged(Event):
+    """The ride keeps its time and its vehicle. If it has begun, it should end at `until`."""
+
+    request: Request
+    vehicle: str | None
+    until: int | None = None
 
 
 @dataclass(slots=True)
 class RequestPinned(Event):
-    """Only `vehicle` may serve the request, or with none, any vehicle again."""
+    """Only `vehicle` may serve the request, or with none, any vehicle again.
+
+    `forced_by` names the operator who overrode the plan's limits to have it so.
+    """
 
     request: str
     vehicle: str | None
+    forced_by: str | None = None
 
 
 @dataclass(slots=True)
@@ -170,9 +216,19 @@ class PromiseSecured(Event):
 
 
 @dataclass(slots=True)
+class RideLate(Event):
+    """No vehicle came within the grace period. The rider is still fetched, before any other."""
+
+    request: str
+
+
+@dataclass(slots=True)
 class PromiseBroken(Event):
+    """The booking was given up: `by` an operator, or else because its time ran out."""
+
     request: str
     reason: Reason
+    by: str | None = None
 
 
 @dataclass(slots=True)
@@ -195,9 +251,10 @@ class RiderWeighed(Event):
 
 @dataclass(slots=True)
 class RiderUnassigned(Event):
-    """The rider waits for a vehicle again."""
+    """The rider waits for a vehicle again. One that is `owed` is not left to the policy."""
 
     request: str
+    owed: bool = False
 
 
 @dataclass(slots=True)
@@ -215,6 +272,13 @@ class RiderBoarded(Event):
     request: str
     vehicle: str
     until: int
+
+
+@dataclass(slots=True)
+class DestinationReached(Event):
+    """The vehicle's position is at its rider's destination, and no drop-off has been reported."""
+
+    vehicle: str
 
 
 @dataclass(slots=True)

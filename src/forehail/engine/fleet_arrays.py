@@ -1,6 +1,7 @@
 """Owns the arrays of a fleet's plans and open requests, and calls the kernels on them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from enum import StrEnum
 
 import numpy as np
@@ -33,6 +34,7 @@ class Rule(StrEnum):
     LATE_PICKUP = "late_pickup"
     DURING_BREAK = "during_break"
     MISSES_DEADLINE = "misses_deadline"
+    OFF_SHIFT = "off_shift"
 
 
 _RULES = {
@@ -140,6 +142,15 @@ class FleetArrays:
     def drop_request(self, name: str) -> None:
         self._unused_rows.append(self.rows.pop(name))
 
+    @contextmanager
+    def holding(self, request: Request) -> Iterator[None]:
+        """Keep a request that is not open in the table while the block runs."""
+        self.put_request(request)
+        try:
+            yield
+        finally:
+            self.drop_request(request.id)
+
     def stored(self, names: Sequence[str]) -> Records:
         """Return a copy of the records of these open requests."""
         return self.requests.take(np.array([self.rows[name] for name in names], np.int64))
@@ -184,9 +195,10 @@ class FleetArrays:
         question = (alone, np.zeros(1, np.int64), request, True, kernels.AT_ITS_TIME, now)
         return kernels.insertions(*question, arrays.margin, _NO_ROOM)[0] > 0
 
-    def any_suits(self, request: Records) -> bool:
-        """Whether any vehicle has the seats and equipment for the one request, and may take it."""
-        return kernels.any_suits(self.arrays, len(self.numbers), request)
+    def any_suits(self, request: Records, vehicle: int | None = None) -> bool:
+        """Whether any vehicle, or this one, is equipped for the one request and may take it."""
+        vehicles = self.everyone if vehicle is None else np.array([vehicle], np.int64)
+        return kernels.any_suits(self.arrays, vehicles, request)
 
     def behind(self, now: int) -> Ints:
         """Return the vehicles in service that no longer have the margin for their next deadline."""
@@ -194,7 +206,25 @@ class FleetArrays:
         kernels.evaluate_all(arrays, len(everyone), now)
         own = arrays.vehicles[everyone]
         slack = arrays.stops["slack"][everyone, own["first_timed"]]
-        return np.flatnonzero((slack < 0) & (own["withdrawn"] == 0))
+        return np.flatnonzero((slack < 0) & (own["withheld"] < NEVER))
+
+    def past_due(self, now: int) -> list[str]:
+        """Return the open requests whose last second for a pickup has passed, in no order."""
+        rows = np.flatnonzero(self.requests["latest"][: len(self.ids)] < now).tolist()
+        return [self.ids[row] for row in rows if self.rows.get(self.ids[row]) == row]
+
+    def soonest(
+        self, request: Records, now: int, but: str | None = None
+    ) -> tuple[int, int, int] | None:
+        """Return the vehicle, position and time of the one request's earliest possible pickup."""
+        others = self.everyone[self.everyone != self.numbers.get(but or "", NONE)]
+        vehicle, _, pickup, _, empty, position = self.insertions(
+            others, request, kernels.EVERYWHERE, now
+        )
+        if not len(vehicle):
+            return None
+        best = np.lexsort((empty, pickup))[0]
+        return int(vehicle[best]), int(position[best]), int(pickup[best])
 
     def tidy(self) -> None:
         """Forget the places that nothing refers to, so that a long run does not grow."""

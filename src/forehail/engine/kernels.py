@@ -197,18 +197,27 @@ def _suits(plans: PlanArrays, vehicle: int, request: Any) -> bool:
 
 
 @inlined
+def _opening(plans: PlanArrays, vehicle: int, position: int, now: int) -> tuple[int, int]:
+    """Where and when the vehicle would set off for a stop that is put at this position."""
+    before, own = plans.stops[vehicle, position - 1], plans.vehicles[vehicle]
+    if position == 1 and own.passing_at == now:
+        return own.passing, now
+    return before.place, max(before.free_at, now)
+
+
+@inlined
 def _try(
     plans: PlanArrays, vehicle: int, position: int, request: Any, now: int, margin: float
 ) -> tuple[int, int, int, int]:
     """The verdict on one insertion, its pickup and drop-off, and the seconds driven to it."""
     stops = plans.stops[vehicle]
-    before = stops[position - 1]
-    if plans.vehicles[vehicle].withdrawn or before.load or not _suits(plans, vehicle, request):
+    withheld = max(request.earliest, now) - now < plans.vehicles[vehicle].withheld
+    if withheld or stops[position - 1].load or not _suits(plans, vehicle, request):
         return UNSUITABLE, 0, 0, 0
-    place, ready = request.origin, max(before.free_at, now)
+    place, (setting_off, ready) = request.origin, _opening(plans, vehicle, position, now)
     if not ready <= request.latest:
         return LATE_PICKUP, 0, 0, 0
-    depart, arrival = _drive(plans, vehicle, before.place, place, ready, margin)
+    depart, arrival = _drive(plans, vehicle, setting_off, place, ready, margin)
     pickup = dropoff = max(arrival, request.earliest)
     if not pickup <= request.latest:
         return LATE_PICKUP, 0, 0, 0
@@ -263,8 +272,7 @@ def insertions(
     screened = where == FIRST_GAP and not paired
     for nth in range(len(vehicles)):
         vehicle = vehicles[nth]
-        opening = plans.stops[vehicle, plans.vehicles[vehicle].first_timed - 1]
-        place, ready = opening.place, max(opening.free_at, now)
+        place, ready = _opening(plans, vehicle, plans.vehicles[vehicle].first_timed, now)
         for row in range(nth, nth + 1) if paired else range(len(requests)):
             request = requests[row]
             if screened and _is_hopeless(plans, place, ready, request):
@@ -348,7 +356,7 @@ def remove(plans: PlanArrays, vehicle: int, row: int, now: int) -> NextLeg:
     was_late = _lateness(plans, vehicle, now)
     _shift(plans, vehicle, nth + 2, -2)
     detours_help = plans.roads.by_points or own.first_break < own.last_break
-    if detours_help and not own.withdrawn and _lateness(plans, vehicle, now) > was_late:
+    if detours_help and own.withheld < NEVER and _lateness(plans, vehicle, now) > was_late:
         arrival = _drive(plans, vehicle, origin, target, by, 0.0)[1]
         _shift(plans, vehicle, nth, 2)
         _fill(stops[nth], VIA, origin, NONE, timed, by, by)
@@ -381,7 +389,8 @@ def gaps(plans: PlanArrays, vehicles: Ints, where: int, times: Ints, now: int, a
         position = _position(plans, vehicle, where, times[nth])
         place, free_at = stops[position - 1].place, max(stops[position - 1].free_at, now)
         deadline, goal = stops[position].latest, stops[position].place
-        if own.withdrawn:
+        free_at = max(free_at, now + own.withheld)
+        if free_at >= NEVER or (own.withheld and free_at > deadline):
             place, free_at, deadline, goal = stops[0].place, NEVER, NEVER, NONE
         found[8, nth], found[9, nth] = place, free_at
         start, end = _next_break(plans, vehicle, free_at)
@@ -403,9 +412,9 @@ def _region(plans: PlanArrays, place: int) -> int:
 
 
 @inner_kernel
-def any_suits(plans: PlanArrays, count: int, requests: Records) -> bool:
-    """Whether any of the first `count` vehicles could take the first request, given the time."""
+def any_suits(plans: PlanArrays, vehicles: Ints, requests: Records) -> bool:
+    """Whether any of these vehicles could take the first request, given the time."""
     suited = False
-    for vehicle in range(count):
+    for vehicle in vehicles:
         suited |= _suits(plans, vehicle, requests[0])
     return suited

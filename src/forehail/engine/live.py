@@ -5,17 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from forehail.city.travel import Place
 from forehail.engine import events
+from forehail.engine.bookings import Refusal
+from forehail.engine.changes import Forcing
 from forehail.engine.driver_reports import DriverReports
 from forehail.engine.engine import Engine, checked_vehicle
 from forehail.engine.events import Event, Reason
 from forehail.engine.fleet_arrays import Rule, due_by
 from forehail.engine.kernels import AT_ITS_TIME, FIRST_GAP
-from forehail.engine.lifecycle import Stage
-from forehail.engine.model import Request, Vehicle
-from forehail.engine.plans import Plan
+from forehail.engine.lifecycle import Ride, Stage
+from forehail.engine.model import NEVER, Request, Tracking, Vehicle
 from forehail.engine.snapshot import Snapshot
 from forehail.engine.state import State
+from forehail.support.errors import InputError
 
 
 class LiveEngine(Engine):
@@ -28,7 +31,7 @@ class LiveEngine(Engine):
 
     @property
     def drivers(self) -> DriverReports:
-        return DriverReports(self._loop, self._monitor)
+        return DriverReports(self._loop, self._promises)
 
     def snapshot(self) -> Snapshot:
         return Snapshot.of(self.state, self.now)
@@ -44,62 +47,106 @@ class LiveEngine(Engine):
         """`advance` with no dispatch steps, over a time in which nobody could have heard them."""
         self._next_step = max(self._next_step, self._loop.world.rules.next_step(time))
         self.advance(time)
+        self._mishaps.step(closing=False)
 
     def review(self) -> None:
         """Move or flag each promise that the drives, as they now are, put out of reach."""
         for plan in self.state.plans:
-            for request in self._unmovable(plan, plan.vehicle, spared=()):
-                self._monitor.warn(request, Reason.VEHICLE_LATE)
-        self._monitor.place_unplaced()
+            self._promises.review(plan)
+        self._promises.place_unplaced()
 
     def plan_unchecked(self) -> None:
         """Find vehicles for the bookings that `when-due` took, which only it would release."""
-        for request, stage, *_ in [self.state.rides[name] for _, name in self.state.promises]:
-            if stage == Stage.UNCHECKED:
-                self._loop.emit(events.BookingMoved(self.now, request.id, None))
-                if not self._monitor.move(request, self._loop.world.rules.gone(request)):
-                    self._monitor.warn(request, Reason.NO_VEHICLE)
+        for ride in [self.state.rides[name] for _, name in self.state.promises]:
+            if ride.stage == Stage.UNCHECKED:
+                self._loop.emit(events.BookingMoved(self.now, ride.request.id, None))
+                last = self._loop.world.rules.late_after(ride.request)
+                if not self._promises.move(ride.request, last):
+                    self._promises.warn(ride.request, Reason.NO_VEHICLE)
 
     def free_times(self, booking: Request, times: Iterable[int]) -> list[int]:
         """Return those of these times that a vehicle could promise. Nothing is held."""
         coming = np.array([time for time in times if time >= self.now], np.int64)
         return self._bookings.free_times(self._checked(booking), coming)
 
+    def earliest_pickup(self, booking: Request) -> int | None:
+        """Return the time that a booking for now would get, or else the first that is free."""
+        soonest = self._bookings.at_once(booking := self._checked(booking))
+        return soonest.booking.time if soonest else self._bookings.earliest(booking)
+
+    def whereabouts(self, vehicle: str) -> Place:
+        """Return where the plan has the vehicle now."""
+        return self._loop.whereabouts(self._plan(vehicle), self.now)
+
     def add_vehicle(self, vehicle: Vehicle) -> None:
         # A promise with no vehicle gets the time that comes free before a new booking can.
         super().add_vehicle(vehicle)
-        self._monitor.place_unplaced()
+        self._promises.place_unplaced()
+
+    def book_refused(self, booking: Request) -> Refusal | None:
+        """Make a booking of a request that was refused, or return why it is refused again."""
+        answer = self._bookings.answer(self._checked(booking), make_room=True)
+        if isinstance(answer, Refusal):
+            return answer
+        self._loop.emit(events.RequestReopened(self.now, answer.booking, None))
+        self._loop.emit(events.BookingChanged(self.now, answer.booking, answer.vehicle))
+        return None
 
     def cancel(self, request: str) -> None:
         """Cancel a ride, even while its vehicle waits for the rider to get in."""
-        self.drivers.stop_boarding(request)
+        self._promises.stop_boarding(request)
         super().cancel(request)
-        self._monitor.place_unplaced()
+        self._promises.place_unplaced()
+
+    def give_up(self, request: str, operator: str) -> None:
+        """Stop trying to fetch a rider."""
+        self._promises.give_up(self._not_aboard(request).request, operator)
+        self._promises.place_unplaced()
 
     def pin(self, request: str, vehicle: str | None) -> Rule | None:
         """Give the request to this vehicle alone, or return the rule that forbids it.
 
         With no vehicle, any may have it again. Only a promise at risk may be planned late.
         """
-        loop, rider = self._loop, self._open(request)
-        _, stage, holder, _, at_risk = self.state.rides[request]
-        taker = None if vehicle in (None, holder) else self._plan(vehicle or "")
-        timed = stage in (Stage.PLANNED, Stage.UNPLACED)
+        loop, ride = self._loop, self._not_aboard(request)
+        rider, fleet = ride.request, self.state.fleet
+        taker = None if vehicle in (None, ride.vehicle) else self._plan(vehicle or "")
+        timed = ride.is_timed or (ride.stage == Stage.BOARDING and rider.booked and not ride.late)
         if taker:
-            record = self.state.fleet.as_records([replace(rider, pinned=None)])
-            record = due_by(record, rider.time) if timed and not at_risk else record
+            loop.allow_diversions(self.now)
+            record = fleet.as_records([replace(rider, pinned=None)])
+            if timed and not ride.reason:
+                record = due_by(record, rider.time)
+            elif not timed and (ride.reason or ride.is_urgent):
+                record = due_by(record, NEVER)
             where = AT_ITS_TIME if timed else FIRST_GAP
-            if rule := self.state.fleet.check(taker.number, record, where, self.now):
+            if rule := fleet.check(taker.number, record, where, self.now):
                 return rule
+            self._promises.stop_boarding(request)
         if rider.pinned != vehicle:
             loop.emit(events.RequestPinned(self.now, request, vehicle))
         if taker and timed:
             loop.emit(events.BookingMoved(self.now, request, vehicle))
-        elif taker and stage != Stage.UNCHECKED:
-            self._monitor.hand_on(rider, Reason.DECLINED)
+        elif taker and ride.stage != Stage.UNCHECKED:
             loop.emit(events.RiderAssigned(self.now, request, taker.vehicle.id))
-        self._monitor.place_unplaced()
+        self._promises.place_unplaced()
         return None
+
+    def forcing(self, request: Request, vehicle: str | None) -> Forcing | Rule:
+        """Return what forcing the request on this vehicle, or the best one, would take."""
+        if vehicle is not None:
+            return self._changes.forcing(request, self._plan(vehicle))
+        return self._changes.least_forcing(request) or Rule.UNSUITABLE_VEHICLE
+
+    def force(self, request: Request, way: Forcing, operator: str, *, new: bool = False) -> None:
+        """Carry out what `forcing` found, for a request that is `new`, open, or was refused."""
+        if new:
+            self._loop.emit(events.RequestReceived(self.now, self._checked(request)))
+        elif request.id not in self.state.rides:
+            self._loop.emit(events.RequestReopened(self.now, request, None))
+            if request.booked:
+                self._loop.emit(events.BookingAccepted(self.now, request.id, way.vehicle))
+        self._changes.force(request.id, way, operator)
 
     def set_hours(self, vehicle: Vehicle) -> list[Request]:
         """Give the vehicle with this id new hours, and hand on the riders who fall outside them.
@@ -110,33 +157,50 @@ class LiveEngine(Engine):
         # Where it is now may be too far from home to get there in time, and that is no error.
         start = replace(vehicle, place=vehicle.end_place or plan.place)
         vehicle = checked_vehicle(self._loop.world, start, min(self.now, vehicle.start))
-        stranded = self._unmovable(plan, vehicle, spared=plan.out_of_reach(self.now))
-        if not stranded:
+        stuck = self._promises.unmovable(plan, vehicle, spared=plan.out_of_reach(self.now))
+        if not stuck:
             self._loop.emit(events.VehicleChanged(self.now, vehicle))
-            self._monitor.place_unplaced()
-        return stranded
+            self._promises.place_unplaced()
+        return stuck
 
-    def reinstate(self, vehicle: str) -> None:
-        """Put a withdrawn vehicle back in service."""
-        if self._plan(vehicle).withdrawn:
+    def equip(self, vehicle: str, seats: int | None, equipment: tuple[str, ...]) -> None:
+        """Change what the vehicle can carry, and hand on the riders that it no longer suits."""
+        plan, fleet = self._plan(vehicle), self.state.fleet
+        changed = replace(plan.vehicle, seats=seats, equipment=equipment)
+        fleet.check_room(changed)
+        self._loop.emit(events.VehicleChanged(self.now, changed))
+        boarding = [plan.rider] if self.state.is_boarding(plan) else []
+        for name in [*boarding, *(stop.request for stop in plan.pickups(self.now))]:
+            rider = self.state.rides[name or ""].request
+            if not fleet.any_suits(fleet.as_records([replace(rider, declined_by=())]), plan.number):
+                self._promises.stop_boarding(rider.id)
+                self._promises.hand_on(rider, Reason.NO_SUITABLE_VEHICLE)
+        self._promises.place_unplaced()
+
+    def lose_contact(self, vehicle: str) -> None:
+        """Withhold the near future of a vehicle that has fallen silent, until it is reinstated."""
+        self._loop.emit(events.VehicleSilent(self.now, vehicle))
+        self._mishaps.relieve(self._plan(vehicle))
+
+    def reinstate(self, vehicle: str) -> bool:
+        """Rely on a vehicle again that was withdrawn, silent or overdue, and say if it was."""
+        plan = self._plan(vehicle)
+        if returns := plan.withdrawn or plan.silent or (plan.overdue and plan.rider is None):
             self._loop.emit(events.VehicleReturned(self.now, vehicle))
-            self._monitor.place_unplaced()
+            self._promises.place_unplaced()
+        return returns
 
-    def _unmovable(self, plan: Plan, hours: Vehicle, spared: Iterable[str]) -> list[Request]:
-        """Hand on the riders that these hours put out of reach, and return those that stay."""
-        stuck: list[Request] = []
-        seen = set(spared)
-        while True:
-            with plan.trial(self.now):
-                plan.take_hours(hours, self.now)
-                name = next(
-                    (name for name in plan.out_of_reach(self.now) if name not in seen), None
-                )
-            if name is None:
-                return stuck
-            seen.add(name)
-            ride = self.state.rides[name]
-            if ride.stage != Stage.PLANNED:
-                self._loop.emit(events.RiderUnassigned(self.now, name))
-            elif not self._monitor.move(ride.request, None):
-                stuck.append(ride.request)
+    def _carry_on(self, event: Event) -> None:
+        """A driver who is due to set off for a pickup, and stands there already, has arrived."""
+        if isinstance(event, events.LegStarted):
+            plan = self.state.plan(event.vehicle)
+            reports = plan.vehicle.tracking == Tracking.STAGES and not plan.is_in_doubt
+            if reports and self.drivers.notice_arrival(plan, plan.place):
+                return
+        super()._carry_on(event)
+
+    def _not_aboard(self, name: str) -> Ride:
+        ride = self.state.rides.get(name)
+        if ride is None or ride.stage == Stage.ON_BOARD:
+            raise InputError(f"request {name!r} is unknown, picked up or already settled.")
+        return ride

@@ -98,6 +98,12 @@ class Rules:
     that a vehicle is coming waits `grace` longer, and a driver waits as long for a rider. The
     drive to a deadline is padded by the share `margin`. If `reported`, a leg lasts until
     its vehicle reports that it has arrived, and otherwise as long as was planned.
+
+    The rest is for a fleet with a desk. A rider whose vehicle is late is still fetched until
+    `give_up` after their time. A leg that overruns by `overdue` needs a person. With `offers`, a
+    rider whom no vehicle can reach in time hears at once when one could. Unless the fleet
+    `declines`, a rider whom a vehicle can reach is served, whatever the policy expects from other
+    work. With `divert`, an empty drive can be broken off.
     """
 
     patience: int = 0
@@ -107,13 +113,17 @@ class Rules:
     grace: int = 0
     margin: float = 0.0
     reported: bool = False
+    give_up: int = 0
+    overdue: int = 0
+    offers: bool = False
+    declines: bool = True
+    divert: bool = False
 
     def __post_init__(self) -> None:
         if not (math.isfinite(self.empty_cost) and self.empty_cost >= 0):
             raise InputError(f"--empty-cost must be a number, 0 or more, not {self.empty_cost}.")
-        if not (
-            min(self.patience, self.boarding, self.grace, self.step - 1) >= 0 <= self.margin < 100
-        ):
+        times = (self.patience, self.boarding, self.grace, self.give_up, self.overdue)
+        if not min(*times, self.step - 1) >= 0 <= self.margin < 100:
             raise InputError("the rules hold a time or a margin that is out of range.")
 
     def next_step(self, time: int) -> int:
@@ -126,13 +136,17 @@ class Rules:
             return request.time
         return max(request.time + self.patience, self.next_step(request.time))
 
+    def late_after(self, request: Request) -> int:
+        """The last second at which a vehicle keeps the fleet's word by coming."""
+        return self.last_pickup(request) + self.grace
+
     def gone(self, request: Request) -> int:
         """The last second at which a vehicle that is late still finds its rider."""
-        return self.last_pickup(request) + self.grace
+        return self.last_pickup(request) + max(self.grace, self.give_up)
 
     def waits_until(self, rider: Request) -> int:
         """How long a rider who has no vehicle yet stays. An unchecked booking has its grace."""
-        return self.gone(rider) if rider.booked else self.last_pickup(rider)
+        return self.late_after(rider) if rider.booked else self.last_pickup(rider)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,7 @@
 """Places as numbers, so that plans and requests can be arrays of integers."""
 
+import math
+
 import numpy as np
 
 from forehail.city.travel import Place, Travel
@@ -33,6 +35,22 @@ class PlaceTable:
             number = self._numbers[place] = self._unused.pop()
             self.by_number[number], self.rows[number] = place, np.array(place, np.float64)
         return number
+
+    def between(self, start: Place, end: Place, share: float) -> Place:
+        """Return the point this share of the way, in the region of the nearest centre.
+
+        Between regions alone, that is the nearer end.
+        """
+        if start.lat is None or start.lon is None or end.lat is None or end.lon is None:
+            return start if share < 0.5 else end
+        if not share:
+            return start
+        lat = start.lat + share * (end.lat - start.lat)
+        lon = math.remainder(start.lon + share * math.remainder(end.lon - start.lon, 360), 360)
+        centres = self.rows[: self._centres]
+        east = ((centres[:, 2] - lon + 180) % 360 - 180) * math.cos(math.radians(lat))
+        region = int(np.argmin(np.hypot(centres[:, 1] - lat, east)))
+        return Place(region, round(lat, 6), round(lon, 6))
 
     @property
     def is_cluttered(self) -> bool:

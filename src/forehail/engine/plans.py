@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,10 @@ from forehail.engine import kernels
 from forehail.engine.arrays import BREAK, END, HERE, NONE, PICKUP, STOP
 from forehail.engine.events import Event, LegEnded, LegStarted, StopPassed
 from forehail.engine.fleet_arrays import FleetArrays
-from forehail.engine.model import NEVER, Tracking, Vehicle
+from forehail.engine.model import NEVER, Request, Tracking, Vehicle
+
+NEAR_FUTURE = 3600
+"""The seconds ahead in which a vehicle that is silent or overdue is not relied on."""
 
 
 class Stop(NamedTuple):
@@ -36,7 +40,9 @@ class Plan:
 
     It is free at `place` from `ready_at`, which is where and when its `leg` ends if it is on one.
     It is `fetching` if it set off on that leg for a rider. Its driver last said that it is
-    `at_door` of the request with that id. `earned` is the value of its rides so far.
+    `at_door` of the request with that id, and its position was first at its rider's destination
+    at `reached_at`. `earned` is the value of its rides so far. It may be `withdrawn`, `silent` or
+    `overdue`, as the events of those names say.
     """
 
     def __init__(self, fleet: FleetArrays, vehicle: Vehicle, now: int, *, reported: bool) -> None:
@@ -44,7 +50,9 @@ class Plan:
         self.vehicle, self.number = vehicle, fleet.put_vehicle(vehicle)
         self.leg: LegStarted | None = None
         self.at_door: str | None = None
-        self.fetching = self.withdrawn = False
+        self.reached_at: int | None = None
+        self.fetching = self.withdrawn = self.silent = self.overdue = False
+        self.pass_by(None, NEVER)
         self.earned = 0.0
         self.set_stops(vehicle.place, now, [], now)
         self.take_hours(vehicle, now)
@@ -83,11 +91,30 @@ class Plan:
         if not self._reported or self.leg is None or self.vehicle.tracking == Tracking.CLOCK:
             return False
         for_a_rider = self.rider is not None or self.next_rider is not None
-        return for_a_rider or self.vehicle.tracking == Tracking.LEGS
+        return for_a_rider or self.overdue or self.vehicle.tracking == Tracking.LEGS
+
+    @property
+    def is_in_doubt(self) -> bool:
+        """Whether nobody knows what it will do in the near future."""
+        return self.silent or self.overdue
+
+    @property
+    def can_be_diverted(self) -> bool:
+        """Whether it is known to be driving empty, to a place where no rider waits for it."""
+        for_a_rider = self.leg is None or self.rider is not None or self.next_rider is not None
+        return not (for_a_rider or self.withdrawn or self.is_in_doubt)
 
     def stops(self, now: int, most: int = NEVER) -> list[Stop]:
         """Return the stops between here and the end of the shift, timed as they stand `now`."""
         return self._read(now, 1, min(most + 1, self.length - 1))
+
+    def pickups(self, now: int) -> list[Stop]:
+        """Return those of its `stops` at which a rider gets in."""
+        return [stop for stop in self.stops(now) if stop.kind == PICKUP]
+
+    def arrival(self, request: str, now: int) -> int:
+        """Return when it is expected to pick up this rider of its plan."""
+        return next(stop.start for stop in self.pickups(now) if stop.request == request)
 
     def out_of_reach(self, now: int) -> list[str]:
         """Return the riders who would be picked up late, or keep the vehicle past its hours."""
@@ -139,6 +166,21 @@ class Plan:
         row, self._evaluated_at = self._fleet.rows[request], now
         self._next = kernels.remove(self._fleet.arrays, self.number, row, now)
 
+    def restate(self, request: Request, now: int, *, timed: bool) -> None:
+        """Let a request's stops, where they are in the plan, follow what it now asks for."""
+        stops = self.stops(now)
+        nth = next(nth for nth, stop in enumerate(stops) if stop.request == request.id)
+        stops[nth] = stops[nth]._replace(place=request.origin, party=request.party, timed=timed)
+        stops[nth + 1] = stops[nth + 1]._replace(place=request.destination, party=-request.party)
+        self.set_stops(self.place, self.ready_at, stops, now)
+
+    def aim(self, destination: Place, end: int, now: int) -> None:
+        """Give the ride that it is on a new end, from which any overrun counts."""
+        assert self.leg is not None
+        self.leg, self.reached_at = replace(self.leg, destination=destination, end=end), None
+        self.flag(overdue=False)
+        self.advance(destination, end, now)
+
     def advance(self, place: Place, ready_at: int, now: int, passed: int = 0) -> None:
         """Go on from this place and time, with the first `passed` stops behind it."""
         here, self._evaluated_at = self._fleet.places.number(place), now
@@ -146,13 +188,14 @@ class Plan:
 
     def stand(self, place: Place, now: int, passed: int = 0) -> None:
         """Be at this place, on no leg."""
-        self.leg, self.fetching = None, False
+        self._leave_leg()
         self.advance(place, max(now, self.vehicle.start), now, passed)
 
     def end_leg(self, now: int) -> None:
         """Be where the leg was heading."""
         if now == self.ready_at >= self.vehicle.start:  # On time, so the plan's times still hold.
-            self.leg, self.fetching, self._evaluated_at = None, False, now
+            self._leave_leg()
+            self._evaluated_at = now
         else:
             self.stand(self.place, now)
 
@@ -169,8 +212,17 @@ class Plan:
                 stops.insert(nth, Stop(BREAK, place, earliest=end, latest=start))
         self.set_stops(self.place, ready_at, stops, now)
 
-    def set_withdrawn(self, withdrawn: bool) -> None:
-        self.withdrawn = self._fleet.arrays.vehicles["withdrawn"][self.number] = withdrawn
+    def flag(self, **flags: bool) -> None:
+        """Set `withdrawn`, `silent` or `overdue`, and withhold the vehicle to match."""
+        vars(self).update(flags)
+        withheld = NEVER if self.withdrawn else NEAR_FUTURE * self.is_in_doubt
+        self._fleet.arrays.vehicles["withheld"][self.number] = withheld
+
+    def pass_by(self, place: Place | None, time: int) -> None:
+        """Let work that is planned at this second set off from this place on its way, if any."""
+        number = NONE if place is None else self._fleet.places.number(place)
+        own = self._fleet.arrays.vehicles[self.number]
+        own["passing"], own["passing_at"] = number, NEVER if place is None else time
 
     def set_stops(self, place: Place, ready_at: int, stops: Sequence[Stop], now: int) -> None:
         """Replace the whole plan. The stop for the end of the shift is added here."""
@@ -206,6 +258,11 @@ class Plan:
     def length(self) -> int:
         """How many stops it has, counting where it is and the end of its shift."""
         return int(self._fleet.arrays.vehicles["stops"][self.number])
+
+    def _leave_leg(self) -> None:
+        self.leg, self.fetching, self.reached_at = None, False, None
+        if self.overdue:
+            self.flag(overdue=False)
 
     def _evaluate(self, now: int) -> None:
         self._next, self._evaluated_at = kernels.evaluate(self._fleet.arrays, self.number, now), now

@@ -1,99 +1,86 @@
-"""Watching promises when vehicles run late or drop out: move them, or say so early."""
+"""Finding vehicles for the riders who are owed one, or saying early that none will come."""
+
+from collections.abc import Iterable
 
 import numpy as np
 
+from forehail.engine import events as e
 from forehail.engine.arrays import PICKUP
 from forehail.engine.event_loop import EventLoop
-from forehail.engine.events import (
-    BookingMoved,
-    PromiseAtRisk,
-    PromiseBroken,
-    PromiseSecured,
-    Reason,
-    RequestRejected,
-    RequestReopened,
-    RiderUnassigned,
-    VehicleDelayed,
-    VehicleWithdrawn,
-)
+from forehail.engine.events import Reason
 from forehail.engine.fleet_arrays import due_by
 from forehail.engine.kernels import AT_ITS_TIME
-from forehail.engine.lifecycle import Stage
-from forehail.engine.model import Request
-from forehail.engine.plans import Plan, Stop
+from forehail.engine.lifecycle import Ride, Stage
+from forehail.engine.model import NEVER, Request, Vehicle
+from forehail.engine.plans import NEAR_FUTURE, Plan
+
+_WORTH_A_SWAP = 120  # seconds by which another vehicle must be sooner to take over a rider
 
 
 class PromiseMonitor:
-    """Keeps promises when plans fail: it moves them to other vehicles, or flags them."""
+    """Keeps promises when plans fail: it moves them to other vehicles, or flags them.
+
+    Where the rules wait before they `give_up`, a hail that was given a vehicle is a promise too.
+    """
 
     def __init__(self, loop: EventLoop) -> None:
         self._loop, self._rules = loop, loop.world.rules
 
     def step(self) -> None:
-        """Note overdue legs, and look after every stop that a vehicle may now miss."""
-        loop, state, now = self._loop, self._loop.state, self._loop.now
-        if self._rules.reported:
-            for plan in state.plans:
-                if state.is_boarding(plan):
-                    self._wait_for_rider(plan)
-                elif plan.leg and plan.ready_at <= now and plan.awaits_report:
-                    loop.emit(VehicleDelayed(now, plan.vehicle.id, now + self._rules.step))
-            firsts = [state.rides[name].request for p in state.plans if (name := p.first_pickup)]
-            for request in firsts:
-                if self._rules.gone(request) < now:
-                    self.give_up(request)
-            for number in state.fleet.behind(now).tolist():
-                self._rescue(state.plans[number])
-                self._flag_missed(state.plans[number])
+        """Look after every stop that a vehicle may now miss."""
+        state = self._loop.state
+        for number in state.fleet.behind(self._loop.now).tolist() if self._rules.reported else ():
+            self._rescue(state.plans[number])
+            self._flag_missed(state.plans[number])
         self.place_unplaced()
 
     def place_unplaced(self) -> None:
-        """Seek a vehicle for each promise that has none, and call off warnings that have passed."""
+        """Seek a vehicle for each promise that has none in time, and call off passed warnings."""
         loop, state = self._loop, self._loop.state
-        for booking in list(state.unplaced.values()):
-            if self._rules.gone(booking) < loop.now:
-                self.give_up(booking)
-            else:
-                self.move(booking, self._rules.gone(booking))
+        if self._rules.give_up:
+            for ride in self._first_in_line():
+                self._hasten(ride)
+        for ride in [state.rides[name] for name in state.unplaced]:
+            if ride.is_timed:
+                self.move(ride.request, self._rules.late_after(ride.request))
         for ride in [state.rides[name] for name in state.at_risk]:
-            name, plan = ride.request.id, state.plan(ride.vehicle) if ride.vehicle else None
-            if plan and ride.stage == Stage.PLANNED and name not in plan.out_of_reach(loop.now):
-                loop.emit(PromiseSecured(loop.now, name))
-
-    def withdraw(self, plan: Plan, until: int) -> None:
-        """Give the vehicle no more work, and hand on all that it was to do before this time."""
-        loop = self._loop
-        if not plan.withdrawn:
-            loop.emit(VehicleWithdrawn(loop.now, plan.vehicle.id))
-        riders = [self.stop_boarding(plan)] if loop.state.is_boarding(plan) else []
-        riders += [self._request(stop) for stop in self._pickups(plan) if stop.latest < until]
-        for request in riders:
-            self.hand_on(request, Reason.VEHICLE_WITHDRAWN)
-
-    def stop_boarding(self, plan: Plan) -> Request:
-        """Free the vehicle from a rider who has not got in, and who then needs one again."""
-        loop, rider = self._loop, self._loop.state.rides[plan.rider or ""].request
-        loop.emit(RequestReopened(loop.now, rider, plan.vehicle.id))
-        return rider
+            if ride.has_stops and not ride.is_urgent:
+                name, plan = ride.request.id, state.plan(ride.vehicle or "")
+                if not (plan.is_in_doubt or name in plan.out_of_reach(loop.now)):
+                    loop.emit(e.PromiseSecured(loop.now, name))
 
     def hand_on(self, request: Request, why: Reason) -> None:
         """Take the request from its vehicle. A promise finds another, or is at risk."""
-        loop, stage = self._loop, self._loop.state.stage(request.id)
-        promised = stage in (Stage.PLANNED, Stage.UNPLACED)
-        if stage == Stage.DISPATCHED:
-            loop.emit(RiderUnassigned(loop.now, request.id))
-        elif promised and not self.move(request, self._rules.gone(request)):
-            loop.emit(BookingMoved(loop.now, request.id, None))
+        loop, ride = self._loop, self._loop.state.rides[request.id]
+        if ride.is_timed:
+            if not self.move(request, self._rules.late_after(request)):
+                loop.emit(e.BookingMoved(loop.now, request.id, None))
+                self.warn(request, why)
+        elif not self._rules.give_up:
+            if ride.stage == Stage.DISPATCHED:
+                loop.emit(e.RiderUnassigned(loop.now, request.id))
+        elif not self.fetch(request):
+            if ride.stage != Stage.UNPLACED:
+                loop.emit(e.RiderUnassigned(loop.now, request.id, owed=True))
             self.warn(request, why)
 
-    def give_up(self, request: Request) -> None:
+    def stop_boarding(self, name: str) -> None:
+        """Free any vehicle that waits for this rider to get in. The rider then needs one again."""
+        loop, ride = self._loop, self._loop.state.rides.get(name)
+        if ride and ride.stage == Stage.BOARDING:
+            loop.emit(e.RequestReopened(loop.now, ride.request, ride.vehicle))
+
+    def give_up(self, request: Request, by: str | None = None) -> None:
         """Close the ride of a rider who has waited as long as they will."""
         loop = self._loop
+        self.stop_boarding(request.id)
         if request.booked:
             self.warn(request, Reason.VEHICLE_LATE)
-            loop.emit(PromiseBroken(loop.now, request.id, loop.state.at_risk[request.id]))
+        reason = loop.state.at_risk.get(request.id, Reason.VEHICLE_LATE)
+        if request.booked:
+            loop.emit(e.PromiseBroken(loop.now, request.id, reason, by))
         else:
-            loop.emit(RequestRejected(loop.now, request.id, Reason.VEHICLE_LATE))
+            loop.emit(e.RequestRejected(loop.now, request.id, reason))
 
     def move(self, booking: Request, latest: int | None) -> bool:
         """Move the booking to the nearest vehicle that can promise it, and say whether one could.
@@ -101,6 +88,7 @@ class PromiseMonitor:
         Failing that, and if `latest` is given, it goes to the one that can come soonest by then.
         """
         loop, state, fleet = self._loop, self._loop.state, self._loop.state.fleet
+        loop.allow_diversions(loop.now)
         holder, record = state.rides[booking.id].vehicle, fleet.stored([booking.id])
         others = fleet.everyone[fleet.everyone != (-1 if holder is None else fleet.numbers[holder])]
         tries = [(booking.time, self._rules.margin), *([] if latest is None else [(latest, 0.0)])]
@@ -109,41 +97,87 @@ class PromiseMonitor:
             vehicle, _, pickup, _, empty_seconds, _ = found
             if len(vehicle):
                 best = np.lexsort((empty_seconds, pickup))[0]
-                loop.emit(BookingMoved(loop.now, booking.id, state.plans[vehicle[best]].vehicle.id))
+                taker = state.plans[vehicle[best]].vehicle.id
+                loop.emit(e.BookingMoved(loop.now, booking.id, taker))
                 if pickup[best] > booking.time:
                     self.warn(booking, Reason.VEHICLE_LATE)
                 return True
         return False
 
-    def warn(self, booking: Request, reason: Reason) -> None:
-        """Flag the promise as at risk, unless it already is."""
-        if booking.id not in self._loop.state.at_risk:
-            self._loop.emit(PromiseAtRisk(self._loop.now, booking.id, reason))
+    def fetch(self, rider: Request, by: int = NEVER) -> bool:
+        """Send the other vehicle that can come soonest, and say whether one can come in time."""
+        loop, state, rules = self._loop, self._loop.state, self._rules
+        ride = state.rides[rider.id]
+        by = min(by, loop.now + rules.give_up if ride.stranded else rules.gone(rider))
+        loop.allow_diversions(loop.now)
+        record = due_by(state.fleet.stored([rider.id]), by)
+        if not (found := state.fleet.soonest(record, loop.now, but=ride.vehicle)):
+            return False
+        vehicle, position, pickup = found
+        loop.emit(e.RiderAssigned(loop.now, rider.id, state.plans[vehicle].vehicle.id, position))
+        if pickup > rules.waits_until(rider):
+            self.warn(rider, Reason.VEHICLE_LATE)
+        return True
 
-    def _wait_for_rider(self, plan: Plan) -> None:
-        """A ride ends later for as long as it has not set off, and never if no driver came."""
-        loop, rider = self._loop, self._loop.state.rides[plan.rider or ""].request
-        if plan.at_door != rider.id and self._rules.gone(rider) < loop.now:
-            self.give_up(self.stop_boarding(plan))
-        elif (until := loop.world.dropoff(rider, loop.now)) > plan.ready_at:
-            loop.emit(VehicleDelayed(loop.now, plan.vehicle.id, until))
+    def warn(self, request: Request, reason: Reason) -> None:
+        """Flag the promise as at risk, unless it already is."""
+        if request.id not in self._loop.state.at_risk:
+            self._loop.emit(e.PromiseAtRisk(self._loop.now, request.id, reason))
+
+    def review(self, plan: Plan, spared: Iterable[str] = ()) -> None:
+        """Move or flag each promise that the plan, as it now is, puts out of reach."""
+        for request in self.unmovable(plan, plan.vehicle, spared):
+            self.warn(request, Reason.VEHICLE_LATE)
+
+    def unmovable(self, plan: Plan, hours: Vehicle, spared: Iterable[str]) -> list[Request]:
+        """Hand on the riders that these hours put out of reach, and return those that stay."""
+        loop, seen = self._loop, set(spared)
+        stuck: list[Request] = []
+        while True:
+            with plan.trial(loop.now):
+                plan.take_hours(hours, loop.now)
+                names = [name for name in plan.out_of_reach(loop.now) if name not in seen]
+            if not names:
+                return stuck
+            seen.add(names[0])
+            ride = loop.state.rides[names[0]]
+            if ride.stage == Stage.PLANNED:
+                stuck += [] if self.move(ride.request, None) else [ride.request]
+            elif not ride.is_urgent:
+                self.hand_on(ride.request, Reason.VEHICLE_LATE)
+
+    def _first_in_line(self) -> list[Ride]:
+        """The owed riders who are due soon and will not be reached in time, earliest first."""
+        state, soon = self._loop.state, self._loop.now + NEAR_FUTURE
+        rides = (state.rides[name] for name in state.unplaced | state.at_risk)
+        owed = [r for r in rides if Stage.UNPLACED <= r.stage < Stage.BOARDING and not r.arrived]
+        due = [ride for ride in owed if ride.request.time <= soon]
+        return sorted(due, key=lambda ride: (not ride.stranded, ride.request.time, ride.request.id))
+
+    def _hasten(self, ride: Ride) -> None:
+        """Give the rider a vehicle, or one that comes well before their own."""
+        now, rider = self._loop.now, ride.request
+        plan = self._loop.state.plan(ride.vehicle) if ride.vehicle else None
+        if plan and not (plan.is_in_doubt and plan.ready_at <= now):
+            self.fetch(rider, plan.arrival(rider.id, now) - _WORTH_A_SWAP)
+        elif not (ride.is_timed and self.move(rider, self._rules.late_after(rider))):
+            self.fetch(rider)
 
     def _rescue(self, plan: Plan) -> None:
         """The vehicle's next timed stop has lost its margin."""
-        loop, stop = self._loop, self._first_timed(plan)
-        if stop is None or stop.kind != PICKUP or self.move(booking := self._request(stop), None):
+        loop, rides, now = self._loop, self._loop.state.rides, self._loop.now
+        stop = next((stop for stop in plan.stops(now) if stop.timed), None)
+        if stop is None or stop.kind != PICKUP:
             return
-
-        def arrival() -> int:
-            return next(each.start for each in self._pickups(plan) if each.request == booking.id)
-
-        # A promise comes before a hail that has not been picked up.
-        ahead = [hail for hail in self._pickups(plan) if not hail.timed and hail.start < stop.start]
-        for hail in reversed(ahead):
-            if arrival() > booking.time:
-                loop.emit(RiderUnassigned(loop.now, self._request(hail).id))
-        if arrival() > booking.time:
-            sooner = min(arrival() - self._rules.step, self._rules.gone(booking))
+        if self.move(booking := rides[stop.request or ""].request, None):
+            return
+        # A promise comes before a hail that has not been picked up, unless that is late already.
+        ahead = [each for each in plan.pickups(now) if not each.timed and each.start < stop.start]
+        for hail in (rides[each.request or ""] for each in reversed(ahead)):
+            if plan.arrival(booking.id, now) > booking.time and not hail.is_urgent:
+                self.hand_on(hail.request, Reason.VEHICLE_LATE)
+        if (arrival := plan.arrival(booking.id, now)) > booking.time:
+            sooner = min(arrival - loop.world.rules.step, self._rules.late_after(booking))
             if not self.move(booking, sooner):
                 self.warn(booking, Reason.VEHICLE_LATE)
 
@@ -153,12 +187,3 @@ class PromiseMonitor:
         for ride in [loop.state.rides[name] for name in plan.out_of_reach(loop.now)]:
             if ride.stage == Stage.PLANNED and ride.request.time <= loop.now:
                 self.warn(ride.request, Reason.VEHICLE_LATE)
-
-    def _first_timed(self, plan: Plan) -> Stop | None:
-        return next((stop for stop in plan.stops(self._loop.now) if stop.timed), None)
-
-    def _pickups(self, plan: Plan) -> list[Stop]:
-        return [stop for stop in plan.stops(self._loop.now) if stop.kind == PICKUP]
-
-    def _request(self, stop: Stop) -> Request:
-        return self._loop.state.rides[stop.request or ""].request

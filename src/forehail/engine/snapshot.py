@@ -4,7 +4,7 @@ These fields are stored in fleets' databases, so a new one needs a default.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from forehail.city.travel import Place
 from forehail.engine.arrays import BREAK, DROPOFF, PICKUP, VIA
@@ -34,6 +34,9 @@ class StoredPlan:
     at_door: str | None
     rider: Request | None
     earned: float
+    silent: bool = False
+    overdue: bool = False
+    reached_at: int | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,6 +54,8 @@ class Snapshot:
     released: list[str]
     at_risk: dict[str, Reason]
     arrived: list[str] | None = None
+    late: list[str] = field(default_factory=list)
+    stranded: list[str] = field(default_factory=list)
 
     @classmethod
     def of(cls, state: State, now: int) -> "Snapshot":
@@ -64,6 +69,8 @@ class Snapshot:
             sorted(r.request.id for r in rides if r.is_promise and r.stage in _IN_LINE),
             dict(state.at_risk),
             sorted(ride.request.id for ride in rides if ride.arrived),
+            sorted(ride.request.id for ride in rides if ride.late),
+            sorted(ride.request.id for ride in rides if ride.stranded),
         )
 
     def restore(self, world: World, now: int) -> State:
@@ -79,10 +86,11 @@ class Snapshot:
         state.at_risk = dict(self.at_risk)
         for plan, stored in zip(plans, self.plans, strict=True):
             stops = [stop for each in stored.stops for stop in _stops(each, requests)]
-            plan.set_withdrawn(stored.withdrawn)
+            plan.flag(withdrawn=stored.withdrawn, silent=stored.silent, overdue=stored.overdue)
             plan.set_stops(stored.place, stored.ready_at, stops, now)
             plan.leg, plan.fetching = stored.on_leg, stored.fetching
             plan.at_door, plan.earned = stored.at_door, stored.earned
+            plan.reached_at = stored.reached_at
         return state
 
     def _rides(self) -> list[Ride]:
@@ -102,7 +110,8 @@ class Snapshot:
             name = request.id
             stage, vehicle = stands.get(name, (Stage.UNCHECKED, None))
             arrived = (name, vehicle) in doors if self.arrived is None else name in self.arrived
-            rides.append(Ride(request, stage, vehicle, arrived, self.at_risk.get(name)))
+            urgency = name in self.late, name in self.stranded
+            rides.append(Ride(request, stage, vehicle, arrived, self.at_risk.get(name), *urgency))
         return rides
 
     def afresh(self, done_by: int) -> "Snapshot":
@@ -159,10 +168,21 @@ def _store(plan: Plan, state: State, now: int) -> StoredPlan:
         for stop in plan.stops(now)
         if stop.kind != DROPOFF
     ]
-    rider = None if plan.rider is None else state.rides[plan.rider].request
-    flags = (plan.withdrawn, plan.fetching, state.is_boarding(plan), plan.at_door)
     return StoredPlan(
-        plan.vehicle, plan.place, plan.ready_at, stops, plan.leg, *flags, rider, plan.earned
+        plan.vehicle,
+        plan.place,
+        plan.ready_at,
+        stops,
+        on_leg=plan.leg,
+        withdrawn=plan.withdrawn,
+        fetching=plan.fetching,
+        boarding=state.is_boarding(plan),
+        at_door=plan.at_door,
+        rider=None if plan.rider is None else state.rides[plan.rider].request,
+        earned=plan.earned,
+        silent=plan.silent,
+        overdue=plan.overdue,
+        reached_at=plan.reached_at,
     )
 
 

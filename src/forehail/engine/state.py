@@ -11,14 +11,15 @@ from forehail.engine.model import NEVER, Request, Tracking, Vehicle, World
 from forehail.engine.plans import Plan
 
 _TIME = itemgetter(0)
-_BOUND_STAGES = (e.BookingAccepted, e.BookingChanged, e.BookingMoved)
+_PLACINGS = (e.BookingAccepted, e.BookingChanged, e.BookingMoved, e.RiderAssigned)
+_FRESH_STARTS = (e.RequestReopened, e.RiderStranded)
 
 
 class State:
     """The open `rides` by id, and the vehicles' `plans` by number.
 
     The rest are indexes of the rides, each in the order that they entered it, which settles ties:
-    those `waiting` for a dispatch step, the promises that are `unplaced` or `at_risk`, and all
+    those `waiting` for a dispatch step, those that are `unplaced` or `at_risk`, and all
     `promises` as (time, id). A promise is what the rider was told. The plans are only the present
     way of keeping them.
     """
@@ -58,24 +59,25 @@ class State:
             return None, self._change_plans(event, None)
         name = about if isinstance(about, str) else about.id
         old = self.rides.get(name)
-        if old is None or isinstance(event, e.RequestReopened):
-            new = begin(about, reopened=isinstance(event, e.RequestReopened))
+        if old is None or isinstance(event, _FRESH_STARTS):
+            new = begin(event, about, old)
         else:
             new = follow(old, event, driver_reports=self._reports_stages(event))
         if new is old:
             return new, []
         changed = []
-        if old and old.has_stops and (not new.has_stops or isinstance(event, _BOUND_STAGES)):
+        if old and old.has_stops and (not new.has_stops or isinstance(event, _PLACINGS)):
             changed += self._take_out(old, event)
         self.put(new, old, anew=isinstance(event, e.BookingChanged))
+        if isinstance(event, e.RideLate | e.RideChanged) and new.has_stops:
+            changed.append(plan := self.plan(new.vehicle or ""))
+            plan.restate(new.request, event.time, timed=new.stage == Stage.PLANNED)
         return new, changed + self._change_plans(event, old)
 
     def add(self, vehicle: Vehicle, now: int) -> Plan:
         """Add a vehicle with no work yet."""
         self.plans.append(Plan(self.fleet, vehicle, now, reported=self._reported))
-        # It may bring equipment that some rider has been waiting for.
-        for ride in self.rides.values() if vehicle.equipment else ():
-            self.fleet.put_request(ride.request)
+        self._note_equipment(vehicle)
         return self.plans[-1]
 
     def put(self, ride: Ride, old: Ride | None = None, *, anew: bool = False) -> None:
@@ -92,11 +94,6 @@ class State:
             self.waiting[name] = request
         else:
             self.waiting.pop(name, None)
-        if request.booked_at is not None:
-            self._index_booking(ride, old, anew)
-
-    def _index_booking(self, ride: Ride, old: Ride | None, anew: bool) -> None:
-        request, name = ride.request, ride.request.id
         if ride.stage == Stage.UNPLACED:
             self.unplaced[name] = request
         else:
@@ -105,12 +102,23 @@ class State:
             self.at_risk[name] = ride.reason
         else:
             self.at_risk.pop(name, None)
+        if request.booked_at is not None:
+            self._index_promise(ride, old, anew)
+
+    def _index_promise(self, ride: Ride, old: Ride | None, anew: bool) -> None:
+        request, name = ride.request, ride.request.id
         was_promise = old is not None and old.is_promise
         if old and was_promise and (anew or not ride.is_promise):
             first = bisect.bisect_left(self.promises, old.request.time, key=_TIME)
             del self.promises[self.promises.index((old.request.time, name), first)]
         if ride.is_promise and (anew or not was_promise):
             bisect.insort(self.promises, (request.time, name), key=_TIME)
+
+    def _note_equipment(self, vehicle: Vehicle) -> None:
+        """The vehicle may bring equipment that some rider has been waiting for."""
+        for ride in self.rides.values() if vehicle.equipment else ():
+            if ride.request.needs:
+                self.fleet.put_request(ride.request)
 
     def _reports_stages(self, event: e.Event) -> bool:
         if not (self._reported and isinstance(event, e.LegStarted)):
@@ -125,6 +133,7 @@ class State:
         if starts_it and plan.first_pickup == name:
             return []
         plan.remove(name, event.time)
+        plan.at_door = None if plan.at_door == name and not starts_it else plan.at_door
         return [plan]
 
     def _change_plans(self, event: e.Event, old: Ride | None) -> list[Plan]:
@@ -146,8 +155,13 @@ class State:
                 plan.insert(event.request, AT_ITS_TIME, now)
             case e.BookingChanged():
                 plan.insert(event.request.id, AT_ITS_TIME, now)
-            case e.VehicleDelayed() | e.RiderBoarded():
+            case e.VehicleDelayed():
                 plan.advance(plan.place, event.until, now)
+            case e.RiderBoarded():
+                plan.aim(plan.place, event.until, now)
+            case e.RideChanged(until=int(until)) if old:
+                plan.aim(event.request.destination, until, now)
+                plan.earned += event.request.value - old.request.value
             case e.StopPassed():
                 plan.stand(plan.place, now, passed=1)
             case e.VehicleLocated():
@@ -155,17 +169,27 @@ class State:
                 plan.at_door = None
             case e.DriverArrived():
                 plan.at_door = event.request
-            case e.RiderAbsent() | e.RequestReopened() if old:
+            case e.DestinationReached():
+                plan.reached_at = now
+            case e.RiderAbsent() if old:
                 plan.stand(old.request.origin, now)
                 plan.earned -= old.request.value
+            case e.RequestReopened() | e.RiderStranded():
+                plan.stand(event.request.origin, now)
+                plan.earned -= event.request.value
             case e.VehicleChanged():
                 plan.take_hours(event.vehicle, now)
+                self._note_equipment(event.vehicle)
             case e.VehicleWithdrawn():
-                plan.set_withdrawn(True)
+                plan.flag(withdrawn=True)
                 rides = [stop for stop in plan.stops(now) if stop.request is not None]
                 plan.set_stops(plan.place, plan.ready_at, rides, now)
+            case e.VehicleSilent():
+                plan.flag(silent=True)
+            case e.VehicleOverdue():
+                plan.flag(overdue=True)
             case e.VehicleReturned():
-                plan.set_withdrawn(False)
+                plan.flag(withdrawn=False, silent=False, overdue=False)
                 plan.take_hours(plan.vehicle, now)
             case _:
                 return []

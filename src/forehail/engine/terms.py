@@ -1,13 +1,17 @@
 """The rules for a city from a user's options, the same for a study and for a live fleet."""
 
+from dataclasses import replace
+
 from forehail.city.city import City
 from forehail.engine.model import Rules
 from forehail.support.errors import InputError
 
 USUAL_ON_TIME = 0.995
 GRACE = 300
+GIVE_UP_MINUTES = 60.0
 
 _PATIENCE, _BOARDING, _EMPTY_COST_SHARE = 10.0, 0.5, 0.3
+_OVERDUE = 600
 
 
 def city_rules(
@@ -35,6 +39,20 @@ def city_rules(
         grace=GRACE * grace,
         margin=city.driving.margin(on_time, GRACE * grace) if on_time else 0.0,
         reported=reported,
+    )
+
+
+def with_desk(rules: Rules, give_up: float = GIVE_UP_MINUTES, *, declines: bool = False) -> Rules:
+    """Return the rules of a fleet that drops no rider, and waits `give_up` minutes for that."""
+    if not GRACE / 60 < give_up <= 1440:
+        raise InputError(f"--give-up must be over {GRACE // 60} and at most 1,440 minutes.")
+    return replace(
+        rules,
+        give_up=round(60 * give_up),
+        overdue=_OVERDUE,
+        offers=True,
+        declines=declines,
+        divert=True,
     )
 
 

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 from pydantic import BaseModel, Field
 
 from forehail.engine.events import Reason
+from forehail.service.fleet.alerts import AlertRecord, Kind
 from forehail.service.fleet.places import Spot
 from forehail.service.fleet.records import RideRecord, Status
 from forehail.service.keys import Role
@@ -30,6 +31,10 @@ class Ride(BaseModel):
     reason: Reason | None = Field(description="Why it was rejected or broken.")
     at_risk: Reason | None = Field(description="Why the promise may not be kept.")
     alternatives: list[Time] = Field(description="If rejected, the nearest times that were free.")
+    earliest_pickup: Time | None = Field(description="For a refused hail, a time that is free.")
+    late: bool = Field(description="No vehicle came within five minutes of the promised time.")
+    stranded_at: Spot | None = Field(description="Where the rider waits after a breakdown.")
+    warnings: list[str] = Field(description="What whoever asked for it should check.")
     booked: bool
     pickup: Spot
     dropoff: Spot
@@ -41,6 +46,7 @@ class Ride(BaseModel):
     party: int
     needs: Sequence[str]
     pinned: str | None
+    forced_by: str | None = Field(description="The key of the operator who forced it.")
     value: float
     rider: str | None
     phone: str | None
@@ -49,12 +55,15 @@ class Ride(BaseModel):
     @classmethod
     def of(cls, ride: RideRecord, zone: ZoneInfo) -> Self:
         times = ("requested_at", "expected_at", "picked_up_at", "dropped_off_at")
+        free = [iso(time, zone) for time in ride.alternatives]
         return cls.model_validate(
             vars(ride)
             | {name: iso_if_any(getattr(ride, name), zone) for name in times}
             | {
                 "pickup_at": iso(ride.time, zone) if ride.booked else None,
-                "alternatives": [iso(time, zone) for time in ride.alternatives],
+                "alternatives": free,
+                "earliest_pickup": free[0] if free and not ride.booked else None,
+                "warnings": ride.warnings,
             }
         )
 
@@ -64,11 +73,19 @@ class Rides(BaseModel):
     next: str | None = Field(description="Pass it as `after` for the next page.")
 
 
+class IfForced(BaseModel):
+    vehicle: str
+    expected_at: Time
+    endangers: list[str] = Field(description="The rides that would be moved, or else flagged.")
+
+
 class Quote(BaseModel):
     available: bool = Field(description="Whether a vehicle is free for it. Nothing is held.")
+    earliest_pickup: Time | None = Field(description="For a ride now, when a vehicle could come.")
     free_times: list[Time] = Field(description="Pickup times nearby that could be promised.")
     ride_seconds: int
     value: float
+    if_forced: IfForced | None = Field(description="For an operator, where it is not available.")
 
 
 class ImportedRow(BaseModel):
@@ -130,6 +147,26 @@ class Instructions(BaseModel):
 class Receipt(Instructions):
     applied: bool = Field(description="False for a report that came twice, or too late to matter.")
     at_risk: list[str] = Field([], description="The promises that could not be handed on.")
+    warnings: list[str] = Field([], description="Why the report makes no sense. It can be undone.")
+
+
+class Alert(BaseModel):
+    id: str
+    kind: Kind
+    ride: str | None
+    vehicle: str | None
+    since: Time
+    detail: str
+    acknowledged_by: str | None
+
+    @classmethod
+    def of(cls, alert: AlertRecord, zone: ZoneInfo) -> Self:
+        return cls.model_validate(vars(alert) | {"since": iso(alert.since, zone)})
+
+
+class Alerts(BaseModel):
+    alerts: list[Alert]
+    total: int = Field(description="How many there are, whatever the limit.")
 
 
 class FeedEvent(BaseModel):

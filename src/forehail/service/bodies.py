@@ -107,9 +107,10 @@ class QuoteBody(_Trip):
 
 
 class RideBody(_Trip):
-    id: Id
+    id: Id | None = Field(None, description="By default, the server chooses one.")
     value: Value | None = Field(None, description="What it earns. By default, the city's estimate.")
     vehicle: Id | None = Field(None, description="Pins it to this vehicle. For operators only.")
+    force: bool = Field(False, description="Takes it whatever it endangers. For operators only.")
     rider: Line | None = None
     phone: Line | None = None
     note: Note | None = None
@@ -131,6 +132,7 @@ class ChangeBody(Body):
 
 class ReassignBody(Body):
     vehicle: Id | None = Field(description="Null lets any vehicle have the ride again.")
+    force: bool = Field(False, description="Gives it to the vehicle whatever that endangers.")
 
 
 class VehicleBody(Body):
@@ -142,6 +144,13 @@ class VehicleBody(Body):
     seats: Party | None = None
     equipment: Features = ()
     reports: bool = Field(False, description="Its driver reports each pickup and drop-off.")
+
+
+class VehicleChangeBody(Body):
+    """A field that is left out stays as it is. Null `seats` takes any party."""
+
+    seats: Party | None = None
+    equipment: Features | None = None
 
 
 class ShiftBody(Body):
@@ -166,6 +175,7 @@ class Report(StrEnum):
     DROPPED_OFF = "dropped_off"
     NO_SHOW = "no_show"
     DECLINED = "declined"
+    UNDO = "undo"
     OUT_OF_SERVICE = "out_of_service"
     IN_SERVICE = "in_service"
 

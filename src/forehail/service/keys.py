@@ -25,6 +25,11 @@ class Caller:
     def is_operator(self) -> bool:
         return self.role == Role.OPERATOR
 
+    @property
+    def name(self) -> str:
+        """Who to record as having done something."""
+        return self.id or "FOREHAIL_API_KEY"
+
     def sees(self, client: str | None, vehicle: str | None) -> bool:
         """Whether a ride that this client asked for, and that this vehicle has, is theirs."""
         if self.role == Role.DRIVER:

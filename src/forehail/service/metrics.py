@@ -1,6 +1,6 @@
 """The service's Prometheus metrics."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
@@ -13,7 +13,7 @@ class Metrics:
     All `event_types` start at zero: Prometheus sees no increase in a series that starts at 1.
     """
 
-    def __init__(self, event_types: Iterable[str]) -> None:
+    def __init__(self, event_types: Iterable[str], alert_kinds: Iterable[str]) -> None:
         registry = self.registry = CollectorRegistry()
         ProcessCollector(registry=registry)
 
@@ -33,6 +33,9 @@ class Metrics:
         self.promises = gauge("promises", "Accepted bookings that have not been picked up.")
         self.at_risk = gauge("promises_at_risk", "Promises that no vehicle will keep on time.")
         self.waiting = gauge("riders_waiting", "Riders who have no vehicle yet.")
+        self._alerts = gauge("alerts", "Alerts that wait for a person.", "kind")
+        self._alert_kinds = tuple(alert_kinds)
+        self.count_alerts(())
         self.webhook_lag = gauge("webhook_lag_events", "Events not yet delivered.", "webhook")
         self.events = counter("events", "Events committed.", "type")
         for event_type in event_types:
@@ -45,7 +48,13 @@ class Metrics:
         self.commit_seconds = histogram("commit_seconds", "The time of a commit.")
         self.step_seconds = histogram("step_seconds", "The time of a step on the real clock.")
 
+    def count_alerts(self, kinds: Sequence[str]) -> None:
+        """Set the gauge of alerts, given the kind of each."""
+        for kind in self._alert_kinds:
+            self._alerts.labels(kind).set(kinds.count(kind))
+
     def clear_fleet(self) -> None:
         """Zero the fleet's gauges when another process takes over, and so reports them."""
         for gauge in (self.vehicles, self.promises, self.at_risk, self.waiting):
             gauge.set(0)
+        self.count_alerts(())

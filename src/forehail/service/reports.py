@@ -29,9 +29,10 @@ def figures(reader: Reader, day: date, timezone: str) -> Figures:
     def count(*statuses: Status, booked: bool | None = None) -> int:
         return int(total("rides", *statuses, booked=booked))
 
-    # A rider who was picked up after the promise had run out does not mend it.
-    late = int(total("late", *_CARRIED, booked=True))
-    kept, broken = count(*_CARRIED, booked=True) - late, count(Status.BROKEN) + late
+    # A promise that has run out stays broken, whatever then becomes of its rider.
+    kept = count(*_CARRIED, booked=True) - int(total("late", *_CARRIED, booked=True))
+    others = [status for status in Status if status != Status.BROKEN]
+    broken = count(Status.BROKEN) + int(total("late", *others, booked=True))
     hails, waited = count(*_CARRIED, booked=False), total("wait", *_CARRIED, booked=False) / 60
     return Figures(
         day=day.isoformat(),

@@ -6,7 +6,13 @@ from dataclasses import dataclass, field
 
 from forehail.city.city import City
 from forehail.engine.model import Rules
-from forehail.engine.terms import USUAL_ON_TIME, check_minutes, city_rules
+from forehail.engine.terms import (
+    GIVE_UP_MINUTES,
+    USUAL_ON_TIME,
+    check_minutes,
+    city_rules,
+    with_desk,
+)
 from forehail.policies.registry import DEFAULT_POLICY, usual_bookings
 from forehail.support.errors import InputError, unknown
 from forehail.support.urls import http_address, web_origin
@@ -34,6 +40,8 @@ class Settings:
     demand: float = 1.0
     horizon: int = 90
     silence: float = 5.0
+    give_up: float = GIVE_UP_MINUTES
+    decline_for_profit: bool = False
     rate_limit: float = 20.0
     lease: float = 10.0
     webhooks: tuple[str, ...] = ()
@@ -53,6 +61,7 @@ class Settings:
             ("demand", 0, 1000),
             ("horizon", 1, MOST_HORIZON_DAYS),
             ("silence", 1, 1440),
+            ("give_up", 6, 1440),
             ("rate_limit", 0.01, 1e6),
             ("lease", 1, 3600),
         ):
@@ -85,7 +94,7 @@ class Settings:
     def rules(self, city: City) -> Rules:
         """Build the engine's rules. On the real clock, drives get a safety margin by default."""
         usual = USUAL_ON_TIME if len(city.driving.residuals) and not self.manual else 0.0
-        return city_rules(
+        rules = city_rules(
             city,
             patience=self.patience,
             empty_cost=self.empty_cost,
@@ -93,6 +102,7 @@ class Settings:
             on_time=usual if self.on_time is None else self.on_time,
             reported=True,
         )
+        return with_desk(rules, self.give_up, declines=self.decline_for_profit)
 
 
 def _check_webhook(address: str) -> None:

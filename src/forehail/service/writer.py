@@ -18,6 +18,7 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from forehail.city.city import City
 from forehail.service.fleet.access import first_key
+from forehail.service.fleet.alerts import Kind
 from forehail.service.fleet.cities import take_up_settings
 from forehail.service.fleet.clock import catch_up
 from forehail.service.fleet.engines import EngineFactory
@@ -70,7 +71,7 @@ class Writer:
     def __init__(
         self, settings: Settings, content: bytes, city: City, show_key: Callable[[str], None]
     ) -> None:
-        self.settings, self.metrics = settings, Metrics(KINDS)
+        self.settings, self.metrics = settings, Metrics(KINDS, Kind)
         self.database = Database(settings.db, settings.name)
         self.committed: Committed | None = None
         self.trouble: str | None = "the service is starting."
@@ -216,6 +217,7 @@ class Writer:
         metrics.promises.set(len(state.promises))
         metrics.at_risk.set(len(state.at_risk))
         metrics.waiting.set(len(state.waiting))
+        metrics.count_alerts([alert.kind for alert in fleet.records.alerts.listed()])
 
     def _open(self) -> None:
         try:

@@ -1,7 +1,7 @@
 """What a rider needs of a vehicle, from the ways that booking systems write it."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 from forehail.trips.contents import NO, YES
 from forehail.trips.vocabulary import fold, meanings, words_of
@@ -42,6 +42,17 @@ def spell_as_equipment(needs: tuple[str, ...], equipment: Collection[str]) -> tu
         return needs
     word = min((name for name in equipment if plain_needs(name) == WHEELCHAIR), default=WHEELCHAIR)
     return tuple(sorted(word if need == WHEELCHAIR else need for need in needs))
+
+
+def spell_alike(names: tuple[str, ...], known: Sequence[str]) -> tuple[str, ...]:
+    """Return the names, each as the first `known` one that differs only in spaces and marks."""
+
+    def letters(name: str) -> str:
+        return re.sub(r"[\s_./-]+", "", name) or name
+
+    spellings = {letters(name): name for name in reversed(known)}
+    alike = {name if name in known else spellings.get(letters(name), name) for name in names}
+    return tuple(sorted(alike))
 
 
 def is_known_need(text: str) -> bool:

@@ -39,6 +39,7 @@ RuleName = Literal[
     "patience",
     "broken_promise",
     "silent_break",
+    "stuck",
     "one_answer",
     "status",
     "summary",

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from fastapi import Depends, Path, Query, Request
+from fastapi import Depends, Header, Path, Query, Request
 from fastapi.openapi.models import HTTPBearer
 from fastapi.security.base import SecurityBase
 
@@ -52,6 +52,9 @@ ClientOrDriver = Annotated[Call, Depends(Allow(Role.CLIENT, Role.DRIVER))]
 Monitor = Annotated[Call, Depends(Allow(Role.MONITOR))]
 
 PathId = Annotated[Id, Path()]
+IdempotencyKey = Annotated[
+    str | None, Header(min_length=1, max_length=255, description="Makes the call safe to repeat.")
+]
 Limit = Annotated[int, Query(ge=1, le=1000, description="The most that one page holds.")]
 
 

@@ -11,6 +11,7 @@ from forehail.service import answers
 from forehail.service.api.callers import (
     Client,
     ClientOrDriver,
+    IdempotencyKey,
     Limit,
     Operator,
     PathId,
@@ -18,7 +19,7 @@ from forehail.service.api.callers import (
     upload_schema,
 )
 from forehail.service.bodies import ChangeBody, Id, QuoteBody, ReassignBody, RideBody, Time
-from forehail.service.fleet import rides
+from forehail.service.fleet import overrides, rides
 from forehail.service.fleet.clock import need_clock
 from forehail.service.fleet.fleet import Fleet
 from forehail.service.fleet.records import RideRecord, Status
@@ -38,16 +39,20 @@ _WORKBOOK = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 @router.post(
     "/rides", status_code=201, response_model=answers.Ride, responses={200: {"model": answers.Ride}}
 )
-async def ask_for_ride(call: Client, body: RideBody) -> Response:
+async def ask_for_ride(
+    call: Client, body: RideBody, idempotency_key: IdempotencyKey = None
+) -> Response:
     """Book a ride, or with no `pickup_at`, ask for one now. The same call again answers 200."""
-    ride, made = await call.writer.call(lambda fleet: rides.ask(fleet, call.caller, body))
+    ride, made = await call.writer.call(
+        lambda fleet: rides.ask(fleet, call.caller, body, idempotency_key)
+    )
     return Response(ride.model_dump_json(), 201 if made else 200, media_type="application/json")
 
 
 @router.post("/quotes")
 async def quote(call: Client, body: QuoteBody) -> answers.Quote:
     """Whether a ride could be had, and which pickup times near it are free."""
-    return await call.writer.call(lambda fleet: rides.quote(fleet, body))
+    return await call.writer.call(lambda fleet: rides.quote(fleet, call.caller, body))
 
 
 @router.get("/rides")
@@ -85,10 +90,14 @@ async def cancel_ride(call: Client, id: PathId) -> answers.Ride:
 
 @router.post("/rides/{id:path}/reassign")
 async def reassign_ride(call: Operator, id: PathId, body: ReassignBody) -> answers.Ride:
-    """Give a ride to a vehicle and pin it there, if that vehicle can keep all its promises."""
-    return await call.writer.call(
-        lambda fleet: rides.reassign(fleet, call.caller, id, body.vehicle)
-    )
+    """Give a ride to a vehicle and pin it there, if it can keep all its promises or by `force`."""
+    return await call.writer.call(lambda fleet: overrides.reassign(fleet, call.caller, id, body))
+
+
+@router.post("/rides/{id:path}/give-up")
+async def give_up_ride(call: Operator, id: PathId) -> answers.Ride:
+    """Stop trying to fetch a rider who is late, stranded or at risk."""
+    return await call.writer.call(lambda fleet: overrides.give_up(fleet, call.caller, id))
 
 
 @router.get("/rides/{id:path}")
@@ -101,7 +110,7 @@ def get_ride(call: ClientOrDriver, id: PathId) -> answers.Ride:
 
 @router.patch("/rides/{id:path}")
 async def change_ride(call: Client, id: PathId, body: ChangeBody) -> answers.Ride:
-    """Change a booking. If that is refused with 409, the old promise stands."""
+    """Change a ride, until its drop-off. If that is refused with 409, it stands as it was."""
     return await call.writer.call(lambda fleet: rides.change(fleet, call.caller, id, body))
 
 

@@ -5,10 +5,18 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response
 
 from forehail.service import answers
-from forehail.service.api.callers import Limit, Operator, OwnDriver, PathId
-from forehail.service.bodies import Id, PositionBody, ReportBody, ShiftsBody, VehicleBody
+from forehail.service.api.callers import IdempotencyKey, Limit, Operator, OwnDriver, PathId
+from forehail.service.bodies import (
+    Id,
+    PositionBody,
+    ReportBody,
+    ShiftsBody,
+    VehicleBody,
+    VehicleChangeBody,
+)
 from forehail.service.fleet import drivers, vehicles
 from forehail.service.fleet.instructions import instructions
+from forehail.service.fleet.lookups import known_vehicle
 
 router = APIRouter(prefix="/v1", tags=["vehicles"])
 
@@ -20,9 +28,13 @@ async def report_position(call: OwnDriver, id: PathId, body: PositionBody) -> an
 
 
 @router.post("/vehicles/{id:path}/reports")
-async def report(call: OwnDriver, id: PathId, body: ReportBody) -> answers.Receipt:
+async def report(
+    call: OwnDriver, id: PathId, body: ReportBody, idempotency_key: IdempotencyKey = None
+) -> answers.Receipt:
     """Say what has happened. This overrides the plan."""
-    return await call.writer.call(lambda fleet: drivers.report(fleet, id, body))
+    return await call.writer.call(
+        lambda fleet: drivers.report(fleet, call.caller, id, body, idempotency_key)
+    )
 
 
 @router.get("/vehicles/{id:path}/instructions")
@@ -31,7 +43,7 @@ async def get_instructions(
 ) -> answers.Instructions:
     """What the driver is to do next."""
     found = await call.writer.call(
-        lambda fleet: instructions(fleet, vehicles.known(fleet, id), limit)
+        lambda fleet: instructions(fleet, known_vehicle(fleet, id), limit)
     )
     return answers.Instructions(instructions=found)
 
@@ -60,4 +72,10 @@ async def list_vehicles(
 
 @router.get("/vehicles/{id:path}")
 async def get_vehicle(call: OwnDriver, id: PathId) -> answers.Vehicle:
-    return await call.writer.call(lambda fleet: vehicles.describe(fleet, vehicles.known(fleet, id)))
+    return await call.writer.call(lambda fleet: vehicles.describe(fleet, known_vehicle(fleet, id)))
+
+
+@router.patch("/vehicles/{id:path}")
+async def change_vehicle(call: OwnDriver, id: PathId, body: VehicleChangeBody) -> answers.Vehicle:
+    """Change its seats or equipment. The rides that it no longer suits are moved or flagged."""
+    return await call.writer.call(lambda fleet: vehicles.change(fleet, id, body))

@@ -22,7 +22,7 @@ let decisions = [];
 let cursor = null;
 
 export function showAlerts(fleet) {
-  const count = fleet.at_risk_count;
+  const count = fleet.alert_count;
   const fault = decisions.find((e) => e.type === "policy_failed" && seconds(e.time) > fleet.now - FAULT_SHOWN_FOR);
   const alerts = [
     ...fleet.at_risk.map((r) => ({ ride: r.id, head: `${when(r.time, fleet.now)} ${r.rider || r.id}`, text: r.why })),

@@ -2,7 +2,7 @@
 
 from datetime import date, datetime
 
-from forehail.service.fleet.event_codec import VehicleSilent
+from forehail.service.fleet.alerts import Kind
 from forehail.service.fleet.fleet import UNSET, Fleet
 from forehail.service.problems import Problem, invalid
 
@@ -10,7 +10,6 @@ _DAY = 86_400
 _NEW_DAY_AT = 4 * 3600  # when most fleets are quietest
 _LONGEST_JUMP_DAYS = 31
 _MISSED_STEPS = 3
-_SILENT_LOOKAHEAD = 3600
 
 
 def set_clock(fleet: Fleet, now: int) -> None:
@@ -88,9 +87,7 @@ def _listen(fleet: Fleet) -> None:
         if not vehicle.silent and quiet > 60 * fleet.settings.silence:
             vehicle.silent = True
             fleet.records.keep(vehicle)
-            fleet.record(VehicleSilent(now, vehicle.id))
-        if vehicle.silent:
-            engine.withdraw(vehicle.id, now + _SILENT_LOOKAHEAD)
+            engine.lose_contact(vehicle.id)
             fleet.record()
 
 
@@ -105,6 +102,7 @@ def _renew(fleet: Fleet) -> None:
             vehicle = fleet.records.vehicles[plan.vehicle.id]
             vehicle.active, vehicle.silent = False, False
             fleet.records.keep(vehicle)
+            fleet.records.alerts.clear(Kind.SILENT, vehicle.id)
     today = datetime.fromtimestamp(fleet.now, fleet.zone).date()
     fleet.rebuild(fleet.city, today, fleet.world.rules, fleet.now, snapshot)
 

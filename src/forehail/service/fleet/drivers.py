@@ -3,16 +3,19 @@
 from dataclasses import replace
 
 from forehail.engine.driver_reports import NotDueError, WaitLongerError
-from forehail.engine.events import PromiseAtRisk
 from forehail.engine.lifecycle import Ride, Stage
 from forehail.service import answers
 from forehail.service.bodies import PositionBody, Report, ReportBody
+from forehail.service.fleet.alerts import Kind
 from forehail.service.fleet.clock import need_clock
+from forehail.service.fleet.doubts import doubt_report
+from forehail.service.fleet.event_codec import ReportDoubted
 from forehail.service.fleet.fleet import Fleet
 from forehail.service.fleet.instructions import instructions
-from forehail.service.fleet.records import RideRecord, VehicleRecord
-from forehail.service.fleet.rides import find
-from forehail.service.fleet.vehicles import known
+from forehail.service.fleet.lookups import find, known_vehicle
+from forehail.service.fleet.places import Spot
+from forehail.service.fleet.records import Reported, RideRecord, Status, VehicleRecord
+from forehail.service.keys import Caller, digest
 from forehail.service.problems import Problem, not_found
 from forehail.support.errors import InputError
 
@@ -25,35 +28,40 @@ def position(fleet: Fleet, name: str, body: PositionBody) -> answers.Receipt:
     at = min(body.at or fleet.now, fleet.now)
     fresh = at >= max(vehicle.position_at, fleet.now - _STALE_POSITION)
     if fresh:
-        vehicle.position, vehicle.position_at = spot, at
+        vehicle.position, vehicle.located_at, vehicle.position_at = spot, at, at
         fleet.engine.drivers.locate(name, fleet.places.place(spot))
         fleet.record()
         _hear(fleet, vehicle)
-    return _receipt(fleet, vehicle, fresh, [])
+    return _receipt(fleet, vehicle, applied=fresh)
 
 
-def report(fleet: Fleet, name: str, body: ReportBody) -> answers.Receipt:
+def report(
+    fleet: Fleet, caller: Caller, name: str, body: ReportBody, key: str | None
+) -> answers.Receipt:
+    """Apply a report. An undo is known again by its idempotency `key`, or else by its time."""
     vehicle, at = _reporting(fleet, name), min(body.at or fleet.now, fleet.now)
-    if body.ride is None:
+    ride = None if body.ride is None else fleet.records.ride(body.ride)
+    if body.ride is not None and (ride is None or name not in ride.held_by):
+        raise not_found(f"ride of vehicle {name!r} called", body.ride)
+    was_at_risk, doubt = set(fleet.engine.state.at_risk), None
+    if ride is None:
         applied = _set_service(fleet, vehicle, body.type == Report.OUT_OF_SERVICE, at)
-        events = fleet.record()
+    elif body.type == Report.UNDO:
+        call = digest(repr((caller.id, key or body.at))) if key or body.at else None
+        applied = _undo(fleet, vehicle, ride, call)
     else:
-        ride = fleet.records.ride(body.ride)
-        if ride is None or name not in ride.held_by:
-            raise not_found(f"ride of vehicle {name!r} called", body.ride)
-        if applied := _report_stage(fleet, name, ride, body.type):
-            fleet.records.keep(ride)
-        events = fleet.record()
-        if applied:
-            _note_stage(fleet, vehicle, ride, body.type, at)
+        applied, doubt = _report_stage(fleet, vehicle, ride, body.type, at)
+    fleet.record()
+    at_risk = [name for name in fleet.engine.state.at_risk if name not in was_at_risk]
     _hear(fleet, vehicle)
-    at_risk = [event.request for event in events if isinstance(event, PromiseAtRisk)]
-    return _receipt(fleet, vehicle, applied, at_risk)
+    return _receipt(
+        fleet, vehicle, applied=applied, at_risk=at_risk, warnings=[doubt] if doubt else []
+    )
 
 
 def _reporting(fleet: Fleet, name: str) -> VehicleRecord:
     need_clock(fleet)
-    vehicle = known(fleet, name)
+    vehicle = known_vehicle(fleet, name)
     if not vehicle.active:
         raise Problem(
             409, "no_shift", f"vehicle {name!r} has had no shift for over a day. PUT its shifts."
@@ -75,18 +83,56 @@ def _set_service(fleet: Fleet, vehicle: VehicleRecord, out: bool, at: int) -> bo
     if at < vehicle.service_at:
         return False
     vehicle.service_at = at
-    if vehicle.out_of_service == out:
+    if not out:
+        vehicle.out_of_service = vehicle.silent = False
+        return fleet.engine.reinstate(vehicle.id)
+    if vehicle.out_of_service:
         return False
-    vehicle.out_of_service = out
-    (fleet.engine.withdraw if out else fleet.engine.reinstate)(vehicle.id)
+    vehicle.out_of_service = True
+    fleet.engine.withdraw(vehicle.id, fleet.places.place(_last_known(fleet, vehicle)))
     return True
 
 
-def _report_stage(fleet: Fleet, vehicle: str, record: RideRecord, stage: Report) -> bool:
-    ride = fleet.engine.state.rides.get(record.id)
-    if ride is None:  # The engine forgets a ride when it ends.
-        request = replace(fleet.request_of(record, record.requested_at), pinned=None)
-        ride = Ride(request, Stage[record.status.name], record.vehicle, reason=record.reason)
+def _last_known(fleet: Fleet, vehicle: VehicleRecord) -> Spot:
+    """Its last position, unless that is from before its present leg or its last stage."""
+    leg = fleet.engine.state.plan(vehicle.id).leg
+    if vehicle.position and vehicle.located_at >= max(vehicle.position_at, leg.time if leg else 0):
+        return vehicle.position
+    return fleet.places.spot(fleet.engine.whereabouts(vehicle.id))
+
+
+def _in_engine(fleet: Fleet, record: RideRecord) -> Ride:
+    if ride := fleet.engine.state.rides.get(record.id):
+        return ride
+    # The engine forgets a ride when it ends.
+    request = replace(fleet.request_of(record, record.requested_at), pinned=None)
+    return Ride(request, Stage[record.status.name], record.vehicle, reason=record.reason)
+
+
+def _report_stage(
+    fleet: Fleet, vehicle: VehicleRecord, record: RideRecord, stage: Report, at: int
+) -> tuple[bool, str | None]:
+    """Return whether the stage was applied, and if so, any reason to doubt it."""
+    ride, rescued = _in_engine(fleet, record), record.stranded_at is not None
+    doubt = doubt_report(fleet, vehicle, record, ride.request, stage, at)
+    undoing = Reported(vehicle.id, stage, record.status, _last_known(fleet, vehicle))
+    if not _tell_engine(fleet, vehicle.id, record, ride, stage):
+        return False, None
+    fleet.records.keep(record)
+    fleet.record(*[ReportDoubted(fleet.now, record.id, doubt)] if doubt else [])
+    if doubt:
+        fleet.records.alerts.add(Kind.DOUBTFUL_REPORT, fleet.now, doubt, record.id, vehicle.id)
+    vehicle.position_at = max(vehicle.position_at, at)
+    if stage != Report.DECLINED:
+        record.reported += (undoing,)
+        _keep_drivers_time(fleet, record, stage, at, rescued=rescued)
+        if not vehicle.reports:  # Having reported once, they are relied on.
+            vehicle.reports = True
+            fleet.engine.drivers.rely_on(vehicle.id)
+    return True, doubt
+
+
+def _tell_engine(fleet: Fleet, vehicle: str, record: RideRecord, ride: Ride, stage: Report) -> bool:
     drivers = fleet.engine.drivers
     try:
         match stage:
@@ -108,23 +154,53 @@ def _report_stage(fleet: Fleet, vehicle: str, record: RideRecord, stage: Report)
         raise Problem(409, code, str(error)) from error
 
 
-def _note_stage(
-    fleet: Fleet, vehicle: VehicleRecord, ride: RideRecord, stage: Report, at: int
+def _keep_drivers_time(
+    fleet: Fleet, ride: RideRecord, stage: Report, at: int, *, rescued: bool
 ) -> None:
-    """Keep the time that the driver gives. Having reported once, they are relied on."""
-    vehicle.position_at = max(vehicle.position_at, at)
-    if stage == Report.PICKED_UP:
-        ride.picked_up_at = max(at, ride.requested_at)
-    elif stage == Report.DROPPED_OFF:
+    if stage == Report.DROPPED_OFF:
         ride.dropped_off_at = max(at, ride.picked_up_at or at)
-    if stage != Report.DECLINED and not vehicle.reports:
-        vehicle.reports = True
-        fleet.engine.drivers.rely_on(vehicle.id)
-        fleet.record()
+    elif stage in (Report.ARRIVED, Report.PICKED_UP) and not rescued:
+        at = max(at, ride.requested_at)
+        ride.arrived_at = min(at, ride.arrived_at or at)
+        ride.picked_up_at = at if stage == Report.PICKED_UP else None
+        # A driver who was offline may have been on time after all.
+        late = ride.arrived_at > fleet.world.rules.late_after(fleet.request_of(ride, 0))
+        ride.missed, ride.late = late or (ride.missed and not ride.late), late
 
 
-def _receipt(
-    fleet: Fleet, vehicle: VehicleRecord, applied: bool, at_risk: list[str]
-) -> answers.Receipt:
+def _undo(fleet: Fleet, vehicle: VehicleRecord, record: RideRecord, call: str | None) -> bool:
+    """Take back the ride's last stage, which may be a drop-off that was only inferred."""
+    last = record.reported[-1] if record.reported else None
+    if (call and call == record.undone) or record.vehicle != vehicle.id:
+        return False
+    here = _last_known(fleet, vehicle)
+    if record.status == Status.SERVED and (last is None or last.stage != Report.DROPPED_OFF):
+        last, earlier = Reported(vehicle.id, "dropped_off", Status.ON_BOARD, here), record.reported
+    elif last is None or last.vehicle != vehicle.id:
+        return False
+    else:
+        earlier = record.reported[:-1]
+    moved_on = vehicle.position is here
+    place = fleet.locate(here if moved_on else last.vehicle_was_at)
+    aboard = last.before == Status.ON_BOARD and last.stage == Report.DROPPED_OFF
+    at_door = last.before in (Status.ARRIVED, Status.ON_BOARD) and not aboard
+    times = record.arrived_at, record.picked_up_at
+    try:
+        ride = _in_engine(fleet, record)
+        fleet.engine.drivers.undo(
+            vehicle.id, ride, last.stage, None if at_door else place, aboard=aboard
+        )
+    except InputError as error:
+        raise Problem(409, "out_of_order", str(error)) from error
+    fleet.records.keep(record)
+    fleet.record()
+    if aboard or at_door:
+        record.arrived_at, record.picked_up_at = times[0], times[1] if aboard else None
+    record.reported, record.undone = earlier, call
+    fleet.records.alerts.clear(Kind.DOUBTFUL_REPORT, record.id)
+    return True
+
+
+def _receipt(fleet: Fleet, vehicle: VehicleRecord, **outcome: object) -> answers.Receipt:
     next_up = instructions(fleet, vehicle, _INSTRUCTIONS_IN_A_RECEIPT)
-    return answers.Receipt(applied=applied, at_risk=at_risk, instructions=next_up)
+    return answers.Receipt.model_validate(outcome | {"instructions": next_up})

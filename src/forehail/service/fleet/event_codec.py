@@ -18,8 +18,20 @@ class DetailsChanged(Event):
 
 
 @dataclass(slots=True)
-class VehicleSilent(Event):
-    vehicle: str
+class ReportDoubted(Event):
+    """A driver's report was applied, and `why` it makes no sense."""
+
+    request: str
+    why: str
+
+
+@dataclass(slots=True)
+class AlertAcknowledged(Event):
+    """The operator `by` has seen the alert of this `kind` for a ride or a vehicle."""
+
+    kind: str
+    subject: str | None
+    by: str
 
 
 @dataclass(slots=True)
@@ -40,8 +52,11 @@ KINDS: dict[str, type[Event]] = {
     "vehicle_added": events.VehicleAdded,
     "vehicle_changed": events.VehicleChanged,
     "vehicle_located": events.VehicleLocated,
+    "vehicle_diverted": events.VehicleDiverted,
     "vehicle_delayed": events.VehicleDelayed,
     "vehicle_withdrawn": events.VehicleWithdrawn,
+    "vehicle_silent": events.VehicleSilent,
+    "vehicle_overdue": events.VehicleOverdue,
     "vehicle_returned": events.VehicleReturned,
     "request_received": events.RequestReceived,
     "request_reopened": events.RequestReopened,
@@ -56,12 +71,16 @@ KINDS: dict[str, type[Event]] = {
     "booking_released": events.BookingReleased,
     "promise_at_risk": events.PromiseAtRisk,
     "promise_secured": events.PromiseSecured,
+    "ride_late": events.RideLate,
+    "ride_changed": events.RideChanged,
     "promise_broken": events.PromiseBroken,
     "rider_assigned": events.RiderAssigned,
     "rider_weighed": events.RiderWeighed,
     "rider_unassigned": events.RiderUnassigned,
     "driver_arrived": events.DriverArrived,
     "rider_boarded": events.RiderBoarded,
+    "rider_stranded": events.RiderStranded,
+    "destination_reached": events.DestinationReached,
     "rider_absent": events.RiderAbsent,
     "leg_started": events.LegStarted,
     "leg_ended": events.LegEnded,
@@ -69,7 +88,8 @@ KINDS: dict[str, type[Event]] = {
     "proposal_refused": events.ProposalRefused,
     "fleet_closed": events.FleetClosed,
     "details_changed": DetailsChanged,
-    "vehicle_silent": VehicleSilent,
+    "report_doubted": ReportDoubted,
+    "alert_acknowledged": AlertAcknowledged,
     "policy_failed": PolicyFailed,
     "city_loaded": CityLoaded,
 }

@@ -9,16 +9,19 @@ from sqlalchemy import select
 
 from forehail.city.city import City
 from forehail.city.storage import unpack_city
+from forehail.city.travel import Place
 from forehail.engine.arrays import PICKUP
-from forehail.engine.events import BookingAccepted, Event
-from forehail.engine.lifecycle import Update
+from forehail.engine.events import BookingAccepted, Event, RiderStranded
+from forehail.engine.lifecycle import Ride, Update
 from forehail.engine.model import Request, Rules
 from forehail.engine.snapshot import Snapshot
+from forehail.service.fleet.alerts import Kind
 from forehail.service.fleet.engines import EngineFactory, live_world
-from forehail.service.fleet.event_codec import decode
-from forehail.service.fleet.places import Gazetteer
-from forehail.service.fleet.records import RideRecord
+from forehail.service.fleet.event_codec import PolicyFailed, decode
+from forehail.service.fleet.places import Gazetteer, Spot
+from forehail.service.fleet.records import BEFORE_PICKUP, RideRecord
 from forehail.service.fleet.unit_of_work import UnitOfWork
+from forehail.service.fleet.wording import describe
 from forehail.service.keys import digest
 from forehail.service.settings import Settings
 from forehail.service.store import tables
@@ -32,6 +35,7 @@ SNAPSHOT_EVERY = 10_000
 
 _SNAPSHOT, _RULES = TypeAdapter(Snapshot), TypeAdapter(Rules)
 _RIDES_WITH_AN_ESTIMATE = 3
+_SEATS_OF_A_CAR = 4
 
 
 class Fleet:
@@ -69,6 +73,7 @@ class Fleet:
         self._snapshot_at: int | None = snapshot.cursor
         self._committed_now: int = head.now
         self.listening_since: int = head.now
+        self.review_alerts()
 
     @staticmethod
     def found(store: Store, settings: Settings, content: bytes, city: City, now: int) -> None:
@@ -103,11 +108,13 @@ class Fleet:
         self.places, self.zone = Gazetteer(city), ZoneInfo(city.timezone)
         self._snapshot_at = None
 
+    def locate(self, spot: Spot) -> Place:
+        """The spot as the engine sees it."""
+        return self.world.travel.locate(self.places.place(spot))
+
     def request_of(self, ride: RideRecord, asked_at: int) -> Request:
         """The ride as the engine sees it."""
-        origin, destination = (
-            self.world.travel.locate(self.places.place(end)) for end in (ride.pickup, ride.dropoff)
-        )
+        origin, destination = self.locate(ride.waits_at), self.locate(ride.dropoff)
         booked_at = asked_at if ride.booked else None
         return Request(
             ride.id,
@@ -132,14 +139,26 @@ class Fleet:
             timeout.faults.clear()
         updates += [*self.engine.drain(), *(Update(event, None) for event in own)]
         regions = self.city.regions.names
-        touched: dict[str, None] = {}
-        for update in updates:
-            vehicle = self.records.enter(update, self.zone, regions)
+        vehicles: dict[str, int] = {}
+        rides: dict[str, tuple[Ride, int]] = {}
+        for event, ride in updates:
+            vehicle = self.records.enter(Update(event, ride), self.zone, regions)
             # A new booking is on time, and delays no other.
-            if vehicle is not None and not isinstance(update.event, BookingAccepted):
-                touched[vehicle] = None
-        for vehicle in touched:
+            if vehicle is not None and not isinstance(event, BookingAccepted):
+                vehicles[vehicle] = event.time
+            if ride is not None:
+                rides[ride.request.id] = ride, event.time
+            if isinstance(event, RiderStranded):
+                left_at = self.places.spot(event.request.origin)
+                self.records.rides[event.request.id].stranded_at = left_at
+            elif isinstance(event, PolicyFailed):
+                detail = describe(event, self.zone, regions)
+                self.records.alerts.add(Kind.POLICY_FAILED, event.time, detail)
+        for ride, time in rides.values():
+            self._follow_ride(ride, time)
+        for vehicle, time in vehicles.items():
             self._estimate_pickups(vehicle)
+            self._follow_vehicle(vehicle, time)
         return [update.event for update in updates]
 
     def commit(self, *, probe: bool = False, snapshot: bool = False) -> Changes:
@@ -159,6 +178,34 @@ class Fleet:
         else:
             self._store.confirm()
         return changes
+
+    def review_alerts(self) -> None:
+        """Bring the alerts of every open ride and every vehicle up to date."""
+        for ride in self.engine.state.rides.values():
+            self._follow_ride(ride, self.now)
+        for plan in self.engine.state.plans:
+            self._follow_vehicle(plan.vehicle.id, self.now)
+
+    def _follow_ride(self, ride: Ride, now: int) -> None:
+        name, alerts = ride.request.id, self.records.alerts
+        alerts.follow_ride(ride, now)
+        record = self.records.rides[name]
+        crowd = ride.request.party > _SEATS_OF_A_CAR and record.status in BEFORE_PICKUP
+        plan = self.engine.state.plan(ride.vehicle) if crowd and ride.vehicle else None
+        if (unknown := plan is not None and plan.vehicle.seats is None) != record.seats_unknown:
+            record.seats_unknown = unknown
+            self.records.keep(record)
+        if unknown:
+            alerts.add(Kind.UNKNOWN_SEATS, now, record.warnings[-1], name, ride.vehicle)
+        else:
+            alerts.clear(Kind.UNKNOWN_SEATS, name)
+
+    def _follow_vehicle(self, name: str, now: int) -> None:
+        state, silent = self.engine.state, self.records.vehicles[name].silent
+        plan = state.plan(name)
+        self.records.alerts.follow_vehicle(
+            plan, now, silent=silent, boarding=state.is_boarding(plan)
+        )
 
     def _estimate_pickups(self, vehicle: str) -> None:
         stops = self.engine.state.plan(vehicle).stops(self.now, 2 * _RIDES_WITH_AN_ESTIMATE)

@@ -6,20 +6,20 @@ from typing import Any
 from forehail.engine.arrays import PICKUP
 from forehail.engine.lifecycle import Stage
 from forehail.engine.plans import Plan
+from forehail.service.fleet.alerts import AlertRecord
 from forehail.service.fleet.fleet import Fleet
 from forehail.service.fleet.places import Km
-from forehail.service.fleet.records import RideRecord, VehicleRecord
+from forehail.service.fleet.records import BEFORE_PICKUP, RideRecord, VehicleRecord
 from forehail.service.fleet.vehicles import activity
-from forehail.service.fleet.wording import REASONS
 
 _DEMAND_AHEAD = 1800
-_MOST_AT_RISK = 50
+_MOST_ALERTS = 50
 
 
 def overview(fleet: Fleet, since: int, until: int) -> dict[str, Any]:
     """Describe the whole fleet, with the rides of each plan that fall between the two times."""
     state, records, places = fleet.engine.state, fleet.records, fleet.places
-    at_risk = sorted((records.rides[name] for name in state.at_risk), key=lambda ride: ride.time)
+    alerts = records.alerts.listed()
     forecast, regions = fleet.world.forecast, fleet.city.regions
     hails = forecast.rates[forecast.period(fleet.now + _DEMAND_AHEAD // 2)].sum(axis=1) * 60
     fetched = [name for name, ride in state.rides.items() if ride.stage == Stage.DISPATCHED]
@@ -40,11 +40,8 @@ def overview(fleet: Fleet, since: int, until: int) -> dict[str, Any]:
             for plan in state.plans
         ],
         "waiting": [_rider(fleet, ride) for ride in waiting],
-        "at_risk_count": len(at_risk),
-        "at_risk": [
-            _rider(fleet, ride) | {"why": REASONS[state.at_risk[ride.id]], "rider": ride.rider}
-            for ride in at_risk[:_MOST_AT_RISK]
-        ],
+        "alert_count": len(alerts),
+        "alerts": [_alert(fleet, alert) for alert in alerts[:_MOST_ALERTS]],
     }
 
 
@@ -81,8 +78,19 @@ def _block(fleet: Fleet, name: str | None, start: int, end: int) -> dict[str, An
     return {"ride": name, "rider": ride.rider, "kind": kind, "start": start, "end": end}
 
 
+def _alert(fleet: Fleet, alert: AlertRecord) -> dict[str, Any]:
+    """With it come the name of its rider, and where and since when they wait, if they still do."""
+    ride = fleet.records.rides.get(alert.ride or "")
+    waits = ride and ride.status in BEFORE_PICKUP
+    about = {
+        "rider": ride and ride.rider,
+        "waiting": _rider(fleet, ride) if ride and waits else None,
+    }
+    return alert.model_dump(exclude={"open", "acknowledged_by"}) | about
+
+
 def _rider(fleet: Fleet, ride: RideRecord) -> dict[str, Any]:
-    at = _rounded(fleet.places.on_map(fleet.places.place(ride.pickup)))
+    at = _rounded(fleet.places.on_map(fleet.places.place(ride.waits_at)))
     return {"id": ride.id, "at": at, "time": ride.time, "vehicle": ride.vehicle}
 
 

@@ -1,131 +1,142 @@
-"""What booking systems and operators ask for."""
+"""What booking systems ask for: rides, quotes, changes and cancellations."""
 
-from forehail.engine.fleet_arrays import Rule
+import secrets
+from dataclasses import replace
+
+from forehail.engine.bookings import Refusal
 from forehail.service import answers
-from forehail.service.bodies import ChangeBody, PlaceBody, QuoteBody, RideBody
+from forehail.service.bodies import ChangeBody, QuoteBody, RideBody
+from forehail.service.fleet import overrides
+from forehail.service.fleet.alerts import Kind
 from forehail.service.fleet.clock import need_clock
+from forehail.service.fleet.doubts import is_doubtful_value
 from forehail.service.fleet.event_codec import DetailsChanged
 from forehail.service.fleet.fleet import Fleet
-from forehail.service.fleet.places import Spot
-from forehail.service.fleet.records import BEFORE_PICKUP, RideRecord, Status
+from forehail.service.fleet.lookups import as_the_fleet_spells, find, need_before_pickup, own_ride
+from forehail.service.fleet.records import RideRecord, Status, is_same_place
 from forehail.service.fleet.wording import REASONS
-from forehail.service.keys import Caller
-from forehail.service.problems import Problem, invalid, not_found
-from forehail.support.errors import InputError
+from forehail.service.keys import Caller, digest
+from forehail.service.problems import Problem, invalid
 
 _CLOCK_SKEW = 60
 _QUOTE_EVERY = 300
-_MISFITS = {
-    Rule.UNSUITABLE_VEHICLE: "it is out of service, lacks the seats or equipment, or has declined",
-    Rule.LATE_PICKUP: "it cannot be at the pickup in time",
-    Rule.DURING_BREAK: "the ride would run into its break",
-    Rule.MISSES_DEADLINE: "it would miss its next promise or the end of its shift",
-}
+_ID_DIGITS = 12
 
 
-def ask(fleet: Fleet, caller: Caller, body: RideBody) -> tuple[answers.Ride, bool]:
-    """Book or hail a ride. Return it, and whether this call made it."""
+def ask(
+    fleet: Fleet, caller: Caller, body: RideBody, key: str | None = None
+) -> tuple[answers.Ride, bool]:
+    """Book or hail a ride. Return it, and whether this call made it.
+
+    With no id, the ride gets one that follows from the caller and the idempotency `key`, if any.
+    """
     need_clock(fleet)
-    asked = body.digest()
-    if ride := fleet.records.ride(body.id):
+    if (body.vehicle is not None or body.force) and not caller.is_operator:
+        raise Problem(403, "forbidden", "only an operator can pin or force a ride.")
+    name, asked = body.id or _new_id(caller, key), body.digest()
+    if ride := fleet.records.ride(name):
         if ride.asked != asked or not caller.sees(ride.client, None):
-            raise Problem(409, "id_in_use", f"the id {body.id!r} belongs to a different ride.")
+            whose = f"the id {name!r}" if body.id else "this Idempotency-Key"
+            raise Problem(409, "id_in_use", f"{whose} belongs to a different ride.")
         return answers.Ride.of(ride, fleet.zone), False
-    if body.vehicle is not None and not caller.is_operator:
-        raise Problem(403, "forbidden", "only an operator can pin a ride to a vehicle.")
-    ride = _draft(fleet, body, id=body.id, asked=asked, client=caller.id)
+    ride = _draft(fleet, body, id=name, asked=asked, client=caller.id)
     ride.rider, ride.phone, ride.note, ride.pinned = body.rider, body.phone, body.note, body.vehicle
-    _price(fleet, ride, body.value)
-    fleet.engine.request(fleet.request_of(ride, fleet.now))
+    _price(fleet, caller, ride, body.value)
+    request = fleet.request_of(ride, fleet.now)
+    if body.force:
+        overrides.force(fleet, caller, ride, request, body.vehicle)
+    else:
+        fleet.engine.request(request)
     fleet.records.keep(ride)
     fleet.record()
+    _flag_value(fleet, ride)
     return answers.Ride.of(ride, fleet.zone), True
 
 
-def quote(fleet: Fleet, body: QuoteBody) -> answers.Quote:
+def quote(fleet: Fleet, caller: Caller, body: QuoteBody) -> answers.Quote:
     need_clock(fleet)
     ride, rules = _draft(fleet, body, id="quote", asked="", client=""), fleet.world.rules
-    ride.booked = True
-    _price(fleet, ride, None)
-    booking, span = fleet.request_of(ride, fleet.now), 60 * body.within_minutes
-    wanted = [ride.time]
-    if body.pickup_at is None:
-        wanted = [*range(rules.next_step(ride.time), ride.time + rules.patience + 1, rules.step)]
+    _price(fleet, caller, ride, None)
+    request, span = fleet.request_of(ride, fleet.now), 60 * body.within_minutes
+    booking = replace(request, booked_at=fleet.now)
     first = -((span - ride.time) // _QUOTE_EVERY) * _QUOTE_EVERY
     nearby = range(first, min(ride.time + span, _last_time(fleet)) + 1, _QUOTE_EVERY)
+    for_now, wanted = ride.time <= fleet.now + rules.step, [ride.time]
+    if body.pickup_at is None:
+        wanted = [*range(rules.next_step(ride.time), ride.time + rules.patience + 1, rules.step)]
     free = fleet.engine.free_times(booking, [*wanted, *nearby])
+    earliest = fleet.engine.earliest_pickup(booking) if for_now else None
+    available = any(time in free for time in wanted) or (
+        earliest is not None and earliest <= ride.time + rules.patience
+    )
+    forced = caller.is_operator and not available
     return answers.Quote(
-        available=any(time in free for time in wanted),
+        available=available,
+        earliest_pickup=answers.iso_if_any(earliest, fleet.zone),
         free_times=[answers.iso(time, fleet.zone) for time in free],
         ride_seconds=fleet.world.dropoff(booking, ride.time) - ride.time,
         value=ride.value,
+        if_forced=overrides.if_forced(fleet, request, None) if forced else None,
     )
 
 
 def change(fleet: Fleet, caller: Caller, name: str, body: ChangeBody) -> answers.Ride:
-    """Change a booking, or leave it just as it is if the new one cannot be promised."""
-    ride = _own(fleet, caller, name)
-    wanted = _as_changed(fleet, ride, body)
+    """Change a ride, or leave it just as it is if the new one cannot be served."""
+    ride = own_ride(fleet, caller, name)
+    wanted = _as_changed(fleet, caller, ride, body)
     if wanted == ride:
         return answers.Ride.of(ride, fleet.zone)
-    _need_before_pickup(ride, "changed")
-    booking = fleet.request_of(wanted, fleet.now)
-    if booking == fleet.request_of(ride, fleet.now):
+    takes_an_offer = ride.status == Status.REJECTED and wanted.time != ride.time
+    if not (takes_an_offer and ride.alternatives) and ride.status != Status.ON_BOARD:
+        need_before_pickup(ride, "changed")
+    if fleet.request_of(wanted, 0) == fleet.request_of(ride, 0):
         fleet.records.keep(wanted)
         fleet.record(DetailsChanged(fleet.now, name))
-        return answers.Ride.of(wanted, fleet.zone)
-    if not ride.booked or ride.status == Status.ARRIVED or not fleet.engine.open_request(name):
-        raise Problem(
-            409,
-            "too_late",
-            "only a booking whose driver has not arrived can be changed. Cancel it and ask again.",
-        )
-    refusal = fleet.engine.change(booking)
-    if refusal is None:
-        fleet.records.keep(wanted)
-    fleet.record()
-    if refusal:
+    elif refusal := _change_in_engine(fleet, ride, wanted):
+        fleet.record()
         raise Problem(
             409,
             "change_refused",
-            f"the booking stands as it was: {REASONS[refusal.reason]}.",
+            f"the ride stands as it was: {REASONS[refusal.reason]}.",
             reason=refusal.reason,
             alternatives=[answers.iso(time, fleet.zone) for time in refusal.alternatives],
         )
+    else:
+        fleet.records.keep(wanted)
+        fleet.record()
+    if wanted.doubted_value != ride.doubted_value:
+        _flag_value(fleet, wanted)
     return answers.Ride.of(wanted, fleet.zone)
 
 
 def cancel(fleet: Fleet, caller: Caller, name: str) -> answers.Ride:
-    ride = _own(fleet, caller, name)
+    ride = own_ride(fleet, caller, name)
     if ride.status != Status.CANCELLED:
-        _need_before_pickup(ride, "cancelled")
+        need_before_pickup(ride, "cancelled")
         fleet.engine.cancel(name)
         fleet.record()
     return answers.Ride.of(ride, fleet.zone)
 
 
-def reassign(fleet: Fleet, caller: Caller, name: str, vehicle: str | None) -> answers.Ride:
-    ride = _own(fleet, caller, name)
-    if ride.pinned != vehicle or vehicle not in (None, ride.vehicle):
-        _need_before_pickup(ride, "reassigned")
-        if not fleet.engine.open_request(name):
-            raise Problem(
-                409, "too_late", "its vehicle is at the pickup, and must decline it first."
-            )
-        rule = fleet.engine.pin(name, vehicle)
-        fleet.record()
-        if rule:
-            raise Problem(
-                409, "does_not_fit", f"vehicle {vehicle!r} cannot take it: {_MISFITS[rule]}."
-            )
-    return answers.Ride.of(ride, fleet.zone)
+def _new_id(caller: Caller, key: str | None) -> str:
+    return digest(secrets.token_hex() if key is None else repr((caller.id, key)))[:_ID_DIGITS]
 
 
-def find(fleet: Fleet, place: PlaceBody, field: str) -> Spot:
-    try:
-        return fleet.places.find(place.region, place.lat, place.lon, place.label)
-    except InputError as error:
-        raise invalid(f"`{field}`: {error}") from error
+def _change_in_engine(fleet: Fleet, ride: RideRecord, wanted: RideRecord) -> Refusal | None:
+    request = fleet.request_of(wanted, fleet.now)
+    if ride.status == Status.REJECTED:
+        return fleet.engine.book_refused(request)
+    # The engine alone knows who declined it, and where and when a stranded rider was left.
+    was = fleet.engine.state.rides[ride.id].request
+    request = replace(request, declined_by=was.declined_by, pinned=was.pinned)
+    same_time = (wanted.time, wanted.booked) == (ride.time, ride.booked)
+    if same_time:
+        request = replace(request, time=was.time, booked_at=was.booked_at)
+    if ride.status == Status.ON_BOARD:
+        if not (same_time and is_same_place(wanted.pickup, ride.pickup)):
+            raise Problem(409, "too_late", "the rider is aboard, so the pickup cannot change.")
+        request = replace(request, origin=was.origin)
+    return fleet.engine.change(request)
 
 
 def _draft(fleet: Fleet, body: RideBody | QuoteBody, **identity: str) -> RideRecord:
@@ -140,46 +151,57 @@ def _draft(fleet: Fleet, body: RideBody | QuoteBody, **identity: str) -> RideRec
             "dropoff": find(fleet, body.dropoff, "dropoff"),
             "value": 0.0,
             "party": body.party,
-            "needs": body.needs,
+            "needs": as_the_fleet_spells(fleet, body.needs),
         }
     )
 
 
-def _as_changed(fleet: Fleet, ride: RideRecord, body: ChangeBody) -> RideRecord:
+def _as_changed(fleet: Fleet, caller: Caller, ride: RideRecord, body: ChangeBody) -> RideRecord:
     texts = {
         name: getattr(body, name)
         for name in ("rider", "phone", "note")
         if name in body.model_fields_set
     }
+    # A booking for now may have been promised for later than was asked, and calls are repeated.
+    new_time = body.pickup_at not in (None, ride.time, ride.asked_for)
+    pickup = "stranded_at" if ride.stranded_at else "pickup"
     given = {
-        "pickup": body.pickup and find(fleet, body.pickup, "pickup"),
+        pickup: body.pickup and find(fleet, body.pickup, "pickup"),
         "dropoff": body.dropoff and find(fleet, body.dropoff, "dropoff"),
-        "time": None
-        if body.pickup_at in (None, ride.time)
-        else _bookable(fleet, body.pickup_at or 0),
+        "time": _bookable(fleet, body.pickup_at or 0) if new_time else None,
+        "booked": new_time or None,
         "party": body.party,
-        "needs": body.needs,
+        "needs": body.needs and as_the_fleet_spells(fleet, body.needs),
     }
     wanted = ride.model_copy(update=texts | {k: v for k, v in given.items() if v is not None})
-    same_trip = ride.time == wanted.time and all(
-        (a.region, a.lat, a.lon) == (b.region, b.lat, b.lon)
-        for a, b in ((ride.pickup, wanted.pickup), (ride.dropoff, wanted.dropoff))
+    if new_time:
+        wanted.asked_for = body.pickup_at if wanted.time <= fleet.now + _CLOCK_SKEW else None
+    same_places = all(
+        map(is_same_place, (ride.pickup, ride.dropoff), (wanted.pickup, wanted.dropoff))
     )
-    if body.value is not None or not (
-        same_trip or ride.value_given or ride.status not in BEFORE_PICKUP
-    ):
-        _price(fleet, wanted, body.value)
+    priced_anew = not (ride.value_given or (same_places and not new_time))
+    if body.value is not None or priced_anew:
+        _price(fleet, caller, wanted, body.value)
     return wanted
 
 
-def _price(fleet: Fleet, ride: RideRecord, value: float | None) -> None:
-    ride.value_given = value is not None
-    if value is None:
-        trip = fleet.request_of(ride, fleet.now)
-        typical = fleet.city.typical_value(trip.origin.region, trip.destination.region, ride.time)
-        length = fleet.world.travel.relative_length(trip.origin, trip.destination, ride.time)
-        value = round(typical * length, 2)
-    ride.value = value
+def _price(fleet: Fleet, caller: Caller, ride: RideRecord, value: float | None) -> None:
+    """Give the ride the caller's value, or the city's estimate if there is none to believe."""
+    origin, destination = fleet.locate(ride.pickup), fleet.locate(ride.dropoff)
+    typical = fleet.city.typical_value(origin.region, destination.region, ride.time)
+    length = fleet.world.travel.relative_length(origin, destination, ride.time)
+    ride.value, ride.value_given, ride.doubted_value = round(typical * length, 2), False, None
+    if value is not None and is_doubtful_value(fleet, caller, value, ride.value):
+        ride.doubted_value = value
+    elif value is not None:
+        ride.value, ride.value_given = value, True
+
+
+def _flag_value(fleet: Fleet, ride: RideRecord) -> None:
+    if ride.doubted_value is None or ride.status == Status.REJECTED:
+        fleet.records.alerts.clear(Kind.DOUBTFUL_VALUE, ride.id)
+    else:
+        fleet.records.alerts.add(Kind.DOUBTFUL_VALUE, fleet.now, ride.value_warning, ride.id)
 
 
 def _bookable(fleet: Fleet, time: int) -> int:
@@ -194,15 +216,3 @@ def _bookable(fleet: Fleet, time: int) -> int:
 
 def _last_time(fleet: Fleet) -> int:
     return fleet.now + fleet.settings.horizon * 86_400
-
-
-def _own(fleet: Fleet, caller: Caller, name: str) -> RideRecord:
-    ride = fleet.records.ride(name)
-    if ride is None or not caller.sees(ride.client, ride.vehicle):
-        raise not_found("ride", name)
-    return ride
-
-
-def _need_before_pickup(ride: RideRecord, what: str) -> None:
-    if ride.status not in BEFORE_PICKUP:
-        raise Problem(409, "too_late", f"the ride is {ride.status}, and cannot be {what}.")

@@ -7,10 +7,12 @@ from sqlalchemy import select
 
 from forehail.engine.lifecycle import Update
 from forehail.engine.model import Request, Vehicle
+from forehail.service.fleet.alerts import AlertRecord, Alerts
 from forehail.service.fleet.event_codec import NAMES, encode
 from forehail.service.fleet.records import UNDER_WAY, RideRecord, VehicleRecord
 from forehail.service.fleet.wording import describe
 from forehail.service.keys import Caller, Role
+from forehail.service.problems import not_found
 from forehail.service.store import tables
 from forehail.service.store.writing import Changes, Store
 
@@ -38,6 +40,8 @@ class UnitOfWork:
         vehicles = (VehicleRecord.model_validate_json(row.record) for row in store.read(active))
         self.rides = {ride.id: ride for ride in rides}
         self.vehicles = {vehicle.id: vehicle for vehicle in vehicles}
+        raised = store.read(select(tables.alerts.c.record).where(tables.alerts.c.open.is_(True)))
+        self.alerts = Alerts(AlertRecord.model_validate_json(row.record) for row in raised)
         self.keys = stored_keys(store)
         self.webhooks: dict[str, int] = {
             row.id: row.cursor for row in store.read(select(tables.webhooks))
@@ -54,6 +58,13 @@ class UnitOfWork:
             return self.vehicles[name]
         record = self._store.record(tables.vehicles, name)
         return VehicleRecord.model_validate_json(record) if record else None
+
+    def alert(self, name: str) -> AlertRecord:
+        if alert := self.alerts.find(name):
+            return alert
+        if not (record := self._store.record(tables.alerts, name)):
+            raise not_found("alert", name)
+        return AlertRecord.model_validate_json(record).model_copy(update={"open": False})
 
     def keep(self, record: RideRecord | VehicleRecord) -> None:
         """Write the record at the next commit, as it then is."""
@@ -103,5 +114,7 @@ class UnitOfWork:
             changes.rows[tables.vehicles].append(vehicle.columns())
             if not vehicle.active:
                 del self.vehicles[vehicle.id]
+        if alerts := self.alerts.take_changes():
+            changes.rows[tables.alerts] = alerts
         self._rides, self._vehicles = {}, {}
         return changes

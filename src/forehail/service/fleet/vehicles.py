@@ -5,11 +5,11 @@ from itertools import pairwise
 
 from forehail.engine.model import Break, Tracking, Vehicle
 from forehail.service import answers
-from forehail.service.bodies import ShiftsBody, VehicleBody
+from forehail.service.bodies import ShiftsBody, VehicleBody, VehicleChangeBody
 from forehail.service.fleet.fleet import Fleet
+from forehail.service.fleet.lookups import as_the_fleet_spells, find, known_vehicle
 from forehail.service.fleet.records import VehicleRecord
-from forehail.service.fleet.rides import find
-from forehail.service.problems import Problem, invalid, not_found
+from forehail.service.problems import Problem, invalid
 from forehail.support.errors import InputError, listing
 from forehail.support.limits import MOST_VEHICLES
 
@@ -21,7 +21,7 @@ def add(fleet: Fleet, body: VehicleBody) -> tuple[answers.Vehicle, bool]:
             raise Problem(
                 409,
                 "id_in_use",
-                f"vehicle {body.id!r} has other details. To change its hours, PUT its shifts.",
+                f"vehicle {body.id!r} has other details. PATCH it, or PUT its shifts.",
             )
         return describe(fleet, known), False
     record = VehicleRecord(
@@ -31,7 +31,7 @@ def add(fleet: Fleet, body: VehicleBody) -> tuple[answers.Vehicle, bool]:
         end_location=find(fleet, body.end_location, "end_location") if body.end_location else None,
         shifts=_tidy([(body.shift_start, body.shift_end)], fleet.now),
         seats=body.seats,
-        equipment=body.equipment,
+        equipment=as_the_fleet_spells(fleet, body.equipment),
         reports=body.reports,
     )
     if not record.shifts:
@@ -42,7 +42,7 @@ def add(fleet: Fleet, body: VehicleBody) -> tuple[answers.Vehicle, bool]:
 
 def set_shifts(fleet: Fleet, name: str, body: ShiftsBody) -> answers.Vehicle:
     """Replace a vehicle's shifts, unless that would leave a promise with no vehicle."""
-    record = known(fleet, name)
+    record = known_vehicle(fleet, name)
     shifts = _tidy(((shift.start, shift.end) for shift in body.shifts), fleet.now)
     if shifts == _tidy(record.shifts, fleet.now):
         return describe(fleet, record)
@@ -50,10 +50,10 @@ def set_shifts(fleet: Fleet, name: str, body: ShiftsBody) -> answers.Vehicle:
     if not record.active:
         _enlist(fleet, _in_this_city(fleet, changed))
         return describe(fleet, changed)
-    stranded = fleet.engine.set_hours(_for_engine(fleet, changed))
+    stuck = fleet.engine.set_hours(_for_engine(fleet, changed))
     fleet.record()
-    if stranded:
-        names = [request.id for request in stranded]
+    if stuck:
+        names = [request.id for request in stuck]
         raise Problem(
             409,
             "promises_in_the_way",
@@ -64,10 +64,20 @@ def set_shifts(fleet: Fleet, name: str, body: ShiftsBody) -> answers.Vehicle:
     return describe(fleet, changed)
 
 
-def known(fleet: Fleet, name: str) -> VehicleRecord:
-    if (record := fleet.records.vehicle(name)) is None:
-        raise not_found("vehicle", name)
-    return record
+def change(fleet: Fleet, name: str, body: VehicleChangeBody) -> answers.Vehicle:
+    """Change a vehicle's seats or equipment, and move or flag the rides that need them."""
+    record = known_vehicle(fleet, name)
+    seats = body.seats if "seats" in body.model_fields_set else record.seats
+    equipment = record.equipment if body.equipment is None else body.equipment
+    equipment = as_the_fleet_spells(fleet, equipment)
+    if (seats, equipment) != (record.seats, record.equipment):
+        if record.active:
+            fleet.engine.equip(name, seats, equipment)
+        record.seats, record.equipment = seats, equipment
+        fleet.records.keep(record)
+        fleet.record()
+        fleet.review_alerts()
+    return describe(fleet, record)
 
 
 def page(fleet: Fleet, after: str, limit: int) -> answers.Vehicles:

@@ -55,8 +55,10 @@ def describe(event: e.Event, zone: ZoneInfo, regions: Sequence[str]) -> str:
             return "Taken from its vehicle. Another is sought at each step."
         case e.BookingMoved():
             return f"Moved to {event.vehicle}. The promise stays as it was."
+        case e.PromiseBroken(by=str(operator)):
+            return f"Given up by {operator}."
         case e.PromiseAtRisk() | e.PromiseBroken():
-            state = "At risk" if isinstance(event, e.PromiseAtRisk) else "Broken"
+            state = "At risk" if isinstance(event, e.PromiseAtRisk) else "Given up"
             return f"{state}: {REASONS[event.reason]}."
         case e.RiderWeighed():
             return (
@@ -65,6 +67,16 @@ def describe(event: e.Event, zone: ZoneInfo, regions: Sequence[str]) -> str:
             )
         case e.RiderAssigned():
             return f"Given to {event.vehicle}."
+        case e.RequestPinned(forced_by=str(operator)):
+            return f"Forced on {event.vehicle} by {operator}."
+        case e.RequestReopened(undone=str(stage)):
+            return f"The report `{stage}` was taken back."
+        case e.RiderStranded():
+            return f"Stranded in region {regions[event.request.origin.region]} by {event.vehicle}."
+        case e.RideChanged():
+            return "Changed." + (
+                f" The drop-off is due at {at(event.until)}." if event.until else ""
+            )
         case e.RequestPinned():
             return (
                 f"Pinned to {event.vehicle}." if event.vehicle else "Any vehicle may have it again."
@@ -78,16 +90,25 @@ def describe(event: e.Event, zone: ZoneInfo, regions: Sequence[str]) -> str:
             return f"Due for pickup by {event.vehicle}, and for drop-off at {at(event.end)}."
         case e.LegEnded():
             return "Dropped off." if event.request else "Ended an empty drive."
+        case e.VehicleDiverted():
+            return f"Diverted in region {regions[event.place.region]}, to fetch a rider."
         case e.VehicleLocated():
             return f"Is in region {regions[event.place.region]}, off its planned way."
         case e.VehicleChanged():
             reports = event.vehicle.tracking == Tracking.STAGES
             how = "reports each stage" if reports else "is taken to follow the plan"
-            return f"Works until {at(event.vehicle.end or event.time)}, and {how}."
+            seats = [] if event.vehicle.seats is None else [f"{event.vehicle.seats} seats"]
+            has = ", ".join([*seats, *event.vehicle.equipment])
+            end = at(event.vehicle.end or event.time)
+            return f"Works until {end}, and {how}." + (f" It has: {has}." if has else "")
         case e.ProposalRefused():
             return f"The engine refused a proposal of the policy: {event.rule}."
         case h.PolicyFailed():
             return f"The {event.stage} policy {event.cause}, so a simple one decided."
+        case h.ReportDoubted():
+            return event.why
+        case h.AlertAcknowledged():
+            return f"{event.by} acknowledged the alert `{event.kind}` for {event.subject or 'all'}."
         case h.CityLoaded():
             return f"A city of {event.regions} regions was loaded."
     return _PLAIN[type(event)]
@@ -107,5 +128,8 @@ _PLAIN: dict[type[e.Event], str] = {
     e.RiderAbsent: "The rider did not come.",
     e.StopPassed: "Passed a stop with no rider.",
     h.DetailsChanged: "The rider's details were changed.",
-    h.VehicleSilent: "Has gone silent. Its work for the next hour is handed on.",
+    e.VehicleSilent: "Has gone silent. Its work for the next hour is handed on.",
+    e.VehicleOverdue: "Is overdue. It gets no work for the next hour until it reports.",
+    e.RideLate: "Late. The rider is still fetched, before any other.",
+    e.DestinationReached: "Is at the rider's destination.",
 }

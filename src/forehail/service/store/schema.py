@@ -7,7 +7,7 @@ from sqlalchemy import Connection, inspect, text
 from forehail.service.store.tables import VERSION_TABLE
 from forehail.support.errors import InputError
 
-VERSION = 1
+VERSION = 2
 MIGRATIONS = Path(__file__).parent / "migrations"
 
 

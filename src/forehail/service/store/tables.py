@@ -71,6 +71,7 @@ events = Table(
 )
 
 # `record` is the whole ride. The other columns repeat what lists and figures select by.
+# `wait` is the seconds until a hail's pickup, or until a booking's vehicle was there.
 rides = Table(
     "rides",
     metadata,
@@ -96,6 +97,16 @@ vehicles = Table(
     Column("active", Boolean, nullable=False),
     Column("record", Text, nullable=False),
     Index("vehicles_by_activity", "active"),
+)
+
+# An alert that has been put right stays, no longer `open`.
+alerts = Table(
+    "alerts",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("open", Boolean, nullable=False),
+    Column("record", Text, nullable=False),
+    Index("alerts_by_state", "open"),
 )
 
 keys = Table(

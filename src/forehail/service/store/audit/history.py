@@ -20,17 +20,29 @@ _HANDOVERS = (
     "rider_assigned",
     "leg_started",
 )
-_MOVEMENTS = ("leg_started", "leg_ended", "vehicle_located", "rider_absent", "request_reopened")
-_RELEASES = ("rider_unassigned", "booking_released", "request_reopened")
+_RELEASES = ("rider_unassigned", "booking_released", "request_reopened", "rider_stranded")
+_LEG_ENDS = (
+    "leg_ended",
+    "vehicle_located",
+    "vehicle_diverted",
+    "rider_absent",
+    "rider_stranded",
+    "request_reopened",
+)
+# After any of these, nobody expects the pickup to have been at the promised second.
+_EXCUSES = ("rider_boarded", "ride_late", "rider_stranded")
 # After any of these, a vehicle may be somewhere else than planned, or there later.
 _SETBACKS = (
     "vehicle_delayed",
     "vehicle_located",
+    "vehicle_diverted",
     "vehicle_changed",
     "vehicle_withdrawn",
     "vehicle_returned",
     "rider_absent",
     "rider_boarded",
+    "rider_stranded",
+    "ride_changed",
     "request_reopened",
 )
 
@@ -40,7 +52,10 @@ _Faults = Iterator[tuple[RuleName, str]]
 
 @dataclass(slots=True)
 class Ride:
-    """What the events have said of a ride so far. Times are seconds since 1970."""
+    """What the events have said of a ride so far. Times are seconds since 1970.
+
+    It was `sent` a vehicle at some time, and once it has `begun` it should be over by `until`.
+    """
 
     time: int
     booked: bool
@@ -51,7 +66,9 @@ class Ride:
     vehicle: str | None = None
     begun: int | None = None
     on_time: bool = False
-    reported: bool = False
+    excused: bool = False
+    sent: bool = False
+    until: int = 0
     ending: str | None = None
 
     @property
@@ -65,11 +82,12 @@ class Ride:
 class _Vehicle:
     """What the events have said of a vehicle so far.
 
-    `leg_end` is when its leg should end, if it is on one. It may be `behind` its plan, and was
-    `overdue_at` these dispatch steps, of which the last two are kept.
+    `leg_end` is when its leg should end, if it is on one, with any `rider`. It may be `behind` its
+    plan, and was `overdue_at` these dispatch steps, of which the last two are kept.
     """
 
     leg_end: int | None = None
+    rider: str | None = None
     behind: bool = False
     overdue_at: tuple[int, ...] = ()
 
@@ -120,18 +138,19 @@ class History:
             yield "unknown_request", "was never asked for"
         else:
             yield from _check_ride(self.rides[name], kind, event)
-            if kind == "promise_broken" and self._is_silent(self.rides[name], event["time"]):
+            missed = kind in ("promise_broken", "ride_late") and not event.get("by")
+            if missed and self._is_silent(self.rides[name], event["time"]):
                 yield "silent_break", "was missed with no warning beforehand"
             self._update_ride(self.rides[name], kind, event)
 
     def _is_silent(self, ride: Ride, broken_at: int) -> bool:
         """Say whether a promise was broken with no earlier flag, though there was time for one."""
-        if ride.unchecked:
+        if ride.unchecked or ride.excused or not ride.booked:
             return False
         if ride.flagged_at is None:
             return True
         # A driver who was taken to be at the door, and never came, is found out only at the end.
-        if ride.flagged_at < broken_at or ride.reopened_at == broken_at:
+        if ride.flagged_at < broken_at or ride.reopened_at == broken_at or ride.begun:
             return False
         if ride.vehicle is None:
             return True
@@ -149,14 +168,19 @@ class History:
         vehicle.behind |= overran or kind in _SETBACKS
         if kind == "vehicle_delayed" and event["time"] % self._step == 0:
             vehicle.overdue_at = (*vehicle.overdue_at[-1:], event["time"])
-        if kind in _MOVEMENTS:
-            vehicle.leg_end = event["end"] if kind == "leg_started" else None
+        if kind == "leg_started":
+            vehicle.leg_end, vehicle.rider = event["end"], event["request"]
+        elif kind in _LEG_ENDS:
+            vehicle.leg_end = vehicle.rider = None
+        if vehicle.rider in self.rides and (until := event.get("until") or event.get("end")):
+            self.rides[vehicle.rider].until = until
 
     def _update_ride(self, ride: Ride, kind: str, event: _Event) -> None:
         now = event["time"]
         if kind in ("booking_accepted", "booking_changed"):
             ride.promised, ride.unchecked, ride.flagged_at = True, event["vehicle"] is None, None
-            ride.time = event["request"]["time"] if kind == "booking_changed" else ride.time
+            if kind == "booking_changed":
+                ride.time, ride.booked, ride.excused = event["request"]["time"], True, False
         elif kind in ("booking_moved", "booking_released"):
             # A restart with another booking policy takes over the promises of the last one.
             ride.unchecked = kind == "booking_released" or (ride.unchecked and not event["vehicle"])
@@ -166,8 +190,10 @@ class History:
             ride.flagged_at = None
         elif kind == "request_reopened":
             ride.reopened_at = now
-        ride.reported |= kind == "rider_boarded"
-        ride.ending = ENDINGS.get(kind)
+        ride.excused |= kind in _EXCUSES
+        ride.sent |= kind == "rider_assigned"
+        if kind != "report_doubted":
+            ride.ending = ENDINGS.get(kind)
         if kind in _HANDOVERS or kind in _RELEASES:
             ride.vehicle = event["vehicle"] if kind in _HANDOVERS else None
             ride.begun = now if kind == "leg_started" else None
@@ -184,17 +210,20 @@ class History:
 
 
 def _check_ride(ride: Ride, kind: str, event: _Event) -> _Faults:
-    found_again = kind == "request_reopened" and ride.ending in ("broken", "rejected")
-    if ride.ending and not found_again:
+    taken_back = event.get("undone") and ride.ending in ("served", "no_show")
+    goes_on = kind == "request_reopened" and (taken_back or ride.ending in ("broken", "rejected"))
+    if ride.ending and not (goes_on or kind == "report_doubted"):
         yield "status", f"goes on after it was {ride.ending}"
     if kind == "leg_started" and ride.begun is not None:
         yield "served_twice", "already had a ride"
-    if kind in ("leg_ended", "rider_absent") and (
+    if kind in ("leg_ended", "rider_absent", "rider_stranded") and (
         ride.begun is None or ride.vehicle != event["vehicle"]
     ):
         yield "status", f"ends in {event['vehicle']!r}, which had not come for it"
     if kind == "request_rejected" and ride.promised:
         yield "broken_promise", "was refused after it had been promised"
+    if kind == "request_rejected" and ride.sent and event.get("alternatives"):
+        yield "broken_promise", "was told to ask again after a vehicle had been sent"
     # A pickup that the driver reported is a fact, whenever it was.
-    if kind == "leg_ended" and ride.booked and not (ride.on_time or ride.reported):
+    if kind == "leg_ended" and ride.booked and not (ride.on_time or ride.excused):
         yield "booking_time", "was not picked up at the promised time"

@@ -20,20 +20,18 @@ def audit_store(database: Database) -> list[Violation]:
     """Return every violation of a rule in a stored fleet, which may be running meanwhile.
 
     Raises:
-        InputError: If the database cannot be read, or holds no fleet of the present schema.
+        InputError: If the database cannot be read, or holds no fleet.
     """
     with database.explain_errors(), database.consistent_read() as connection:
-        if schema.version(connection, database.label) != schema.VERSION:
-            raise InputError(
-                f"{database.label} holds no fleet of this version. Serve it once first."
-            )
+        if not (version := schema.version(connection, database.label)):
+            raise InputError(f"{database.label} holds no fleet. Serve it once first.")
         try:
-            return list(_audit(connection, database.label))
+            return list(_audit(connection, database.label, version))
         except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
             return [Violation("unreadable", f"a row is missing or damaged: {error!r}")]
 
 
-def _audit(connection: Connection, label: str) -> Iterator[Violation]:
+def _audit(connection: Connection, label: str, version: int) -> Iterator[Violation]:
     [head], [snapshot] = (
         connection.execute(select(t)).all() for t in (tables.fleet, tables.snapshot)
     )
@@ -57,11 +55,16 @@ def _audit(connection: Connection, label: str) -> Iterator[Violation]:
         yield Violation("feed", f"the events end at {last}, and should at {head.cursor}")
     yield from history.violations
 
+    raised = select(tables.alerts.c.record).where(tables.alerts.c.open.is_(True))
+    alerts = connection.execute(raised).scalars() if version > 1 else ()
+    alerted = {json.loads(alert).get("ride") for alert in alerts}
     promises: dict[str, list[dict[str, Any]]] = defaultdict(list)
     for row in all_rows(connection, tables.rides):
         ride, record = history.rides.pop(row.id, None), json.loads(row.record)
         if fault := _disagreement(ride, row):
             yield Violation(fault[0], f"ride {row.id!r} {fault[1]}")
+        elif ride and row.id not in alerted and _is_stuck(ride, rules, head.now):
+            yield Violation("stuck", f"ride {row.id!r} is long overdue, and has no alert")
         elif ride and ride.is_relied_on:
             promises[row.vehicle].append(record)
         # Callers are shown the record, and lists select by the columns. Defaults are left out.
@@ -72,6 +75,17 @@ def _audit(connection: Connection, label: str) -> Iterator[Violation]:
         yield Violation("one_answer", f"ride {name!r} has events and no row")
     city = unpack_city(connection.execute(select(tables.city.c.content)).scalar_one(), label)
     yield from double_bookings(promises, waypoints, city, rules["boarding"], head.now)
+
+
+def _is_stuck(ride: Ride, rules: dict[str, Any], now: int) -> bool:
+    """Whether it is still open, well past the time at which the rules should have noticed."""
+    if ride.ending or not rules.get("give_up"):
+        return False
+    if ride.begun is None:
+        due = ride.time + (0 if ride.booked else max(rules["patience"], rules["step"]))
+    else:
+        due = ride.until + (ride.until - ride.begun) // 4 + rules["overdue"]
+    return bool(now > due + rules["grace"] + 2 * rules["step"])
 
 
 def _check_snapshot(state: bytes, history: History) -> Iterator[Violation]:
