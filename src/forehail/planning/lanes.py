@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from forehail.support.arrays import Floats
@@ -112,6 +113,13 @@ def _mask(builder: Any, low: Any, high: Any) -> Any:
     )
 
 
+def _maximum(builder: Any, one: Any, other: Any) -> Any:
+    """Written as a choice, this could become a masked store, which is slow on AMD processors."""
+    kind = ir.FunctionType(_VECTOR, [_VECTOR, _VECTOR])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.maxnum.v{LANES}f64")
+    return builder.call(function, [one, other], fastmath=["nnan"])
+
+
 _FUSE = ["contract"]
 _BINARY = {
     (operator.add, operator.iadd): lambda llvm, x, y: llvm.fadd(x, y, flags=_FUSE),
@@ -119,7 +127,7 @@ _BINARY = {
     (operator.mul,): lambda llvm, x, y: llvm.fmul(x, y, flags=_FUSE),
     (operator.lt,): _mask,
     (operator.gt,): lambda llvm, x, y: _mask(llvm, y, x),
-    (maximum,): lambda llvm, x, y: llvm.select(llvm.fcmp_ordered(">", x, y), x, y),
+    (maximum,): _maximum,
 }
 for _functions, _emit in _BINARY.items():
     for _function in _functions:
