@@ -24,3 +24,9 @@ FREELY_UNPACKED_BYTES = 128 << 20
 
 def in_bytes(size: int) -> str:
     return f"{size >> 30:,} GB" if size >= 1 << 30 else f"{size >> 20:,} MB"
+
+
+MOST_EXTRACT_BYTES = 2 << 30
+MOST_STREET_POINTS = 20_000_000
+MOST_JUNCTIONS = 1_000_000
+MOST_LABEL_ENTRIES = 300_000_000

@@ -1,0 +1,21 @@
+"""Distances on the ground between points that are given as (latitude, longitude)."""
+
+import numpy as np
+
+from forehail.support.arrays import Floats
+
+METRES_PER_DEGREE = 111_195.0
+
+
+def to_metres(points: Floats, origin: Floats) -> Floats:
+    """Return metres east and north of the origin, on a plane that touches the globe there."""
+    east = ((points[..., 1] - origin[1] + 180) % 360 - 180) * np.cos(np.radians(origin[0]))
+    return np.asarray(np.stack([east, points[..., 0] - origin[0]], axis=-1) * METRES_PER_DEGREE)
+
+
+def metres_between(starts: Floats, ends: Floats) -> Floats:
+    """Return the length of each straight line, which must be short beside the globe."""
+    north = ends[..., 0] - starts[..., 0]
+    east = (ends[..., 1] - starts[..., 1] + 180) % 360 - 180
+    east = east * np.cos(np.radians(starts[..., 0] + north / 2))
+    return np.asarray(np.hypot(north, east) * METRES_PER_DEGREE)
