@@ -26,7 +26,7 @@ export function setText(target, text) {
 }
 
 export function say(target, text, tone = "") {
-  target.className = `message ${tone}`;
+  for (const each of ["good", "warn", "bad"]) target.classList.toggle(each, each === tone);
   setText(target, text);
 }
 
@@ -49,5 +49,22 @@ export function mirror(parent, items, keyOf, make, update = () => {}) {
   }
 }
 
+// Fills a description list with the facts that have a value, which is text or a node.
+export function showFacts(list, facts) {
+  const known = Object.entries(facts).filter(([, value]) => value);
+  const make = ([name]) => element("div", "", element("dt", "", name), element("dd"));
+  mirror(list, known, ([name]) => name, make, ({ lastChild: node }, [, value]) => {
+    if (node.textContent !== (value.textContent ?? value)) node.replaceChildren(value);
+  });
+}
+
+// A button that opens a ride or a vehicle, as any element with `data-ride` or `data-vehicle` does.
+export function link(kind, id, text) {
+  const made = element("button", "link", text || id);
+  made.dataset[kind] = id;
+  return made;
+}
+
+export const listed = (text) => text.split(/[,;]/).filter((item) => item.trim());
 export const words = (name) => name.replaceAll("_", " ");
 export const byName = new Intl.Collator(undefined, { numeric: true }).compare;

@@ -5,6 +5,7 @@ import { $, element, mirror, setAttributes, setText, shape, words } from "./dom.
 const KM_A_DEGREE = 111.2;
 const ACTIVITIES = ["idle", "moving", "fetching", "at_pickup", "carrying", "silent", "out_of_service"];
 const MOST_NAMES = 60;
+const QUIET = 0.02;
 
 export class CityMap {
   #svg = $("#map svg");
@@ -13,9 +14,9 @@ export class CityMap {
   #layout = "";
   #ends = [];
 
-  // `onPlace` is given a place for the API, and `onRide` the id of a ride.
-  constructor(onPlace, onRide) {
-    this.#listenToDrags(onPlace, onRide);
+  // `onPlace` is given the place of a click, as the API wants it, and says whether it took it.
+  constructor(onPlace) {
+    this.#listenToDrags(onPlace);
     this.#svg.addEventListener("wheel", (event) => {
       event.preventDefault();
       this.#zoom(Math.exp(event.deltaY / 500), this.#pointOf(event));
@@ -23,7 +24,7 @@ export class CityMap {
     $("#map .zoom").addEventListener("click", ({ target }) => {
       const factor = Number(target.dataset.zoom);
       if (factor) this.#zoom(factor, [this.#view.x, this.#view.y]);
-      else this.#fit();
+      else this.#fit(this.cells);
     });
     new ResizeObserver(() => this.#draw()).observe(this.#svg);
   }
@@ -34,15 +35,25 @@ export class CityMap {
     if (layout !== this.#layout) {
       this.#layout = layout;
       this.#outline();
-      this.#fit();
+      // A few quiet places far out of town would leave the town itself too small to read.
+      const busiest = Math.max(...fleet.regions.map((region) => region.hails_an_hour));
+      const busy = this.cells.filter((_, nth) => fleet.regions[nth].hails_an_hour >= QUIET * busiest);
+      this.#fit(busy.length > 2 ? busy : this.cells);
     }
     this.#draw();
   }
 
-  // Marks a pickup and a drop-off.
+  // Marks a pickup and a drop-off, or one vehicle.
   mark(places) {
-    this.#ends = places.filter(Boolean);
+    const letters = places.length > 1 ? "AB" : "V";
+    this.#ends = places.map((place, nth) => [place, letters[nth]]).filter(([place]) => place);
     this.#draw();
+  }
+
+  // The vehicles, each with its `km` from the place, the nearest first.
+  byDistance(place) {
+    const there = this.#whereIs(place);
+    return this.#fleet.vehicles.map((vehicle) => ({ ...vehicle, km: distance(vehicle.at, there) })).sort((a, b) => a.km - b.km);
   }
 
   #outline() {
@@ -59,9 +70,9 @@ export class CityMap {
     $(".regions", this.#svg).replaceChildren(...outlines);
   }
 
-  #fit() {
+  #fit(cells) {
     const { width, height } = this.#svg.getBoundingClientRect();
-    const [xs, ys] = [0, 1].map((axis) => this.cells.flat().map((corner) => corner[axis]));
+    const [xs, ys] = [0, 1].map((axis) => cells.flat().map((corner) => corner[axis]));
     const [west, east, south, north] = [Math.min(...xs), Math.max(...xs), Math.min(...ys), Math.max(...ys)];
     const pixel = Math.max((east - west) / (width - 20), (north - south) / (height - 20));
     this.#view = { x: (west + east) / 2, y: (south + north) / 2, pixel };
@@ -107,18 +118,17 @@ export class CityMap {
     const dot = () => shape("circle", shape("title"));
     mirror($(".vehicles", this.#svg), vehicles, (v) => v.id, dot, (node, v) => {
       put(node, v.at);
-      setAttributes(node, { r: radius, class: v.status, "data-ride": v.work[0]?.ride ?? "" });
+      setAttributes(node, { r: radius, class: v.status, "data-vehicle": v.id });
       setText(node.firstChild, `${v.id}: ${words(v.status)}`);
     });
     const driving = vehicles.length > 300 ? [] : vehicles.filter((vehicle) => vehicle.heading);
     mirror($(".ways", this.#svg), driving, (v) => v.id, () => shape("line"), (node, v) =>
       setAttributes(node, { x1: v.at[0], y1: -v.at[1], x2: v.heading[0], y2: -v.heading[1], class: v.status }),
     );
-    const riders = [...this.#fleet.waiting, ...this.#fleet.at_risk];
     const diamond = () => shape("path", shape("title"));
-    mirror($(".riders", this.#svg), riders, (r) => `${Boolean(r.why)} ${r.id}`, diamond, (node, r) => {
+    mirror($(".riders", this.#svg), this.#fleet.waiting, (r) => r.id, diamond, (node, r) => {
       put(node, r.at);
-      const kind = r.why ? "at_risk" : r.vehicle ? "fetched" : "waiting";
+      const kind = r.in_trouble ? "at_risk" : r.vehicle ? "fetched" : "waiting";
       setAttributes(node, { d: "M0 -7L7 0L0 7L-7 0Z", class: kind, "data-ride": r.id });
       setText(node.firstChild, `${r.id}: ${r.vehicle ? `${r.vehicle} is coming` : "no vehicle yet"}`);
     });
@@ -131,8 +141,8 @@ export class CityMap {
   }
 
   #drawEnds(put) {
-    const pins = this.#ends.map((place, nth) => {
-      const pin = shape("g", shape("circle"), shape("text", "AB"[nth]));
+    const pins = this.#ends.map(([place, letter]) => {
+      const pin = shape("g", shape("circle"), shape("text", letter));
       pin.firstChild.setAttribute("r", 10);
       put(pin, this.#whereIs(place));
       return pin;
@@ -159,7 +169,7 @@ export class CityMap {
     return [point.x, -point.y];
   }
 
-  #listenToDrags(onPlace, onRide) {
+  #listenToDrags(onPlace) {
     let dragged = 0;
     this.#svg.addEventListener("pointerdown", () => (dragged = 0));
     this.#svg.addEventListener("pointermove", ({ buttons, movementX, movementY }) => {
@@ -170,9 +180,8 @@ export class CityMap {
       this.#draw();
     });
     this.#svg.addEventListener("click", (event) => {
-      if (dragged > 4 || !this.#view) return;
-      const taken = onPlace(this.#placeAt(this.#pointOf(event)));
-      if (!taken && event.target.dataset.ride) onRide(event.target.dataset.ride);
+      // A click that is neither a drag nor taken goes on, and opens the rider or vehicle under it.
+      if (dragged > 4 || !this.#view || onPlace(this.#placeAt(this.#pointOf(event)))) event.stopPropagation();
     });
   }
 }

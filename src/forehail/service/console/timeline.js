@@ -1,6 +1,6 @@
 // A row for each vehicle, with the rides in its plan.
 
-import { $, byName, element, mirror, setText, words } from "./dom.js";
+import { $, byName, element, link, mirror, setText, words } from "./dom.js";
 import { clock, when } from "./time.js";
 
 const MOST_ROWS = 150;
@@ -10,10 +10,9 @@ export class Timeline {
   #root = $("#timeline");
   #pages = 0;
 
-  constructor(onChange, onRide) {
+  constructor(onChange) {
     this.#root.addEventListener("input", onChange);
     this.#root.addEventListener("click", ({ target }) => {
-      if (target.dataset.ride) onRide(target.dataset.ride);
       if (!target.dataset.shift) return;
       const shift = Number(target.dataset.shift);
       this.#pages = shift ? Math.max(0, this.#pages + shift) : 0;
@@ -53,8 +52,9 @@ export class Timeline {
         lay(node, block.start, block.end);
         node.className = block.kind;
         node.title = `${block.ride ?? "Empty"}, ${clock(block.start)} to ${clock(block.end)}`;
-        if (block.ride) setText(node, block.rider || block.ride);
-        node.dataset.ride = block.ride ?? "";
+        if (!block.ride) return;
+        setText(node, block.rider || block.ride);
+        node.dataset.ride = block.ride;
       });
     });
     const hidden = vehicles.length - MOST_ROWS;
@@ -79,6 +79,6 @@ export class Timeline {
 const needsAttention = (vehicle) => vehicle.work.some((block) => block.kind === "at_risk");
 
 function emptyRow(vehicle) {
-  const name = element("div", "name", element("i"), element("span", "", vehicle.id));
+  const name = element("div", "name", element("i"), link("vehicle", vehicle.id));
   return element("li", "", name, element("div", "track", element("div", "shifts"), element("div", "work")));
 }

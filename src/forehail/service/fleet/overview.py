@@ -20,10 +20,13 @@ def overview(fleet: Fleet, since: int, until: int) -> dict[str, Any]:
     """Describe the whole fleet, with the rides of each plan that fall between the two times."""
     state, records, places = fleet.engine.state, fleet.records, fleet.places
     alerts = records.alerts.listed()
+    acknowledged = [a for a in records.alerts.listed(acknowledged=True) if a.acknowledged_by]
     forecast, regions = fleet.world.forecast, fleet.city.regions
     hails = forecast.rates[forecast.period(fleet.now + _DEMAND_AHEAD // 2)].sum(axis=1) * 60
     fetched = [name for name, ride in state.rides.items() if ride.stage == Stage.DISPATCHED]
-    waiting = [records.rides[name] for name in (*state.waiting, *fetched)]
+    waiting = [
+        records.rides[name] for name in dict.fromkeys([*state.waiting, *fetched, *state.at_risk])
+    ]
     return {
         "now": fleet.now,
         "cursor": records.cursor,
@@ -39,9 +42,10 @@ def overview(fleet: Fleet, since: int, until: int) -> dict[str, Any]:
             _vehicle(fleet, records.vehicles[plan.vehicle.id], plan, since, until)
             for plan in state.plans
         ],
-        "waiting": [_rider(fleet, ride) for ride in waiting],
+        "waiting": [_rider(fleet, ride) for ride in waiting if ride.status in BEFORE_PICKUP],
         "alert_count": len(alerts),
-        "alerts": [_alert(fleet, alert) for alert in alerts[:_MOST_ALERTS]],
+        "acknowledged_count": len(acknowledged),
+        "alerts": [_alert(fleet, a) for a in alerts[:_MOST_ALERTS] + acknowledged[:_MOST_ALERTS]],
     }
 
 
@@ -53,7 +57,8 @@ def _vehicle(
     if record.position:
         at = on_map(fleet.places.place(record.position))
     elif leg:
-        done = min(1, (fleet.now - leg.time) / max(1, plan.ready_at - leg.time))
+        driven = 0 if fleet.engine.state.is_boarding(plan) else fleet.now - leg.time
+        done = min(1, driven / max(1, plan.ready_at - leg.time))
         east, north = on_map(leg.origin)
         at = east + (goal[0] - east) * done, north + (goal[1] - north) * done
     work = [_block(fleet, leg.request, leg.time, plan.ready_at)] if leg else []
@@ -63,6 +68,7 @@ def _vehicle(
     return {
         "id": record.id,
         "status": activity(fleet, record),
+        "reports": record.reports,
         "at": _rounded(at),
         "heading": _rounded(goal) if leg else None,
         "shifts": [shift for shift in record.shifts if shift[0] < until and shift[1] > since],
@@ -79,19 +85,16 @@ def _block(fleet: Fleet, name: str | None, start: int, end: int) -> dict[str, An
 
 
 def _alert(fleet: Fleet, alert: AlertRecord) -> dict[str, Any]:
-    """With it come the name of its rider, and where and since when they wait, if they still do."""
-    ride = fleet.records.rides.get(alert.ride or "")
-    waits = ride and ride.status in BEFORE_PICKUP
-    about = {
-        "rider": ride and ride.rider,
-        "waiting": _rider(fleet, ride) if ride and waits else None,
-    }
-    return alert.model_dump(exclude={"open", "acknowledged_by"}) | about
+    """With it come the name of its rider, the status of its ride, and when that is picked up."""
+    ride = fleet.records.ride(alert.ride) if alert.ride else None
+    about = ride.model_dump(include={"rider", "status", "expected_at"}) if ride else {}
+    return alert.model_dump() | about
 
 
 def _rider(fleet: Fleet, ride: RideRecord) -> dict[str, Any]:
     at = _rounded(fleet.places.on_map(fleet.places.place(ride.waits_at)))
-    return {"id": ride.id, "at": at, "time": ride.time, "vehicle": ride.vehicle}
+    in_trouble = bool(ride.at_risk or ride.stranded_at)
+    return {"id": ride.id, "at": at, "vehicle": ride.vehicle, "in_trouble": in_trouble}
 
 
 def _rounded(at: Km) -> Km:
