@@ -49,6 +49,7 @@ bench-service: $(DEV)
 	$(BIN)/python -m benchmarks.crashes
 
 bench-policies: $(DEV)
+	$(BIN)/python -m benchmarks.margin
 	$(BIN)/python -m benchmarks.policies
 
 paper: $(DEV)

@@ -9,6 +9,7 @@ import numpy as np
 import forehail
 from benchmarks.measure import folder
 from forehail.city.calendar import local_days_and_clocks
+from forehail.city.spread import detours
 from forehail.study.compare.grid import instance_grid, recorded_grid
 from forehail.study.days import read_records
 
@@ -83,6 +84,13 @@ def perturbed(name: str) -> Iterator[forehail.Scenario]:
         world = replace(day.world, forecast=replace(forecast, rates=rates))
         vehicles = tuple(day.vehicles[nth] for nth in rng.permutation(len(day.vehicles)))
         yield replace(day, world=world, vehicles=vehicles, seed=seed)
+
+
+def without_detours(day: forehail.Scenario) -> forehail.Scenario:
+    """The day in San Francisco, with its noise drawn only from drives that are not detours."""
+    noise, driving = day.disruptions.noise, _city("San Francisco")[0].driving
+    drives = replace(driving, residuals=noise, residual_hours=np.zeros(len(noise), int))
+    return replace(day, disruptions=replace(day.disruptions, noise=noise[~detours(drives)]))
 
 
 def misled(day: forehail.Scenario, how: float | str) -> forehail.Scenario:

@@ -144,9 +144,14 @@ def real_streets() -> None:
     planned = replace(days.REALISTIC, cancelled=0.1)
     noisy = replace(planned, travel_noise=True, breakdowns=0.01)
     when_due = [f"{NO_FORECAST}+when-due,lead={minutes}" for minutes in (15, 30, 60)]
+    padded, unpadded = (
+        list(days.recorded(SF, 250, conditions, booked=0.2, seeds=1))
+        for conditions in (noisy, replace(noisy, on_time=0))
+    )
     cases = [
-        ("noise, level 0.995", noisy, [OURS, FLUID, *when_due]),
-        ("noise, no margin", replace(noisy, on_time=0), [OURS]),
+        ("noise, level 0.995", padded, [OURS, FLUID, *when_due]),
+        ("noise, no margin", unpadded, [OURS]),
+        ("noise without detours, level 0.995", map(days.without_detours, padded), [OURS]),
     ]
     print_table(
         ("travel", "policy", "net value", "accepted", "broken", "on time", "worst day"),
@@ -157,10 +162,8 @@ def real_streets() -> None:
                 "{:.2%} ± {:.2%}".format(*mean_of(own, "on_time_share")[:2]),
                 f"{min(run['on_time_share'] for run in own):.2%}",
             )
-            for case, conditions, names in cases
-            for name, own in sweep(
-                days.recorded(SF, 250, conditions, booked=0.2, seeds=1), names
-            ).items()
+            for case, scenarios, names in cases
+            for name, own in sweep(scenarios, names).items()
         ),
     )
 

@@ -19,7 +19,7 @@ def test_leaving_later_never_arrives_earlier_and_the_latest_departure_is_the_lat
     assert (np.diff(arrivals) >= 0).all()
     many = travel.arrivals(*(np.array([end] * len(departs), float) for end in (a, b)), departs)
     assert many.tolist() == arrivals.tolist()
-    work = roads.work_between(travel.roads, False, a, b, 0.0)
+    work = roads.work_between(travel.roads, False, a, b)
     for deadline in rng.integers(arrivals[0], arrivals[-1], 20).tolist():
         assert roads.begin(travel.roads, deadline, work) == departs[arrivals <= deadline].max()
 
@@ -39,9 +39,8 @@ def test_a_fit_beats_the_naive_estimates_on_days_that_it_held_out(city):
 
 
 def test_the_noise_is_that_of_the_records(city):
-    # The made-up durations are lognormal with a spread of 0.15. The normal's 90% point is 1.28.
+    # The made-up durations are lognormal with a spread of 0.15.
     assert np.log(city.driving.residuals[:, 1]).std() == pytest.approx(0.15, abs=0.04)
-    assert city.driving.margin(0.9, 0) == pytest.approx(np.exp(1.28 * 0.15) - 1, abs=0.05)
 
 
 def test_no_pickup_is_free_from_point_to_point(city, trips_file):

@@ -6,6 +6,9 @@ with whether it is `timed`: a promise for its exact time, and not a hail to fetc
 
 from typing import NamedTuple
 
+import numpy as np
+
+from forehail.city import roads
 from forehail.engine.model import NEVER
 
 
@@ -33,9 +36,26 @@ def first_uncut(vehicle, ready, end_of):
     return next((t, end_of(t)) for t in starts if not cuts_a_break(vehicle, t, end_of(t)))
 
 
+def slow_arrival(world, origin, target, depart):
+    """When the slow drive of the rules ends, less its grace."""
+    travel, slow = world.travel, world.rules.slow_drive
+    work = roads.work_between(travel.roads, False, origin, target)
+    if slow is None:
+        return roads.finish(travel.roads, depart, work * (1 + world.rules.margin))
+    ratios = [*slow.by_length, *slow.by_length[-1:] * 300]
+    stretched = np.maximum.accumulate([60 * n * ratio for n, ratio in enumerate(ratios)])
+    work = np.interp(work / 60, range(len(ratios)), stretched).round(6)
+    slowed = travel.roads
+    if travel.traffic:
+        factors = [slow.by_hour[hour] for hour in travel.traffic.hours]
+        slowed = slowed._replace(speeds=np.rint(slowed.speeds / factors).astype(int))
+    return roads.finish(slowed, depart, work) - slow.grace
+
+
 def arrival(world, vehicle, origin, target, ready, margin=0.0):
     def end_of(depart):
-        return depart + world.travel.empty(origin, target, depart, margin)
+        planned = depart + world.travel.empty(origin, target, depart)
+        return max(planned, slow_arrival(world, origin, target, depart)) if margin else planned
 
     return first_uncut(vehicle, ready, end_of)[1]
 

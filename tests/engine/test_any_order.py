@@ -12,6 +12,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, pr
 
 import forehail
 from forehail.city.forecast import Forecast
+from forehail.city.margin import SlowDrive
 from forehail.city.regions import Regions
 from forehail.city.travel import Place, StraightLineModel, Traffic, Travel
 from forehail.engine import events
@@ -39,7 +40,7 @@ picks = st.integers(0, 10**6)
 def random_world(rng, disturbed):
     """Paces differ so much that the way through a stop is often quicker than the straight one."""
     streets = StraightLineModel(CENTRES, 20.0, rng.choice([30.0, 400.0], (REGIONS, REGIONS)))
-    traffic = Traffic(0, rng.integers(500, 1500, 16))
+    traffic = Traffic(0, rng.integers(500, 1500, 16), np.arange(16) // 4)
     travel = Travel(
         rng.integers(30, 500, (REGIONS, REGIONS)),
         traffic if rng.random() < 0.6 else None,
@@ -57,6 +58,11 @@ def random_world(rng, disturbed):
         margin=float(rng.choice([0, 0, 0.4])),
         reported=bool(disturbed and rng.random() < 0.7),
     )
+    if rules.margin and rng.random() < 0.7:
+        # Quarters are exact in binary, so that no two ways to round them differ.
+        by_length, by_hour = (tuple(rng.integers(3, most, 4) / 4) for most in (10, 7))
+        slow = SlowDrive((*by_length, max(by_length)), by_hour, int(rng.choice([0, 120])))
+        rules = replace(rules, slow_drive=slow)
     return World(travel, forecast, rules)
 
 

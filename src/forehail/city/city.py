@@ -100,7 +100,8 @@ class City:
         driving, centres, straight_lines = self.driving, self.regions.centres, None
         if (pace := driving.pace) is not None and centres is not None:
             straight_lines = StraightLineModel(centres, driving.base, pace, driving.reach(centres))
-        return Travel(driving.usual_seconds, Traffic(first, speeds), straight_lines)
+        traffic = Traffic(first, speeds, bucket * BUCKET // 3600)
+        return Travel(driving.usual_seconds, traffic, straight_lines)
 
     def forecast(self, start: int, end: int, *, in_traffic: bool = True) -> Forecast:
         """Return the whole market's expected demand, from one second since 1970 to another."""

@@ -12,6 +12,7 @@ from forehail.support.arrays import Bools, Floats, Ints
 from forehail.trips.trips import Trips
 
 SPOTS = 40  # sample points kept for each region
+MOST_RESIDUAL_RATIO = 4.0
 
 _BASES = (20.0, 40.0, 60.0, 90.0, 120.0)  # seconds, of which the best fit is taken
 _FASTEST_PACE = 25.0  # seconds a km
@@ -20,8 +21,6 @@ _TRAFFIC_ROUNDS = 3
 _TRAFFIC_PRIOR_TRIPS = 5.0  # what the coarser estimate counts for in a bucket
 _TRAFFIC_WIDTH = 2.0  # the standard deviation of the smoothing, in buckets
 _MOST_LOG_EXCESS = 0.7  # one trip counts as at most about twice, or half, its usual time
-_RESIDUALS = 5000
-_MOST_RESIDUAL_RATIO = 4.0
 _LOOP_KM = 0.3  # a trip that ends this near its start is taken for a round trip
 _SAME_PLACE_KM = 0.05
 
@@ -34,6 +33,7 @@ class Driving:
     Where trips had coordinates, `km[o, d]` is their typical straight line, `base` the seconds
     that any drive takes, and `spots[region]` some (latitude, longitude) where trips began or
     ended. `residuals` is a sample of (planned seconds, actual over planned), short to long.
+    `residual_hours` has the local hour of each, except in a city fitted by release 0.1.
     """
 
     usual_seconds: Ints
@@ -42,6 +42,7 @@ class Driving:
     base: float = 0.0
     km: Floats | None = None
     spots: Floats | None = None
+    residual_hours: Ints | None = None
 
     @property
     def pace(self) -> Floats | None:
@@ -72,11 +73,6 @@ class Driving:
             known = km if reach is None else np.minimum(km, reach[_pair(trips)])
             usual = self.base + pace[_pair(trips)] * known + OPEN_ROAD_PACE * (km - known)
         return np.asarray(usual * self.slowness[_when(trips)])
-
-    def margin(self, on_time: float, grace: int) -> float:
-        """The share to pad drives by, so that `on_time` of them end at most `grace` late."""
-        planned, ratio = self.residuals.T
-        return max(0.0, round(float(np.quantile(ratio - 1 - grace / planned, on_time)), 3))
 
 
 def estimate_driving(trips: Trips, regions: Regions, ride_seconds: Ints, *, given: bool) -> Driving:
@@ -118,16 +114,18 @@ def estimate_driving(trips: Trips, regions: Regions, ride_seconds: Ints, *, give
     return driving
 
 
-def with_samples(driving: Driving, trips: Trips, regions: Regions) -> Driving:
-    """Sample the residuals of these trips, and where they began and ended if it has no spots."""
+def with_samples(driving: Driving, trips: Trips, regions: Regions, most: int = 5000) -> Driving:
+    """Add the spots where trips began and ended, and the residuals of up to `most` timed trips."""
     seconds, rng = trips.floats("seconds"), np.random.default_rng(0)
-    if driving.spots is None and not trips.by_zone and regions.centres is not None:
+    planned = driving.predict(trips, regions)
+    if not trips.by_zone and regions.centres is not None:
         driving = replace(driving, spots=_spots(trips, regions.centres, rng))
-    sample = rng.permutation(np.flatnonzero(_informative(trips, regions)))[:_RESIDUALS]
-    planned = driving.predict(trips, regions)[sample]
-    ratio = np.clip(seconds[sample] / planned, 1 / _MOST_RESIDUAL_RATIO, _MOST_RESIDUAL_RATIO)
-    residuals = np.column_stack([planned, ratio])[np.argsort(planned, kind="stable")]
-    return replace(driving, residuals=residuals)
+    sample = rng.permutation(np.flatnonzero(_informative(trips, regions)))[:most]
+    planned = planned[sample]
+    ratio = np.clip(seconds[sample] / planned, 1 / MOST_RESIDUAL_RATIO, MOST_RESIDUAL_RATIO)
+    order = np.argsort(planned, kind="stable")
+    residuals, hours = np.column_stack([planned, ratio]), trips.ints("clock")[sample] // 3600
+    return replace(driving, residuals=residuals[order], residual_hours=hours[order])
 
 
 def _typical_km(trips: Trips, centres: Floats, km: Floats) -> Floats:

@@ -29,6 +29,8 @@ from forehail.trips.trips import Trips, parse_day, to_date
 
 # A vehicle with a longer gap than these seconds between two rides is taken to be off duty.
 _LONGEST_WAIT = 3600
+# Enough to find the slowest half percent of drives by length and by hour.
+_RESIDUALS = 20_000
 
 
 def fit(
@@ -143,7 +145,7 @@ def fit(
         ride_seconds,
         _as_stored(values),
         demand,
-        with_samples(driving, sample, city_regions),
+        with_samples(driving, sample, city_regions, _RESIDUALS),
         provenance,
         history,
     )

@@ -5,7 +5,7 @@ gets done in each quarter hour, for all drives alike, so leaving later never arr
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from forehail.support.arrays import Floats, Ints
 from forehail.support.compiled import inlined, kernel
@@ -35,34 +35,39 @@ class Roads(NamedTuple):
     speeds: Any
 
 
+class Speeds(Protocol):
+    """The traffic of `Roads`, or another in the same form."""
+
+    @property
+    def first(self) -> int: ...
+    @property
+    def speeds(self) -> Any: ...
+
+
 @inlined
 def work_between(
-    roads: Roads,
-    loaded: bool,
-    origin: tuple[int, Any, Any],
-    target: tuple[int, Any, Any],
-    margin: float,
-) -> int:
-    """The work of a drive between two (region, latitude, longitude), padded by `margin`."""
+    roads: Roads, loaded: bool, origin: tuple[int, Any, Any], target: tuple[int, Any, Any]
+) -> float:
+    """The work of a drive between two (region, latitude, longitude)."""
     if roads.by_points:
         north = (target[1] - origin[1]) * roads.km_north
         east = ((target[2] - origin[2] + 180.0) % 360.0 - 180.0) * roads.km_east
         if not loaded and target[1] == origin[1] and target[2] == origin[2]:
-            return 0
+            return 0.0
         km = math.sqrt(north * north + east * east)
         known = min(km, roads.reach[origin[0]][target[0]])
         work = roads.base + roads.pace[origin[0]][target[0]] * known + OPEN_ROAD_PACE * (km - known)
     else:
         work = (roads.ride if loaded else roads.empty)[origin[0]][target[0]]
-    return int(math.ceil(work * (1.0 + margin)))  # noqa: RUF046
+    return float(work)
 
 
 @inlined
-def finish(roads: Roads, depart: int, work: int) -> int:
+def finish(roads: Speeds, depart: int, work: float) -> int:
     """The first whole second by which work begun at `depart` is done."""
     if not len(roads.speeds):
-        return depart + work
-    quarter, left = (depart - roads.first) // QUARTER, work * USUAL_SPEED
+        return depart + math.ceil(work)
+    quarter, left = (depart - roads.first) // QUARTER, math.ceil(work) * USUAL_SPEED
     while True:
         speed = roads.speeds[quarter] if 0 <= quarter < len(roads.speeds) else USUAL_SPEED
         end = roads.first + (quarter + 1) * QUARTER
@@ -72,9 +77,9 @@ def finish(roads: Roads, depart: int, work: int) -> int:
 
 
 @inlined
-def begin(roads: Roads, arrive: int, work: int) -> int:
+def begin(roads: Speeds, arrive: int, work: float) -> int:
     """The last whole second at which work can begin and be done by `arrive`."""
-    quarter, left = (arrive - 1 - roads.first) // QUARTER, work * USUAL_SPEED
+    quarter, left = (arrive - 1 - roads.first) // QUARTER, math.ceil(work) * USUAL_SPEED
     while True:
         speed = roads.speeds[quarter] if 0 <= quarter < len(roads.speeds) else USUAL_SPEED
         start = roads.first + quarter * QUARTER
@@ -93,6 +98,6 @@ def arrivals(roads: Roads, loaded: bool, origins: Floats, targets: Floats, depar
     """When each drive ends. Places are [n, 3]."""
     ends = departs.copy()
     for row in range(len(ends)):
-        work = work_between(roads, loaded, _place(origins, row), _place(targets, row), 0.0)
+        work = work_between(roads, loaded, _place(origins, row), _place(targets, row))
         ends[row] = finish(roads, departs[row], work)
     return ends

@@ -81,6 +81,8 @@ def save_city(city: City, path: PathLike) -> None:
     for name in ("usual_seconds", "slowness", "residuals", "km", "spots"):
         if getattr(driving, name) is not None:
             arrays[name] = getattr(driving, name).astype("<f8")
+    if driving.residual_hours is not None:
+        arrays["residual_hours"] = driving.residual_hours.astype("i1")
     if city.history is not None:
         arrays["history"] = np.array(
             [getattr(city.history, name) for name in _HISTORY_FIELDS], "<f4"
@@ -200,6 +202,11 @@ def _unpack(document: _Document, archive: zipfile.ZipFile) -> City:
     if document.base is not None:
         km, spots = array("km", size, size, least=1e-9), array("spots", size, SPOTS, 2, least=-180)
         driving = replace(driving, base=document.base, km=km, spots=spots)
+    if "residual_hours.npy" in archive.namelist():
+        hours = array("residual_hours", document.residuals)
+        if (hours >= HOURS).any():
+            raise ValueError("residual_hours holds a number out of range")
+        driving = replace(driving, residual_hours=hours.astype(np.int64))
     history = None
     if document.spells:
         spells = array("history", len(_HISTORY_FIELDS), document.spells)

@@ -34,18 +34,21 @@ class StraightLineModel:
 
 @dataclass(frozen=True, eq=False)
 class Traffic:
-    """Speeds in thousandths of the usual, for each quarter hour from second `first` on."""
+    """Speeds in thousandths of the usual, for each quarter hour from second `first` on.
+
+    `hours` has the local hour of each quarter, where there is a local time.
+    """
 
     first: int
     speeds: Ints
+    hours: Ints | None = None
 
 
 class Travel:
     """Drive times in whole seconds, by two places and a departure time.
 
     Without `straight_lines`, a ride takes the time measured between the regions, and an empty drive
-    the shortest path through those times, or none inside a region. A `margin` pads a drive by that
-    share of its length.
+    the shortest path through those times, or none inside a region.
     """
 
     def __init__(
@@ -91,12 +94,12 @@ class Travel:
 
     def ride(self, origin: Place, destination: Place, depart: int) -> int:
         """Seconds with a rider on board."""
-        work = roads.work_between(self._lists, True, origin, destination, 0.0)
+        work = roads.work_between(self._lists, True, origin, destination)
         return roads.finish(self._lists, depart, work) - depart
 
-    def empty(self, origin: Place, destination: Place, depart: int, margin: float = 0.0) -> int:
+    def empty(self, origin: Place, destination: Place, depart: int) -> int:
         """Seconds without a rider."""
-        work = roads.work_between(self._lists, False, origin, destination, margin)
+        work = roads.work_between(self._lists, False, origin, destination)
         return roads.finish(self._lists, depart, work) - depart
 
     def arrivals(

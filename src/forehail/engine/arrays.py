@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from forehail.city.margin import Padding
 from forehail.city.roads import Roads
 from forehail.support.arrays import Floats, Ints
 
@@ -77,7 +78,8 @@ class PlanArrays(NamedTuple):
     breaks: Ints  # [B, (start, end)], in order for each vehicle
     declines: Ints  # lists of the vehicles that declined a request, each closed by NONE
     boarding: int
-    margin: float
+    has_margin: bool
+    padding: Padding
     top_speed: float  # in the lightest traffic, as a multiple of the usual
 
 

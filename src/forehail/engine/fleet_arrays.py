@@ -6,6 +6,7 @@ from enum import StrEnum
 
 import numpy as np
 
+from forehail.city.margin import SlowDrive, lay_out
 from forehail.city.roads import USUAL_SPEED
 from forehail.engine import kernels
 from forehail.engine.arrays import NONE, REQUEST, STOP, VEHICLE, PlanArrays, Records, with_room
@@ -74,6 +75,7 @@ class FleetArrays:
         self._declines: dict[tuple[str, ...], int] = {(): 0}
         self._break_count = 0
         self._most_found = 64
+        slow = (rules.margin and rules.slow_drive) or SlowDrive((1.0 + rules.margin,))
         self._arrays = PlanArrays(
             world.travel.roads,
             self.places.rows,
@@ -82,7 +84,8 @@ class FleetArrays:
             np.zeros((1, 2), np.int64),
             np.array([NONE]),
             int(rules.boarding),
-            float(rules.margin),
+            rules.margin > 0,
+            lay_out(slow, world.travel.traffic),
             float(world.travel.roads.speeds.max(initial=USUAL_SPEED) / USUAL_SPEED),
         )
 
@@ -169,11 +172,14 @@ class FleetArrays:
         *,
         paired: bool = False,
     ) -> Ints:
-        """Return what `kernels.insertions` finds, as [field, insertion]."""
+        """Return what `kernels.insertions` finds, as [field, insertion].
+
+        `margin` is that of the rules, to pad the drive to the pickup, or else 0.
+        """
         question = (self.arrays, np.array(vehicles, np.int64), requests, paired, where, now)
         while True:
             found = np.empty((_FIELDS_FOUND, self._most_found), np.int64)
-            count, _ = kernels.insertions(*question, float(margin), found)
+            count, _ = kernels.insertions(*question, margin > 0, found)
             if count <= found.shape[1]:
                 return found[:, :count]
             self._most_found = 2 * count
@@ -183,7 +189,7 @@ class FleetArrays:
     ) -> Rule | None:
         """Return the rule that inserting the one request would break, if any."""
         question = (self.arrays, np.array([vehicle], np.int64), request, True, where, now)
-        return _RULES[kernels.insertions(*question, float(margin), _NO_ROOM)[1]]
+        return _RULES[kernels.insertions(*question, margin > 0, _NO_ROOM)[1]]
 
     def fits_instead(self, vehicle: int, request: Records, promise: str, now: int) -> bool:
         """Whether the vehicle could promise the one request, were this other promise taken away."""
@@ -193,7 +199,7 @@ class FleetArrays:
         )
         kernels.remove(alone, 0, self.rows[promise], now)
         question = (alone, np.zeros(1, np.int64), request, True, kernels.AT_ITS_TIME, now)
-        return kernels.insertions(*question, arrays.margin, _NO_ROOM)[0] > 0
+        return kernels.insertions(*question, arrays.has_margin, _NO_ROOM)[0] > 0
 
     def any_suits(self, request: Records, vehicle: int | None = None) -> bool:
         """Whether any vehicle, or this one, is equipped for the one request and may take it."""

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from forehail.city.roads import begin, finish, work_between
+from forehail.city.margin import padded_begin, padded_finish
+from forehail.city.roads import finish, work_between
 from forehail.engine.arrays import DROPOFF, END, NONE, PICKUP, VIA, PlanArrays, Records
 from forehail.engine.model import ANYWHERE, NEVER
 from forehail.support.arrays import Ints
@@ -28,12 +29,12 @@ and the start and the end of its next leg, which is the drive there or else the 
 
 
 @inlined
-def _work(plans: PlanArrays, origin: int, target: int, loaded: bool, margin: float) -> int:
+def _work(plans: PlanArrays, origin: int, target: int, loaded: bool) -> float:
     """The one question that kernels ask of the roads: a drive's seconds in usual traffic."""
     places = plans.places
     start = (int(places[origin, 0]), places[origin, 1], places[origin, 2])
     end = (int(places[target, 0]), places[target, 1], places[target, 2])
-    return work_between(plans.roads, loaded, start, end, margin)
+    return work_between(plans.roads, loaded, start, end)
 
 
 @inlined
@@ -52,14 +53,17 @@ def _next_break(plans: PlanArrays, vehicle: int, time: int) -> tuple[int, int]:
 
 @inlined
 def _drive(
-    plans: PlanArrays, vehicle: int, origin: int, target: int, ready: int, margin: float
+    plans: PlanArrays, vehicle: int, origin: int, target: int, ready: int, padded: bool
 ) -> tuple[int, int]:
     """The start and the end of the first empty drive from `ready` on that no break cuts into."""
     if target == NONE:
         return ready, ready
-    work = _work(plans, origin, target, False, margin)
+    work = _work(plans, origin, target, False)
     while True:
-        arrival = finish(plans.roads, ready, work)
+        if padded:
+            arrival = padded_finish(plans.roads, plans.padding, ready, work)
+        else:
+            arrival = finish(plans.roads, ready, work)
         start, end = _next_break(plans, vehicle, ready)
         if arrival <= start:
             return ready, arrival
@@ -68,7 +72,7 @@ def _drive(
 
 @inlined
 def _dropoff(plans: PlanArrays, origin: int, target: int, pickup: int) -> int:
-    return finish(plans.roads, pickup + plans.boarding, _work(plans, origin, target, True, 0.0))
+    return finish(plans.roads, pickup + plans.boarding, _work(plans, origin, target, True))
 
 
 @inlined
@@ -78,7 +82,7 @@ def _visit(plans: PlanArrays, vehicle: int, nth: int, place: int, ready: int) ->
     if stop.kind == DROPOFF:
         arrival = _dropoff(plans, place, stop.place, ready - plans.boarding)
         return arrival, arrival
-    arrival = _drive(plans, vehicle, place, stop.place, ready, 0.0)[1]
+    arrival = _drive(plans, vehicle, place, stop.place, ready, False)[1]
     if stop.kind != PICKUP:
         return arrival, max(arrival, stop.earliest) if stop.timed else arrival
     pickup, destination = max(arrival, stop.earliest), plans.stops[vehicle, nth + 1].place
@@ -92,12 +96,12 @@ def _visit(plans: PlanArrays, vehicle: int, nth: int, place: int, ready: int) ->
 @inlined
 def _latest_departure(plans: PlanArrays, vehicle: int, origin: int, stop: Any) -> int:
     """The last second to leave for a timed stop, with the margin and before any break between."""
-    work, deadline = _work(plans, origin, stop.place, False, plans.margin), stop.latest
-    latest, own = begin(plans.roads, deadline, work), plans.vehicles[vehicle]
+    work, deadline = _work(plans, origin, stop.place, False), stop.latest
+    latest, own = padded_begin(plans.roads, plans.padding, deadline, work), plans.vehicles[vehicle]
     for nth in range(own.last_break - 1, own.first_break - 1, -1):
         if plans.breaks[nth, 0] < deadline and plans.breaks[nth, 1] > latest:
             deadline = plans.breaks[nth, 0]
-            latest = begin(plans.roads, deadline, work)
+            latest = padded_begin(plans.roads, plans.padding, deadline, work)
     return latest
 
 
@@ -110,7 +114,7 @@ def _next_leg(plans: PlanArrays, vehicle: int) -> NextLeg:
         ready = here.done
         if stop.timed and stop.latest < NEVER:
             ready = max(ready, _latest_departure(plans, vehicle, here.place, stop))
-        start, end = _drive(plans, vehicle, here.place, stop.place, ready, 0.0)
+        start, end = _drive(plans, vehicle, here.place, stop.place, ready, False)
     elif stop.kind == PICKUP:
         pause, resume = _next_break(plans, vehicle, start)
         start = resume if pause <= start else start  # Only a late pickup can meet a break.
@@ -144,7 +148,7 @@ def evaluate(plans: PlanArrays, vehicle: int, now: int) -> NextLeg:
         if stop.timed:
             stop.free_at = stop.earliest + (plans.boarding if stop.kind == PICKUP else 0)
             ready = max(before.free_at, now)
-            padded = _drive(plans, vehicle, before.place, stop.place, ready, plans.margin)[1]
+            padded = _drive(plans, vehicle, before.place, stop.place, ready, plans.has_margin)[1]
             stop.slack = stop.latest - padded
             own.first_timed = nth if own.first_timed == NONE else own.first_timed
         elif before.free_at == before.done:
@@ -207,7 +211,7 @@ def _opening(plans: PlanArrays, vehicle: int, position: int, now: int) -> tuple[
 
 @inlined
 def _try(
-    plans: PlanArrays, vehicle: int, position: int, request: Any, now: int, margin: float
+    plans: PlanArrays, vehicle: int, position: int, request: Any, now: int, padded: bool
 ) -> tuple[int, int, int, int]:
     """The verdict on one insertion, its pickup and drop-off, and the seconds driven to it."""
     stops = plans.stops[vehicle]
@@ -217,7 +221,7 @@ def _try(
     place, (setting_off, ready) = request.origin, _opening(plans, vehicle, position, now)
     if not ready <= request.latest:
         return LATE_PICKUP, 0, 0, 0
-    depart, arrival = _drive(plans, vehicle, setting_off, place, ready, margin)
+    depart, arrival = _drive(plans, vehicle, setting_off, place, ready, padded)
     pickup = dropoff = max(arrival, request.earliest)
     if not pickup <= request.latest:
         return LATE_PICKUP, 0, 0, 0
@@ -236,7 +240,7 @@ def _try(
         if stops[nth].kind == PICKUP and not start <= stops[nth].latest:
             return MISSES_DEADLINE, 0, 0, 0
         place, nth = stops[nth].place, nth + 1
-    onward = _drive(plans, vehicle, place, stops[nth].place, ready, plans.margin)[1]
+    onward = _drive(plans, vehicle, place, stops[nth].place, ready, plans.has_margin)[1]
     verdict = FITS if onward <= stops[nth].latest else MISSES_DEADLINE
     return verdict, pickup, dropoff, arrival - depart
 
@@ -244,7 +248,7 @@ def _try(
 @inlined
 def _is_hopeless(plans: PlanArrays, place: int, ready: int, request: Any) -> bool:
     """Whether the pickup is too far even in the lightest traffic, as most are."""
-    work = _work(plans, place, request.origin, False, 0.0)
+    work = _work(plans, place, request.origin, False)
     return bool(work > (request.latest - ready) * plans.top_speed + 1)
 
 
@@ -256,15 +260,15 @@ def insertions(
     paired: bool,
     where: int,
     now: int,
-    margin: float,
+    padded: bool,
     found: Ints,
 ) -> tuple[int, int]:
     """List the insertions that keep every rule, by vehicle, then request, then position.
 
     Each of `vehicles` is tried with every one of `requests`, or if they are `paired`, with the one
-    beside it. `where` is a position or says which to try, and `margin` pads the drive to the
-    pickup. `found[:, n]` gets the vehicle, the request's row, the pickup, the drop-off, the seconds
-    of that drive, and the position.
+    beside it. `where` is a position or says which to try, and if `padded`, the drive to the pickup
+    has its margin. `found[:, n]` gets the vehicle, the request's row, the pickup, the drop-off, the
+    seconds of that drive, and the position.
 
     Returns how many fit, which may be more than `found` has room for, and the last verdict.
     """
@@ -282,7 +286,7 @@ def insertions(
                 first = last = _position(plans, vehicle, where, max(request.earliest, now))
             for position in range(first, last + 1):
                 verdict, pickup, dropoff, empty = _try(
-                    plans, vehicle, position, request, now, margin
+                    plans, vehicle, position, request, now, padded
                 )
                 if verdict == FITS and count < found.shape[1]:
                     found[0, count], found[1, count], found[2, count] = vehicle, row, pickup
@@ -333,7 +337,7 @@ def _lateness(plans: PlanArrays, vehicle: int, now: int) -> int:
     stops, late = plans.stops[vehicle], 0
     for nth in range(1, plans.vehicles[vehicle].stops):
         before, stop = stops[nth - 1], stops[nth]
-        arrival = _drive(plans, vehicle, before.place, stop.place, before.free_at, 0.0)[1]
+        arrival = _drive(plans, vehicle, before.place, stop.place, before.free_at, False)[1]
         late += max(0, arrival - stop.latest)
     return late
 
@@ -357,7 +361,7 @@ def remove(plans: PlanArrays, vehicle: int, row: int, now: int) -> NextLeg:
     _shift(plans, vehicle, nth + 2, -2)
     detours_help = plans.roads.by_points or own.first_break < own.last_break
     if detours_help and own.withheld < NEVER and _lateness(plans, vehicle, now) > was_late:
-        arrival = _drive(plans, vehicle, origin, target, by, 0.0)[1]
+        arrival = _drive(plans, vehicle, origin, target, by, False)[1]
         _shift(plans, vehicle, nth, 2)
         _fill(stops[nth], VIA, origin, NONE, timed, by, by)
         _fill(stops[nth + 1], VIA, target, NONE, timed, arrival, arrival)

@@ -7,6 +7,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from forehail.city.forecast import Forecast
+from forehail.city.margin import SlowDrive
 from forehail.city.travel import Place, Travel
 from forehail.support.errors import InputError
 
@@ -96,8 +97,9 @@ class Rules:
 
     A hail waits for `patience`, and `boarding` comes before each ride. A rider who has been told
     that a vehicle is coming waits `grace` longer, and a driver waits as long for a rider. The
-    drive to a deadline is padded by the share `margin`. If `reported`, a leg lasts until
-    its vehicle reports that it has arrived, and otherwise as long as was planned.
+    drive to a deadline leaves time for `slow_drive`, which on average pads it by the share
+    `margin`. With no `slow_drive`, every such drive gets that share. If `reported`, a leg lasts
+    until its vehicle reports that it has arrived, and otherwise as long as was planned.
 
     The rest is for a fleet with a desk. A rider whose vehicle is late is still fetched until
     `give_up` after their time. A leg that overruns by `overdue` needs a person. With `offers`, a
@@ -118,6 +120,7 @@ class Rules:
     offers: bool = False
     declines: bool = True
     divert: bool = False
+    slow_drive: SlowDrive | None = None
 
     def __post_init__(self) -> None:
         if not (math.isfinite(self.empty_cost) and self.empty_cost >= 0):

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from forehail.city.city import City
+from forehail.city.spread import learn_margin
 from forehail.engine.model import Rules
 from forehail.support.errors import InputError
 
@@ -32,12 +33,14 @@ def city_rules(
 
     if on_time:
         check_timed(city, "--on-time")
+    margin, slow = learn_margin(city.driving, on_time, GRACE * grace) if on_time else (0.0, None)
     return Rules(
         patience=round(60 * or_usual(patience, _PATIENCE)),
         empty_cost=or_usual(empty_cost, round(_EMPTY_COST_SHARE * city.value_of_a_minute(), 4)),
         boarding=round(60 * or_usual(boarding, _BOARDING)),
         grace=GRACE * grace,
-        margin=city.driving.margin(on_time, GRACE * grace) if on_time else 0.0,
+        margin=margin,
+        slow_drive=slow,
         reported=reported,
     )
 

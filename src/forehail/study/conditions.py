@@ -33,8 +33,8 @@ class Conditions:
         no_shows: The share of bookings whose rider never comes.
         breakdowns: The share of vehicles that drop out each day.
         travel_noise: Whether drives stray from plan as recorded ones did.
-        on_time: The share of drives to a booking that should end at most five minutes late, which
-            sets their margin. By default 0.995 with noise, and else 0, for no margin.
+        on_time: The share of drives to a booking, detours aside, that should end at most five
+            minutes late. It sets their margin. By default 0.995 with noise, and else 0, for none.
         upfront_fares: Whether policies see each recorded fare, and not the expected one.
 
     Raises:
@@ -103,7 +103,7 @@ class Conditions:
             "from point to point" if world.travel.straight_lines else "from region to region",
             *(["with travel noise"] if self.travel_noise else []),
             *(
-                [f"a margin of {rules.margin:.0%} on the drive to a booking"]
+                [f"a mean margin of {rules.margin:.0%} on the drive to a booking"]
                 if rules.margin
                 else []
             ),
