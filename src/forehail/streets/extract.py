@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from forehail.streets.geometry import METRES_PER_DEGREE
 from forehail.support.errors import InputError, first_line
@@ -62,6 +62,20 @@ class Relation(NamedTuple):
     id: int
     tags: Tags
     members: list[Member]
+
+
+class Source(Protocol):
+    """What gives OpenStreetMap's objects: an `Extract`, which explains each, or a made-up town."""
+
+    @property
+    def path(self) -> Path | str: ...
+    @property
+    def area(self) -> Area | None: ...
+    def nodes(self, *keys: str) -> Iterator[Node]: ...
+    def ways(self, *keys: str) -> Iterator[Way]: ...
+    def ways_by_id(self, ids: Collection[int]) -> Iterator[Way]: ...
+    def relations(self, *keys: str) -> Iterator[Relation]: ...
+    def some_point(self) -> Point | None: ...
 
 
 class Extract:

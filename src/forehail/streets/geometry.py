@@ -13,6 +13,13 @@ def to_metres(points: Floats, origin: Floats) -> Floats:
     return np.asarray(np.stack([east, points[..., 0] - origin[0]], axis=-1) * METRES_PER_DEGREE)
 
 
+def from_metres(metres: Floats, origin: Floats) -> Floats:
+    """Return the points that lie so far east and north of the origin, undoing `to_metres`."""
+    east, north = np.moveaxis(metres / METRES_PER_DEGREE, -1, 0)
+    lon = (origin[1] + east / np.cos(np.radians(origin[0])) + 180) % 360 - 180
+    return np.stack([origin[0] + north, lon], axis=-1)
+
+
 def metres_between(starts: Floats, ends: Floats) -> Floats:
     """Return the length of each straight line, which must be short beside the globe."""
     north = ends[..., 0] - starts[..., 0]

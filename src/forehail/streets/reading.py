@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from forehail.streets.extract import Extract, Relation
+from forehail.streets.extract import Relation, Source
 from forehail.streets.network import CLOSED, TENTHS, Network
 from forehail.streets.tags import Profile
 from forehail.streets.turns import without_dead_ends
@@ -23,7 +23,7 @@ _MOST_VIA_ARCS = 50
 class _Ways:
     """The drivable ways, with all of their nodes in one row. A way that is cut becomes several."""
 
-    def __init__(self, extract: Extract, profile: Profile) -> None:
+    def __init__(self, extract: Source, profile: Profile) -> None:
         nodes, points, starts = array("q"), array("d"), array("q")
         ids, roads, names, self.names = array("q"), array("d"), array("q"), {"": 0}
         for way in extract.ways("highway"):
@@ -49,7 +49,7 @@ class _Ways:
         self.way = np.repeat(np.arange(len(starts)), np.diff(np.r_[starts, len(nodes)].astype(int)))
 
 
-def read_network(extract: Extract, *, taxi: bool = True) -> Network:
+def read_network(extract: Source, *, taxi: bool = True) -> Network:
     """Return the streets that a car can drive, or a `taxi`, which may use lanes kept for those.
 
     Arcs that cannot be both reached from the rest and left again are closed.
@@ -181,13 +181,13 @@ class _Restrictions:
         return list(arcs[self._network.costs[arcs] != CLOSED].tolist())
 
 
-def _too_large(extract: Extract, what: str) -> InputError:
+def _too_large(extract: Source, what: str) -> InputError:
     return InputError(
         f"{extract.path}: the area has {what}. Choose a smaller one with --near and --radius."
     )
 
 
-def _no_streets(extract: Extract) -> InputError:
+def _no_streets(extract: Source) -> InputError:
     point, area = extract.some_point(), extract.area
     if point and area and not area.holds(point):
         return InputError(
