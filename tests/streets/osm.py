@@ -17,7 +17,7 @@ class Osm:
         self._sign, self._ids, self._node_tags = sign, {}, {}
         self.ways, self.relations, self.missing = [], [], set()
 
-    def node(self, place, **tags):
+    def node(self, place, /, **tags):
         self._node_tags.setdefault(place, {}).update(tags)
         return self._ids.setdefault(place, self._sign * (len(self._ids) + 1))
 

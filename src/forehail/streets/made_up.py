@@ -293,6 +293,8 @@ class MadeUpTown:
             south + (share + 0.04 * _waves(south, 700, self._rng))[:, None] * (north - south)
             for share in (0.2, 0.8)
         ]
+        beyond = np.array([3000.0, 0.0])  # so that it runs off the map
+        banks = [np.vstack([bank[0] - beyond, bank, bank[-1] + beyond]) for bank in banks]
         tags = {"natural": "water", "water": "river", "name": f"River {next(self._words)}"}
         self._new_area(tags, np.concatenate([banks[0], banks[1][::-1]]))
 
