@@ -1,0 +1,276 @@
+"""A city's addresses, to be found by text or by position."""
+
+from collections import Counter
+from collections.abc import Iterable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+import numpy as np
+
+from forehail.streets.addresses.index import NameIndex
+from forehail.streets.addresses.numbers import HouseNumbers
+from forehail.streets.addresses.query import Query, Reading, Table
+from forehail.streets.addresses.tables import (
+    NEIGHBOURHOOD,
+    POSTCODE,
+    TOWN,
+    Kind,
+    Tables,
+    check_sum,
+    points_of,
+    unpack,
+)
+from forehail.streets.addresses.words import tokens_of
+from forehail.streets.extract import Point
+from forehail.streets.geometry import metres_between, to_metres
+from forehail.support.arrays import Floats
+
+if TYPE_CHECKING:
+    from scipy.spatial import KDTree
+
+Doubt = Literal["unknown", "ambiguous", "no_such_number", "too_wide"]
+
+_MOST_CHARACTERS, _MOST_TOKENS = 300, 32
+_WORST_CERTAIN = 2.3  # Costs are explained in `matching`.
+_WORST_OFFERED = 8.0
+_LEAD, _LEAD_PER_COST = 0.3, 0.25  # by which the best must beat any other place
+_SAME_DOOR_METRES = 30.0
+_LONGEST_STREET_METRES = 2000.0  # whose middle will do when no number is given
+_HOUSE_METRES, _STREET_METRES = 60.0, 300.0  # from a position to what it is named after
+_AREA_METRES = 2000.0
+_CANDIDATES = 8
+
+
+class Match(NamedTuple):
+    """A place that was found. Its `kind` is house, crossing, street, place, stop or area."""
+
+    label: str
+    lat: float
+    lon: float
+    kind: str
+
+    @property
+    def point(self) -> Point:
+        return self.lat, self.lon
+
+
+class Resolution(NamedTuple):
+    """The one `place` that a text means, or else the `doubt` and the `candidates`, best first."""
+
+    text: str
+    place: Match | None
+    doubt: Doubt | None = None
+    candidates: tuple[Match, ...] = ()
+
+    @property
+    def message(self) -> str:
+        """Say why there is no place, and what may have been meant."""
+        cause = {
+            "ambiguous": "could be more than one place",
+            "no_such_number": "has a house number that is not on the map",
+            "too_wide": "is too large to be one place, so add a house number or a cross street",
+        }.get(self.doubt or "", "is not a known address")
+        labels = " or ".join(repr(each.label) for each in self.candidates[:3])
+        return f"{self.text[:100]!r} {cause}." + (f" Did you mean {labels}?" if labels else "")
+
+
+class AddressBook:
+    """House numbers, streets, crossings and named places. Nothing is unpacked until it is used."""
+
+    def __init__(self, content: bytes) -> None:
+        self._content = content
+
+    @classmethod
+    def from_bytes(cls, content: bytes) -> "AddressBook":
+        """Open what `to_bytes` gave.
+
+        Raises:
+            InputError: If it is damaged.
+        """
+        check_sum(content)
+        return cls(content)
+
+    def to_bytes(self) -> bytes:
+        return self._content
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return AddressBook, (self._content,)
+
+    @cached_property
+    def tables(self) -> Tables:
+        return unpack(self._content)
+
+    def search(self, text: str, limit: int = 10) -> list[Match]:
+        """Return the places that a text may mean, best first. It may be only partly typed."""
+        return self._matches(self._readings(text, unfinished=True), limit)
+
+    def resolve(self, text: str) -> Resolution:
+        """Return the one place that a whole text means, or why there is none. It never guesses."""
+        readings = self._readings(text, unfinished=False)
+        if not readings or readings[0].cost > _WORST_CERTAIN:
+            return Resolution(text, None, "unknown", tuple(self.search(text, _CANDIDATES)))
+        if doubt := self._doubt(readings):
+            if doubt == "too_wide":
+                readings = [readings[0], *self._along(readings[0])]
+            return Resolution(text, None, doubt, tuple(self._matches(readings, _CANDIDATES)))
+        return Resolution(text, self._matches(readings, _CANDIDATES)[0])
+
+    def nearest(self, point: Point) -> Match | None:
+        """Return the house at a position, or else the street, or None if neither is near."""
+        house, to_house = self._nearest("houses", point)
+        spot, to_spot = self._nearest("spots", point)
+        if to_house <= _HOUSE_METRES:
+            return self._match("houses", house)
+        if to_spot > _STREET_METRES:
+            return None
+        row = self.tables.spots[spot]
+        label = _joined(self._name(row["feature"]), self._area(row["locality"], TOWN))
+        lat, lon = points_of(row).tolist()
+        return Match(label, lat, lon, "street")
+
+    def area_name(self, point: Point) -> str | None:
+        """Return the neighbourhood at a point, or else the main street near it."""
+        spots = self.tables.spots
+        spot, metres = self._nearest("spots", point)
+        if metres > _AREA_METRES:
+            return None
+        if name := self._area(spots["locality"][spot], NEIGHBOURHOOD):
+            return name
+        at = to_metres(np.array(point), self._origin)
+        near = sorted(self._trees["spots"].query_ball_point(at, metres + _STREET_METRES))
+        streets, off = (
+            spots["feature"][near],
+            metres_between(points_of(spots[near]), np.array(point)),
+        )
+        return self._name(streets[np.argmax(self.tables.features["weight"][streets] - off / 100)])
+
+    def activity(self) -> tuple[Floats, Floats]:
+        """Return the points of all houses and places, and their guessed demand. A house has 1."""
+        features, houses = self.tables.features, self.tables.houses
+        places = features[np.isin(features["kind"], (Kind.PLACE, Kind.STOP))]
+        points = np.concatenate([points_of(houses), points_of(places)])
+        return points, np.r_[np.ones(len(houses)), places["weight"]]
+
+    @cached_property
+    def _index(self) -> tuple[NameIndex, HouseNumbers]:
+        return NameIndex(self.tables), HouseNumbers(self.tables)
+
+    @cached_property
+    def _origin(self) -> Floats:
+        spots = self.tables.spots
+        return points_of(spots[len(spots) // 2]) if len(spots) else np.zeros(2)
+
+    @cached_property
+    def _trees(self) -> "dict[str, KDTree[Any, Any]]":
+        from scipy.spatial import KDTree
+
+        rows = {"houses": self.tables.houses, "spots": self.tables.spots}
+        return {
+            table: KDTree(to_metres(points_of(own), self._origin), balanced_tree=False)
+            for table, own in rows.items()
+        }
+
+    def _nearest(self, table: str, point: Point) -> tuple[int, float]:
+        metres, row = self._trees[table].query(to_metres(np.array(point), self._origin))
+        return int(row), float(metres)
+
+    def _readings(self, text: str, *, unfinished: bool) -> list[Reading]:
+        """Best first. Of those that fit as well, the better known comes first."""
+        tokens = tokens_of(text[:_MOST_CHARACTERS])
+        if not 0 < len(tokens) <= _MOST_TOKENS:
+            return []
+        readings = Query(tokens, self.tables, *self._index, unfinished=unfinished).readings()
+        fame = 0.04 if unfinished else 0.001
+        return sorted(
+            (each for each in readings if each.cost <= _WORST_OFFERED),
+            key=lambda each: each.cost - fame * np.log1p(self._weight(each)),
+        )
+
+    def _doubt(self, readings: list[Reading]) -> Doubt | None:
+        best, *others = readings
+        if best.stand_in:
+            return "no_such_number"
+        point, numbers = self._point(best.table, best.row), self._index[1]
+        for other in others:
+            if not other.stand_in:
+                near = metres_between(point, self._point(other.table, other.row))
+                close = other.cost < best.cost + _LEAD + _LEAD_PER_COST * best.cost
+                if close and near > _SAME_DOOR_METRES:
+                    return "ambiguous"
+            elif other.table == "features" and best.table == "houses":
+                # The number may be right for this street, and only missing from the map.
+                own = other.row == self.tables.houses["feature"][best.row]
+                lead = -_LEAD if numbers.any_on(other.row) else _LEAD
+                if not own and other.cost_of_words < best.cost + lead:
+                    return "ambiguous"
+        if best.table != "features":
+            return None
+        row = self.tables.features[best.row]
+        wide = row["kind"] == Kind.AREA or row["metres"] > _LONGEST_STREET_METRES
+        return "too_wide" if wide else None
+
+    def _along(self, street: Reading) -> list[Reading]:
+        """Some crossings, spread along a street."""
+        crossings = self.tables.crossings
+        rows = np.flatnonzero(crossings["feature"] == street.row)
+        points = crossings["point"][rows]
+        rows = rows[np.argsort(points[:, np.ptp(points, axis=0).argmax()])] if len(rows) else rows
+        spread = rows[:: 1 + len(rows) // _CANDIDATES].tolist()
+        return [Reading(street.cost, "crossings", row) for row in spread]
+
+    def _matches(self, readings: Iterable[Reading], limit: int) -> list[Match]:
+        """Label them. Those that would read alike also get their neighbourhoods and postcodes."""
+        found: list[tuple[Reading, Match]] = []
+        for reading in readings:
+            match = self._match(reading.table, reading.row)
+            if not any(
+                match.point == each.point and match.kind == each.kind == "crossing"
+                for _, each in found
+            ):
+                found.append((reading, match))
+            if len(found) >= max(limit, _CANDIDATES):
+                break
+        counts = Counter(match.label for _, match in found)
+        return [
+            self._match(reading.table, reading.row, fully=True)
+            if counts[match.label] > 1
+            else match
+            for reading, match in found[: max(limit, 0)]
+        ]
+
+    def _match(self, table: Table, nth: int, *, fully: bool = False) -> Match:
+        row, texts = getattr(self.tables, table)[nth], self.tables.document.texts
+        if table == "houses":
+            kind, parts = "house", [self._house(self._name(row["feature"]), texts[row["number"]])]
+        elif table == "crossings":
+            kind, parts = "crossing", [f"{self._name(row['feature'])} & {self._name(row['other'])}"]
+        else:
+            kind = Kind(row["kind"]).name.lower()
+            parts = [texts[row["name"]], self._house(texts[row["street"]], texts[row["number"]])]
+        columns = (NEIGHBOURHOOD, TOWN, POSTCODE) if fully else (TOWN,)
+        parts += [self._area(row["locality"], column) for column in columns]
+        lat, lon = points_of(row).tolist()
+        return Match(_joined(*parts), lat, lon, kind)
+
+    def _house(self, street: str, number: str) -> str:
+        parts = (number, street) if self.tables.document.number_first else (street, number)
+        return " ".join(parts).strip()
+
+    def _name(self, feature: int) -> str:
+        return str(self.tables.document.texts[self.tables.features["name"][feature]])
+
+    def _area(self, locality: int, column: int) -> str:
+        return str(self.tables.document.areas[self.tables.localities["areas"][locality, column]][0])
+
+    def _point(self, table: Table, row: int) -> Floats:
+        return points_of(getattr(self.tables, table)[row])
+
+    def _weight(self, reading: Reading) -> int:
+        """A street's or a place's own, and for a house or a crossing its street's."""
+        rows = getattr(self.tables, reading.table)
+        feature = reading.row if reading.table == "features" else rows["feature"][reading.row]
+        return int(self.tables.features["weight"][feature])
+
+
+def _joined(*parts: str) -> str:
+    return ", ".join(dict.fromkeys(filter(None, parts)))
