@@ -1,5 +1,6 @@
 """Times and routes from door to door, in usual traffic."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -64,6 +65,12 @@ class Router:
     @cached_property
     def grid(self) -> snapping.Grid:
         return snapping.grid_of(self.network)
+
+    def retimed(self, costs: Ints) -> "Router":
+        """Return a router for the same streets, with other costs for the arcs that are open."""
+        router = Router(replace(self.network, costs=costs))
+        router.grid = self.grid
+        return router
 
     def snap(self, points: Floats) -> tuple[Floats, Floats]:
         """Return the door for each (latitude, longitude), and the metres to it."""
