@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks import days
 from benchmarks.measure import print_table
-from forehail.city.driving import _informative
+from forehail.city.driving import informative
 from forehail.city.margin import lay_out, padded_finish
 from forehail.city.spread import detours, slow_drive
 from forehail.engine.terms import GRACE, USUAL_ON_TIME
@@ -27,7 +27,7 @@ def held_out(name: str) -> tuple[np.ndarray, ...]:
     city, records = days._city(name)
     first, *_, last = map(date.fromisoformat, days._CITIES[name][2])
     trips = _on_days(records, first, (last - first).days + 1, city, 0)
-    trips = trips.with_table(trips.table.filter(_informative(trips, city.regions)))
+    trips = trips.with_table(trips.table.filter(informative(trips, city.regions)))
     planned, actual = city.driving.predict(trips, city.regions), trips.floats("seconds")
     departs, hour = trips.ints("time"), trips.ints("clock") // 3600
     travel = city.travel(departs.min(), departs.max())

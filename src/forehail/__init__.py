@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from forehail.study.conditions import Conditions
     from forehail.study.days import recorded_day, simulated_day
     from forehail.study.instance import load_instance
+    from forehail.study.route import Route, route
     from forehail.study.run import Run, run
     from forehail.study.scenario import Scenario
     from forehail.support.errors import InputError
@@ -54,6 +55,7 @@ __all__ = [
     "Move",
     "Relocate",
     "Request",
+    "Route",
     "Run",
     "Scenario",
     "Serve",
@@ -67,6 +69,7 @@ __all__ = [
     "load_city",
     "load_instance",
     "recorded_day",
+    "route",
     "run",
     "save_city",
     "simulated_day",
@@ -98,6 +101,7 @@ _HOMES = {
     "study.conditions": ("Conditions",),
     "study.days": ("recorded_day", "simulated_day"),
     "study.instance": ("load_instance",),
+    "study.route": ("Route", "route"),
     "study.run": ("Run", "run"),
     "study.scenario": ("Scenario",),
 }

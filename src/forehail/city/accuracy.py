@@ -9,6 +9,7 @@ from pydantic.dataclasses import dataclass
 from forehail.city.demand import BUCKET, IS_WEEKEND, TripCounts, estimate_pickups, kind_of
 from forehail.city.regions import Regions
 from forehail.city.shrinkage import NaiveTravel, is_smaller, learn_travel
+from forehail.streets.router import Router
 from forehail.support.arrays import Floats, Ints
 from forehail.support.logs import silenced
 from forehail.trips.trips import Trips
@@ -45,6 +46,7 @@ def held_out_accuracy(
     *,
     given: Ints | None = None,
     routed: Floats | None = None,
+    router: Router | None = None,
 ) -> Accuracy | None:
     """Learn from all but the last fifth of the days, and measure the errors on those.
 
@@ -52,10 +54,11 @@ def held_out_accuracy(
 
     Args:
         trips: Trips that are placed in the regions.
-        tally: The pickups of every day.
+        counts: The pickups of every day.
         regions: The city's regions.
         given: The user's own seconds for each pair of regions.
         routed: A router's seconds for each pair. They are scaled to the earlier days alone.
+        router: The streets, with times that owe nothing to any trip.
 
     Returns:
         The errors, or None if there are fewer than three days.
@@ -69,7 +72,7 @@ def held_out_accuracy(
     travel: tuple[float | None, float | None] = (None, None)
     if all(part.table["seconds"].count() for part in (train, test)):
         with silenced():
-            _, driving = learn_travel(train, regions, given=given, routed=routed)
+            _, driving = learn_travel(train, regions, given=given, routed=routed, router=router)
         learned, naive = (
             _mean(abs(model.predict(test, regions) - test.floats("seconds")) / 60)
             for model in (driving, NaiveTravel.of(train, regions))

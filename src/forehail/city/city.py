@@ -8,13 +8,14 @@ import numpy as np
 
 from forehail.city.accuracy import Accuracy
 from forehail.city.calendar import local_day_and_clock, local_days_and_clocks
-from forehail.city.demand import BUCKET, BUCKETS, Demand, kind_of
+from forehail.city.demand import BUCKET, BUCKETS, IS_WEEKEND, Demand, kind_of
 from forehail.city.driving import Driving
 from forehail.city.forecast import Forecast
 from forehail.city.history import History
 from forehail.city.regions import Regions
 from forehail.city.roads import QUARTER, USUAL_SPEED
 from forehail.city.travel import StraightLineModel, Traffic, Travel
+from forehail.streets.streets import Streets
 from forehail.support.arrays import Floats, Ints
 
 # Traffic is laid out for this many seconds before and after the span that is asked for.
@@ -60,6 +61,7 @@ class City:
     driving: Driving
     provenance: Provenance
     history: History | None = None  # if the trips named their vehicles
+    streets: Streets | None = None
 
     @property
     def summary(self) -> dict[str, object]:
@@ -69,17 +71,19 @@ class City:
         "columns" has the column taken for each role, and "unused_columns" the rest. "regions" and
         "days" are counts, the latter from "first_day" to "last_day" in the "timezone".
         "travel_from" and "values_from" name the sources of travel times and ride values. "held_out"
-        has the errors on days that were held out, or None with fewer than three days.
+        has the errors on days that were held out, or None with fewer than three days. "streets"
+        counts the "junctions", "km" and "turn_rules", or is None. "demand_from" is "trips", or "a
+        guess" in a city that was fitted without any, whose first and last day are None.
         """
-        source = self.provenance
+        source, network = self.provenance, self.streets and self.streets.router.network
         return {
             "rows_read": source.rows_used + sum(source.dropped.values()),
             "rows_used": source.rows_used,
             "dropped": dict(source.dropped),
             "mended": dict(source.mended),
             "regions": len(self.regions),
-            "first_day": source.days[0].isoformat(),
-            "last_day": source.days[-1].isoformat(),
+            "first_day": source.days[0].isoformat() if source.days else None,
+            "last_day": source.days[-1].isoformat() if source.days else None,
             "days": len(source.days),
             "timezone": self.timezone,
             "travel_from": source.travel_from,
@@ -87,6 +91,13 @@ class City:
             "columns": dict(source.columns),
             "unused_columns": list(source.unused_columns),
             "held_out": source.accuracy and asdict(source.accuracy),
+            "demand_from": "trips" if source.days else "a guess",
+            "streets": network
+            and {
+                "junctions": len(network.junction_points),
+                "km": round(float(network.metres.sum()) / 1000, 1),
+                "turn_rules": len(network.forbidden),
+            },
         }
 
     def travel(self, start: int, end: int) -> Travel:
@@ -100,8 +111,10 @@ class City:
         driving, centres, straight_lines = self.driving, self.regions.centres, None
         if (pace := driving.pace) is not None and centres is not None:
             straight_lines = StraightLineModel(centres, driving.base, pace, driving.reach(centres))
-        traffic = Traffic(first, speeds, bucket * BUCKET // 3600)
-        return Travel(driving.usual_seconds, traffic, straight_lines)
+        traffic = Traffic(
+            first, speeds, bucket * BUCKET // 3600, IS_WEEKEND[kind] * BUCKETS + bucket
+        )
+        return Travel(driving.usual_seconds, traffic, straight_lines, driving.streets)
 
     def forecast(self, start: int, end: int, *, in_traffic: bool = True) -> Forecast:
         """Return the whole market's expected demand, from one second since 1970 to another."""

@@ -7,7 +7,8 @@ import numpy as np
 from forehail.city.demand import BUCKET, BUCKETS, IS_WEEKEND, KINDS, kind_of
 from forehail.city.estimates import km_between, pair_medians, shrink, trip_km
 from forehail.city.regions import Regions, to_km
-from forehail.city.roads import OPEN_ROAD_PACE
+from forehail.city.roads import OFF_THE_MAP_METRES, OPEN_ROAD_PACE
+from forehail.city.travel import StreetTimes
 from forehail.support.arrays import Bools, Floats, Ints
 from forehail.trips.trips import Trips
 
@@ -33,7 +34,8 @@ class Driving:
     Where trips had coordinates, `km[o, d]` is their typical straight line, `base` the seconds
     that any drive takes, and `spots[region]` some (latitude, longitude) where trips began or
     ended. `residuals` is a sample of (planned seconds, actual over planned), short to long.
-    `residual_hours` has the local hour of each, except in a city fitted by release 0.1.
+    `residual_hours` has the local hour of each, except in a city fitted by release 0.1. Places
+    on the map follow the `streets`, if there are any.
     """
 
     usual_seconds: Ints
@@ -43,6 +45,7 @@ class Driving:
     km: Floats | None = None
     spots: Floats | None = None
     residual_hours: Ints | None = None
+    streets: StreetTimes | None = None
 
     @property
     def pace(self) -> Floats | None:
@@ -72,7 +75,17 @@ class Driving:
             km, reach = trip_km(trips, regions), self.reach(regions.centres)
             known = km if reach is None else np.minimum(km, reach[_pair(trips)])
             usual = self.base + pace[_pair(trips)] * known + OPEN_ROAD_PACE * (km - known)
-        return np.asarray(usual * self.slowness[_when(trips)])
+        kind, bucket = when(trips)
+        if (streets := self.streets) and not trips.by_zone:
+            doors, metres = zip(
+                *(streets.router.snap(trips.points(end)) for end in ("pickup", "dropoff")),
+                strict=True,
+            )
+            on_the_map = np.maximum(*metres) <= OFF_THE_MAP_METRES
+            usual = np.where(on_the_map, streets.base + streets.router.seconds(*doors), usual)
+            origin, target = (streets.area[end] for end in _pair(trips))
+            usual = usual * streets.slowness[origin, target, IS_WEEKEND[kind] * BUCKETS + bucket]
+        return np.asarray(usual * self.slowness[kind, bucket])
 
 
 def estimate_driving(trips: Trips, regions: Regions, ride_seconds: Ints, *, given: bool) -> Driving:
@@ -82,7 +95,7 @@ def estimate_driving(trips: Trips, regions: Regions, ride_seconds: Ints, *, give
     With no durations, traffic is even. The result has no spots or residuals: see `with_samples`.
     """
     seconds, size = trips.floats("seconds"), len(regions)
-    timed, when, pair = _informative(trips, regions), _when(trips), _pair(trips)
+    timed, times, pair = informative(trips, regions), when(trips), _pair(trips)
     driving = Driving(ride_seconds, np.ones((len(KINDS), BUCKETS)), np.zeros((0, 2)))
     if not trips.by_zone and regions.centres is not None:
         driving = replace(driving, km=_typical_km(trips, regions.centres, trip_km(trips, regions)))
@@ -98,13 +111,13 @@ def estimate_driving(trips: Trips, regions: Regions, ride_seconds: Ints, *, give
     # A pair that is driven mostly in the rush hour has the rush in its median. Take turns at
     # learning the traffic and taking it out of the medians.
     for _ in range(1 if given else _TRAFFIC_ROUNDS):
-        excess = np.log(seconds / driving.predict(trips, regions) * driving.slowness[when])
+        excess = np.log(seconds / driving.predict(trips, regions) * driving.slowness[times])
         driving = replace(
-            driving, slowness=_slowness(excess[timed], when[0][timed], when[1][timed])
+            driving, slowness=learn_slowness(excess[timed], times[0][timed], times[1][timed])
         )
         if not given:
             cells = (pair[0] * size + pair[1])[timed]
-            total = np.bincount(cells, np.log(driving.slowness[when])[timed], size**2)
+            total = np.bincount(cells, np.log(driving.slowness[times])[timed], size**2)
             traffic_met = np.exp(total / (np.bincount(cells, minlength=size**2) + 1)).reshape(
                 size, size
             )
@@ -119,8 +132,8 @@ def with_samples(driving: Driving, trips: Trips, regions: Regions, most: int = 5
     seconds, rng = trips.floats("seconds"), np.random.default_rng(0)
     planned = driving.predict(trips, regions)
     if not trips.by_zone and regions.centres is not None:
-        driving = replace(driving, spots=_spots(trips, regions.centres, rng))
-    sample = rng.permutation(np.flatnonzero(_informative(trips, regions)))[:most]
+        driving = replace(driving, spots=sample_spots(trips, regions.centres, rng))
+    sample = rng.permutation(np.flatnonzero(informative(trips, regions)))[:most]
     planned = planned[sample]
     ratio = np.clip(seconds[sample] / planned, 1 / MOST_RESIDUAL_RATIO, MOST_RESIDUAL_RATIO)
     order = np.argsort(planned, kind="stable")
@@ -141,7 +154,7 @@ def _typical_km(trips: Trips, centres: Floats, km: Floats) -> Floats:
     return shrink(medians, counts, km_between(centres))
 
 
-def _informative(trips: Trips, regions: Regions) -> Bools:
+def informative(trips: Trips, regions: Regions) -> Bools:
     """Mark the trips whose durations say something about the road."""
     timed = ~np.isnan(trips.floats("seconds"))
     if trips.by_zone or regions.centres is None:
@@ -154,11 +167,12 @@ def _pair(trips: Trips) -> tuple[Ints, Ints]:
     return trips.ints("from_region"), trips.ints("to_region")
 
 
-def _when(trips: Trips) -> tuple[Ints, Ints]:
+def when(trips: Trips) -> tuple[Ints, Ints]:
+    """Return the kind of day and the bucket of each trip."""
     return kind_of(trips.ints("day")), trips.ints("clock") // BUCKET
 
 
-def _slowness(excess: Floats, kind: Ints, bucket: Ints) -> Floats:
+def learn_slowness(excess: Floats, kind: Ints, bucket: Ints) -> Floats:
     """Smoothed means of the log excess: over all days, then weekend or not, then each kind."""
     from scipy.ndimage import gaussian_filter1d
 
@@ -182,7 +196,7 @@ def _slowness(excess: Floats, kind: Ints, bucket: Ints) -> Floats:
     return np.exp([refine(groups[IS_WEEKEND[k]], every[[k]]) for k in every])
 
 
-def _spots(trips: Trips, centres: Floats, rng: np.random.Generator) -> Floats:
+def sample_spots(trips: Trips, centres: Floats, rng: np.random.Generator) -> Floats:
     """Sample `SPOTS` trip ends in each region, as [region, spot, 2] degrees.
 
     They are rounded to about a hundred metres, so that no address is kept.

@@ -1,6 +1,8 @@
-"""Learning a city from trip files."""
+"""Learning a city from trip files, from its streets, or from both."""
 
+import os
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
@@ -11,11 +13,17 @@ from forehail.city.city import City, Provenance
 from forehail.city.demand import Demand, estimate_demand
 from forehail.city.driving import with_samples
 from forehail.city.estimates import complete_matrix, estimate_values
+from forehail.city.extracts import area_served, check_coverage, read_streets, with_names
 from forehail.city.filtering import FilterOptions, filter_trips
+from forehail.city.first_guess import guess_city
 from forehail.city.history import History
 from forehail.city.osrm import fetch_matrix, is_url
 from forehail.city.regions import Regions
+from forehail.city.roads import OFF_THE_MAP_METRES
 from forehail.city.shrinkage import learn_travel
+from forehail.city.street_times import FEWEST_TRIPS
+from forehail.streets.extract import Extract
+from forehail.streets.router import Router
 from forehail.support.arrays import Floats, Ints
 from forehail.support.errors import InputError
 from forehail.support.files import PathLike
@@ -25,6 +33,7 @@ from forehail.trips.read import ReadOptions, TripFiles, read_trips, sources_in, 
 from forehail.trips.rejects import check_rejects_path, write_rejects
 from forehail.trips.roles import IGNORE
 from forehail.trips.side_tables import read_matrix
+from forehail.trips.times import check_timezone
 from forehail.trips.trips import Trips, parse_day, to_date
 
 # A vehicle with a longer gap than these seconds between two rides is taken to be off duty.
@@ -34,7 +43,7 @@ _RESIDUALS = 20_000
 
 
 def fit(
-    trips: TripFiles,
+    trips: TripFiles = (),
     *,
     regions: int | None = None,
     timezone: str | None = None,
@@ -47,6 +56,9 @@ def fit(
     dropped: PathLike | None = None,
     near: str | tuple[float, float] | None = None,
     statuses: Mapping[str, str] | None = None,
+    streets: PathLike | None = None,
+    radius: float | None = None,
+    taxi_lanes: bool = True,
 ) -> City:
     """Learn a city's regions, travel times, values and demand from trip records.
 
@@ -74,6 +86,11 @@ def fit(
             of the area at this point are used.
         statuses: "served", "unserved" or "cancelled" for each status whose word is not known, as
             in `{"9": "cancelled"}`.
+        streets: The path of an OpenStreetMap extract, as .osm.pbf or .osm. With it, `trips` may be
+            left out, and traffic and demand are then a guess.
+        radius: The km around `near`, or around the trips, within which streets are kept. By
+            default, 15 km beyond the trips, or with none, 30 km around `near`, or else all.
+        taxi_lanes: Whether the fleet may drive where only taxis and buses may.
 
     Returns:
         The city. Its `summary` says which rows and columns were used.
@@ -93,6 +110,21 @@ def fit(
         raise InputError(f"--since {first} is after --until {last}. Swap them.")
     by_matrix = bool(travel and not is_url(travel))
     point = None if near is None else parse_point(near)
+    if streets is None and radius is not None:
+        raise InputError("--radius is for --streets, which was not given.")
+    if streets is not None and travel:
+        raise InputError("--streets and --travel both give travel times. Leave one out.")
+    # A file that is no extract is refused before the trips are read.
+    extract = Extract(Path(streets)) if isinstance(streets, str | os.PathLike) else streets
+    trips = [trips] if isinstance(trips, str | os.PathLike) else list(trips)
+    if extract and not trips:
+        if first or last or columns or zones or dropped or statuses or date_order:
+            raise InputError("some of these options are for trips. Name a trip file too.")
+        timezone = timezone and check_timezone(timezone)
+        extract.area = area_served(None, point, radius)
+        return _as_stored(
+            guess_city(read_streets(extract, taxi_lanes=taxi_lanes), regions, timezone)
+        )
     reading = ReadOptions(
         timezone,
         columns or {},
@@ -115,7 +147,27 @@ def fit(
     sample, city_regions = filtered.sample, filtered.regions
 
     given, routed, travel_from = _travel_source(sample, city_regions, travel)
-    ride_seconds, driving = learn_travel(sample, city_regions, given=given, routed=routed)
+    city_streets = router = None
+    if extract:
+        places = _places(sample, city_regions)
+        extract.area = area_served(places, point, radius)
+        city_streets = read_streets(extract, taxi_lanes=taxi_lanes)
+        check_coverage(city_streets, places, extract)
+        city_regions = with_names(city_regions, city_streets)
+        travel_from = (
+            f"the streets, with {travel_from}"
+            if sample.table["seconds"].count() >= FEWEST_TRIPS
+            else "a guess from the roads"
+        )
+        if sample.by_zone:
+            routed = _between_centres(city_streets.router, places)
+        else:
+            router = city_streets.router
+    ride_seconds, driving = learn_travel(
+        sample, city_regions, given=given, routed=routed, router=router
+    )
+    if city_streets and driving.streets:
+        city_streets = replace(city_streets, router=driving.streets.router)
     values, values_from = estimate_values(sample, ride_seconds)
     demand = estimate_demand(filtered.counts, ride_seconds)
     provenance = Provenance(
@@ -132,23 +184,32 @@ def fit(
         values_from=values_from,
         booked_share=filtered.booked / filtered.used,
         accuracy=held_out_accuracy(
-            sample, filtered.counts, city_regions, given=given, routed=routed
+            sample, filtered.counts, city_regions, given=given, routed=routed, router=router
         ),
     )
     history = _history(filtered.latest, ride_seconds, values, values_from == "fares")
     if dropped is not None:
         write_rejects(Path(dropped), filtered.account, sources_in(paths))
-    demand = Demand(_as_stored(demand.pickups), _as_stored(demand.destinations))
-    return City(
-        sample.timezone,
-        city_regions,
-        ride_seconds,
-        _as_stored(values),
-        demand,
-        with_samples(driving, sample, city_regions, _RESIDUALS),
-        provenance,
-        history,
-    )
+    driving = with_samples(driving, sample, city_regions, _RESIDUALS)
+    learned = (ride_seconds, values, demand, driving, provenance, history, city_streets)
+    return _as_stored(City(sample.timezone, city_regions, *learned))
+
+
+def _places(trips: Trips, regions: Regions) -> Floats:
+    """Return where the trips began and ended, or the centres of their zones."""
+    if regions.centres is None:
+        raise InputError("--streets needs to know where the trips' zones are. Give --zones too.")
+    if trips.by_zone:
+        return regions.centres
+    return np.concatenate([trips.points("pickup"), trips.points("dropoff")])
+
+
+def _between_centres(router: Router, centres: Floats) -> Floats:
+    """Return the seconds between zones along the streets, NaN where there are none."""
+    doors, metres = router.snap(centres)
+    seconds = router.table(doors, doors)
+    known = (np.maximum(metres[:, None], metres) <= OFF_THE_MAP_METRES) & (seconds > 0)
+    return np.where(known, seconds, np.nan)
 
 
 def _travel_source(
@@ -178,10 +239,15 @@ def _history(trips: Trips, ride_seconds: Ints, values: Floats, fares: bool) -> H
     vehicle = rides.table["vehicle"].cast(str).rank("dense").to_numpy()
     end = start + seconds.astype(np.int64)
     return History.of_rides(
-        86_400, _LONGEST_WAIT, vehicle, start, end, origin, destination, _as_stored(value)
+        86_400, _LONGEST_WAIT, vehicle, start, end, origin, destination, _rounded(value)
     )
 
 
-def _as_stored(array: Floats) -> Floats:
+def _as_stored(city: City) -> City:
     """Round as the city file does, so that a saved city behaves like a fresh one."""
+    demand = Demand(_rounded(city.demand.pickups), _rounded(city.demand.destinations))
+    return replace(city, values=_rounded(city.values), demand=demand)
+
+
+def _rounded(array: Floats) -> Floats:
     return array.astype(np.float32).astype(np.float64)

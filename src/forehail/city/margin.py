@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forehail.city.roads import Roads, begin, finish
+from forehail.city.roads import CITYWIDE, Local, Roads, begin, finish
 from forehail.city.travel import Traffic
 from forehail.support.arrays import Floats, Ints, frozen
 from forehail.support.compiled import inlined
@@ -63,14 +63,18 @@ def _slow_work(padding: Padding, work: float) -> float:
 
 
 @inlined
-def padded_finish(roads: Roads, padding: Padding, depart: int, work: float) -> int:
+def padded_finish(
+    roads: Roads, padding: Padding, depart: int, work: float, local: Local = CITYWIDE
+) -> int:
     """The first deadline that work begun at `depart` meets with its margin."""
-    slow = finish(padding, depart, _slow_work(padding, work))
-    return max(finish(roads, depart, work), slow - padding.grace)
+    slow = finish(padding, depart, _slow_work(padding, work), local)
+    return max(finish(roads, depart, work, local), slow - padding.grace)
 
 
 @inlined
-def padded_begin(roads: Roads, padding: Padding, deadline: int, work: float) -> int:
+def padded_begin(
+    roads: Roads, padding: Padding, deadline: int, work: float, local: Local = CITYWIDE
+) -> int:
     """The last whole second at which work can begin and meet `deadline` with its margin."""
-    slow = begin(padding, deadline + padding.grace, _slow_work(padding, work))
-    return min(begin(roads, deadline, work), slow)
+    slow = begin(padding, deadline + padding.grace, _slow_work(padding, work), local)
+    return min(begin(roads, deadline, work, local), slow)

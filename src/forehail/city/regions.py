@@ -15,6 +15,9 @@ KM_PER_DEGREE = 111.2
 FARTHEST_KM = 50.0
 """A place farther than this from every region is not in the city."""
 
+FARTHEST_TRIP_KM = 500.0
+"""A ride may still go this far, where drives are timed from point to point."""
+
 
 @dataclass(frozen=True, eq=False)
 class Regions:

@@ -12,6 +12,8 @@ import numpy as np
 from forehail.city.driving import Driving, estimate_driving
 from forehail.city.estimates import estimate_travel, pair_counts, trip_km, whole_seconds
 from forehail.city.regions import Regions
+from forehail.city.street_times import along_streets
+from forehail.streets.router import Router
 from forehail.support.arrays import Floats, Ints
 from forehail.support.logs import silenced
 from forehail.trips.trips import Trips
@@ -101,7 +103,12 @@ class _Estimate:
 
 
 def learn_travel(
-    trips: Trips, regions: Regions, *, given: Ints | None = None, routed: Floats | None = None
+    trips: Trips,
+    regions: Regions,
+    *,
+    given: Ints | None = None,
+    routed: Floats | None = None,
+    router: Router | None = None,
 ) -> tuple[Ints, Driving]:
     """Learn the travel times of a city from its trips.
 
@@ -111,11 +118,14 @@ def learn_travel(
         given: The user's own seconds for each pair of regions, which are kept as they are.
         routed: A router's seconds for each pair, NaN where it has none. They are scaled to the
             trips.
+        router: The streets that drives between coordinates follow, with guessed times.
 
     Returns:
         The seconds of a ride as [origin, destination], and how drives vary around them. The
         latter has no spots or residuals yet.
     """
+    if router:
+        return along_streets(*learn_travel(trips, regions), trips, regions, router)
     timed = trips.table["seconds"].count()
     if given is not None or timed < _FEWEST_TRIPS:
         ride_seconds = estimate_travel(trips, regions, routed) if given is None else given

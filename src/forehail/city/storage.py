@@ -19,15 +19,18 @@ from forehail.city.driving import SPOTS, Driving
 from forehail.city.estimates import HOURS
 from forehail.city.history import History
 from forehail.city.regions import Regions
+from forehail.city.travel import SLOTS, StreetTimes
+from forehail.streets.streets import Streets
 from forehail.support.errors import InputError, first_line
 from forehail.support.files import PathLike, read_bytes, write_file
-from forehail.support.formats import CITY_FORMAT, check_format
+from forehail.support.formats import CITY_FORMAT, CITY_FORMAT_WITHOUT_STREETS, check_format
 from forehail.support.limits import MOST_REGIONS
 from forehail.trips.times import check_timezone
 
 _DOCUMENT = "city.json"
 _HISTORY_FIELDS = ("start", "seconds", "origin", "destination", "value", "ride")
-_MOST_BYTES = 1 << 29
+_STREETS = "streets/"
+_MOST_BYTES = 3 << 30
 
 
 class _Document(BaseModel):
@@ -43,6 +46,8 @@ class _Document(BaseModel):
     spells: int
     residuals: int
     base: Annotated[float, Field(ge=1, le=3600)] | None
+    has_streets: bool = False
+    street_base: Annotated[float, Field(ge=1, le=3600)] | None = None
 
 
 def save_city(city: City, path: PathLike) -> None:
@@ -61,7 +66,7 @@ def save_city(city: City, path: PathLike) -> None:
     check_city_path(path)
     regions, driving = city.regions, city.driving
     document = _Document(
-        format=CITY_FORMAT,
+        format=CITY_FORMAT if city.streets else CITY_FORMAT_WITHOUT_STREETS,
         timezone=city.timezone,
         regions=regions.names,
         centres=None if regions.centres is None else regions.centres.tolist(),
@@ -71,6 +76,8 @@ def save_city(city: City, path: PathLike) -> None:
         residuals=len(driving.residuals),
         base=None if driving.km is None else driving.base,
         spells=0 if city.history is None else len(city.history.start),
+        has_streets=city.streets is not None,
+        street_base=driving.streets.base if driving.streets else None,
     )
     arrays: dict[str, NDArray[Any]] = {
         "ride_seconds": city.ride_seconds.astype("<i4"),
@@ -83,6 +90,9 @@ def save_city(city: City, path: PathLike) -> None:
             arrays[name] = getattr(driving, name).astype("<f8")
     if driving.residual_hours is not None:
         arrays["residual_hours"] = driving.residual_hours.astype("i1")
+    if driving.streets:
+        arrays["area"] = driving.streets.area.astype("<i4")
+        arrays["area_slowness"] = driving.streets.slowness.astype("<f8")
     if city.history is not None:
         arrays["history"] = np.array(
             [getattr(city.history, name) for name in _HISTORY_FIELDS], "<f4"
@@ -94,6 +104,8 @@ def save_city(city: City, path: PathLike) -> None:
             buffer = io.BytesIO()
             np.save(buffer, np.ascontiguousarray(array), allow_pickle=False)
             _add(archive, f"{name}.npy", buffer.getvalue())
+        for name, member in city.streets.pack().items() if city.streets else ():
+            _add(archive, _STREETS + name, member)
     write_file(path, content.getvalue())
 
 
@@ -190,7 +202,7 @@ def _unpack(document: _Document, archive: zipfile.ZipFile) -> City:
         and len(set(document.regions)) == size
         and (centres is None or (len(centres) == size and np.isfinite(centres).all()))
         and all(0 <= region < size for region in document.zones.values())
-        and document.provenance.days
+        and (document.provenance.days or document.has_streets)
     )
     if not valid:
         raise ValueError("its regions or days do not add up")
@@ -207,6 +219,14 @@ def _unpack(document: _Document, archive: zipfile.ZipFile) -> City:
         if (hours >= HOURS).any():
             raise ValueError("residual_hours holds a number out of range")
         driving = replace(driving, residual_hours=hours.astype(np.int64))
+    streets = None
+    if document.has_streets:
+        streets = Streets.unpack(lambda name: archive.read(_STREETS + name))
+    if streets and document.street_base is not None and document.base is not None:
+        area = array("area", size).astype(np.int64)
+        slowness = array("area_slowness", area.max() + 1, area.max() + 1, SLOTS, least=0.1)
+        times = StreetTimes(streets.router, document.street_base, area, slowness.clip(max=10))
+        driving = replace(driving, streets=times)
     history = None
     if document.spells:
         spells = array("history", len(_HISTORY_FIELDS), document.spells)
@@ -226,4 +246,5 @@ def _unpack(document: _Document, archive: zipfile.ZipFile) -> City:
         driving=driving,
         provenance=document.provenance,
         history=history,
+        streets=streets,
     )

@@ -83,7 +83,7 @@ def cluster_trips(trips: Trips, count: int | None) -> Regions:
     points, weights = np.unique(points, axis=0, return_counts=True)
     supported = supported_regions(trips, count or DEFAULT_REGIONS, len(points))
     middle = np.median(points, axis=0)
-    centres, _ = _kmeans(to_km(points, middle), weights, supported)
+    centres, _ = kmeans(to_km(points, middle), weights, supported)
     return Regions.numbered(supported, to_degrees(centres, middle).round(6))
 
 
@@ -112,7 +112,7 @@ def own_zones(zones: Sequence[str], zone_file: Zones | None) -> Regions:
 def merge_zones(zones: Regions, positions: Floats, trips: Ints, count: int) -> Regions:
     """Join neighbouring zones into `count` regions, by k-means weighted by their trips."""
     count = min(count, len(np.unique(positions, axis=0)))
-    centres, region_of = _kmeans(positions, trips + 1, count)
+    centres, region_of = kmeans(positions, trips + 1, count)
     merged = Regions.numbered(count)
     if zones.centres is not None:
         merged = replace(merged, centres=to_degrees(centres, zones.centres[0]).round(6))
@@ -174,7 +174,7 @@ def _regions_of(zones: pl.Series, regions: Regions) -> pl.Series:
     return by_category(zones, find)
 
 
-def _kmeans(points: Floats, weights: Ints, count: int) -> tuple[Floats, Ints]:
+def kmeans(points: Floats, weights: Ints, count: int) -> tuple[Floats, Ints]:
     """Return the centres, the heaviest first, and the centre of each point."""
     from sklearn.cluster import KMeans
     from threadpoolctl import threadpool_limits

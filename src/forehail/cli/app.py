@@ -14,7 +14,7 @@ from typer import Argument, Option
 
 import forehail
 from forehail.cli import options as opt
-from forehail.cli import service, show, studies, terminal
+from forehail.cli import route, service, show, studies, terminal
 from forehail.cli.conditions import Given, with_conditions
 from forehail.support.errors import InputError
 
@@ -98,8 +98,15 @@ def demo(
 
 @app.command()
 def fit(
-    trips: opt.TripFiles,
     out: Annotated[Path, Option(metavar="CITY", help="The file to write.")],
+    trips: Annotated[
+        list[Path] | None,
+        Argument(metavar="[TRIPS...]", help="Files, zips or folders of trip records."),
+    ] = None,
+    streets: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="An OpenStreetMap extract. With it, trips are optional."),
+    ] = None,
     regions: Annotated[
         int | None, Option(metavar="N", help="By default 20, or else the trips' own zones.")
     ] = None,
@@ -122,6 +129,11 @@ def fit(
         str | None,
         Option(metavar="LAT,LON", help="Of several areas far apart, use the one at this point."),
     ] = None,
+    radius: Annotated[
+        float | None,
+        Option(metavar="KM", help="Keep the streets this near to --near or the trips."),
+    ] = None,
+    taxi_lanes: Annotated[bool, Option(help="Whether the fleet may use lanes for taxis.")] = True,
     status: Annotated[
         list[str] | None,
         Option(
@@ -131,7 +143,7 @@ def fit(
     ] = None,
     json: opt.Json = False,
 ) -> None:
-    """Learn a city from trip records: its regions, travel times, values and demand."""
+    """Learn a city from trip records or streets: its regions, travel times, values and demand."""
     from forehail.city.storage import check_city_path
 
     check_city_path(out)
@@ -139,7 +151,7 @@ def fit(
         raise InputError("--dropped and --out name the same file. Choose another for one.")
     with terminal.progress("Learning the city"):
         city = forehail.fit(
-            trips,
+            trips or (),
             regions=regions,
             timezone=timezone,
             since=since,
@@ -151,6 +163,9 @@ def fit(
             dropped=dropped,
             near=near,
             statuses=opt.parse_statuses(status),
+            streets=streets,
+            radius=radius,
+            taxi_lanes=taxi_lanes,
         )
         forehail.save_city(city, out)
     if json:
@@ -283,6 +298,7 @@ def export(
         terminal.say(f"Wrote {' and '.join(written)}.")
 
 
+app.command()(route.route)
 app.command()(studies.bound)
 app.command()(studies.compare)
 app.command()(service.serve)

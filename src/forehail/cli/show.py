@@ -20,6 +20,15 @@ def city(summary: dict[str, Any], path: Path) -> None:
     """Print what `fit` read, dropped and learned."""
     days = f"{summary['first_day']} to {summary['last_day']}, {summary['timezone']}"
     say(f"Learned a city of {summary['regions']} regions: {path}", "bold")
+    if streets := summary["streets"]:
+        counts = "{km:,.0f} km, {junctions:,} junctions and {turn_rules:,} forbidden turns"
+        say(f"Streets: {counts.format(**streets)}.")
+    if not summary["days"]:
+        say(
+            f"With no trips, traffic and demand are a guess, in {summary['timezone']} time, "
+            "and drives get no margin. Fit again on the fleet's own rides once it has some."
+        )
+        return
     print_rows(
         [
             ("Rows read", f"{summary['rows_read']:,}", ""),

@@ -49,7 +49,8 @@ VEHICLE = _record(
     "equipment",  # a bit for each kind
     "withheld",  # it takes no pickup within so many seconds from now: NEVER if out of service
     "passing",  # the place where its empty drive can be broken off
-    "passing_at",  # at this second alone, or NEVER
+    "passed_at",  # when it will be there
+    "passing_at",  # the one second at which that is known, or NEVER
     "first_break",  # its rows in `breaks` run from here
     "last_break",  # up to here
     "stops",  # how many its plan has
@@ -72,7 +73,7 @@ class PlanArrays(NamedTuple):
     """V vehicles, each with room for S stops. Every array may have unused rows at its end."""
 
     roads: Roads
-    places: Floats  # [P, (region, latitude, longitude)]
+    places: Floats  # [P, (region, latitude, longitude, door)]
     vehicles: Records  # VEHICLE[V]
     stops: Records  # STOP[V, S]
     breaks: Ints  # [B, (start, end)], in order for each vehicle

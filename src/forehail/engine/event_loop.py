@@ -45,12 +45,8 @@ class EventLoop:
             self._divert(plan)
 
     def whereabouts(self, plan: Plan, time: int) -> Place:
-        """Return where the vehicle should be at this time, going straight along its leg."""
-        leg = plan.leg
-        if leg is None or time >= plan.ready_at:
-            return plan.place
-        share = max(0, time - leg.time) / (plan.ready_at - leg.time)
-        return self.state.fleet.places.between(leg.origin, plan.place, share)
+        """Return where the vehicle should be at this time, or on streets, its next junction."""
+        return self._next_point(plan, time)[0]
 
     def allow_diversions(self, time: int) -> None:
         """Let searches at this second send each vehicle that drives empty from where it then is."""
@@ -58,7 +54,8 @@ class EventLoop:
             return
         for plan in self._changed.values() if time == self._passing_at else self.state.plans:
             if plan.can_be_diverted and time < plan.ready_at:
-                plan.pass_by(self.whereabouts(plan, time), time)
+                place, ready_at = self._next_point(plan, time)
+                plan.pass_by(place, time, ready_at)
         self._passing_at, self._changed = time, {}
 
     def tidy(self) -> None:
@@ -120,8 +117,19 @@ class EventLoop:
         if plan.can_be_diverted and self.now < plan.ready_at:
             for stop in plan.stops(self.now, 1):
                 if stop.kind == PICKUP and (not stop.timed or stop.slack < 0):
-                    here = self.whereabouts(plan, self.now)
-                    self.emit(VehicleDiverted(self.now, plan.vehicle.id, here))
+                    point = self._next_point(plan, self.now)
+                    self.emit(VehicleDiverted(self.now, plan.vehicle.id, *point))
+
+    def _next_point(self, plan: Plan, time: int) -> tuple[Place, int]:
+        """Where and when the vehicle can first leave its way, from this time on."""
+        leg = plan.leg
+        if leg is None or time >= plan.ready_at:
+            return plan.place, time
+        seconds = plan.ready_at - leg.time
+        place, share = self.world.travel.between(
+            leg.origin, plan.place, max(0, time - leg.time) / seconds
+        )
+        return place, max(time, leg.time + round(share * seconds))
 
     def refuse(self, rule: Rule, proposal: object) -> None:
         self.emit(ProposalRefused(self.now, rule, reprlib.repr(proposal)))

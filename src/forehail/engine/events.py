@@ -49,7 +49,9 @@ class VehicleLocated(Event):
 
 @dataclass(slots=True)
 class VehicleDiverted(VehicleLocated):
-    """The vehicle broke off an empty drive at `place`, to fetch a rider."""
+    """The vehicle breaks off an empty drive to fetch a rider: at `place`, reached at `until`."""
+
+    until: int
 
 
 @dataclass(slots=True)

@@ -7,7 +7,6 @@ from enum import StrEnum
 import numpy as np
 
 from forehail.city.margin import SlowDrive, lay_out
-from forehail.city.roads import USUAL_SPEED
 from forehail.engine import kernels
 from forehail.engine.arrays import NONE, REQUEST, STOP, VEHICLE, PlanArrays, Records, with_room
 from forehail.engine.model import NEVER, Request, Vehicle, World
@@ -86,7 +85,7 @@ class FleetArrays:
             int(rules.boarding),
             rules.margin > 0,
             lay_out(slow, world.travel.traffic),
-            float(world.travel.roads.speeds.max(initial=USUAL_SPEED) / USUAL_SPEED),
+            world.travel.top_speed,
         )
 
     @property

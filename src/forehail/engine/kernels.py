@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from forehail.city.margin import padded_begin, padded_finish
-from forehail.city.roads import finish, work_between
+from forehail.city.roads import Local, finish, row_of, work_between
 from forehail.engine.arrays import DROPOFF, END, NONE, PICKUP, VIA, PlanArrays, Records
 from forehail.engine.model import ANYWHERE, NEVER
 from forehail.support.arrays import Ints
@@ -32,9 +32,13 @@ and the start and the end of its next leg, which is the drive there or else the 
 def _work(plans: PlanArrays, origin: int, target: int, loaded: bool) -> float:
     """The one question that kernels ask of the roads: a drive's seconds in usual traffic."""
     places = plans.places
-    start = (int(places[origin, 0]), places[origin, 1], places[origin, 2])
-    end = (int(places[target, 0]), places[target, 1], places[target, 2])
-    return work_between(plans.roads, loaded, start, end)
+    return work_between(plans.roads, loaded, row_of(places, origin), row_of(places, target))
+
+
+@inlined
+def _traffic(plans: PlanArrays, origin: int, target: int) -> Local:
+    places = plans.places
+    return plans.roads.streets, int(places[origin, 0]), int(places[target, 0])
 
 
 @inlined
@@ -58,12 +62,12 @@ def _drive(
     """The start and the end of the first empty drive from `ready` on that no break cuts into."""
     if target == NONE:
         return ready, ready
-    work = _work(plans, origin, target, False)
+    work, local = _work(plans, origin, target, False), _traffic(plans, origin, target)
     while True:
         if padded:
-            arrival = padded_finish(plans.roads, plans.padding, ready, work)
+            arrival = padded_finish(plans.roads, plans.padding, ready, work, local)
         else:
-            arrival = finish(plans.roads, ready, work)
+            arrival = finish(plans.roads, ready, work, local)
         start, end = _next_break(plans, vehicle, ready)
         if arrival <= start:
             return ready, arrival
@@ -72,7 +76,8 @@ def _drive(
 
 @inlined
 def _dropoff(plans: PlanArrays, origin: int, target: int, pickup: int) -> int:
-    return finish(plans.roads, pickup + plans.boarding, _work(plans, origin, target, True))
+    work, local = _work(plans, origin, target, True), _traffic(plans, origin, target)
+    return finish(plans.roads, pickup + plans.boarding, work, local)
 
 
 @inlined
@@ -97,11 +102,12 @@ def _visit(plans: PlanArrays, vehicle: int, nth: int, place: int, ready: int) ->
 def _latest_departure(plans: PlanArrays, vehicle: int, origin: int, stop: Any) -> int:
     """The last second to leave for a timed stop, with the margin and before any break between."""
     work, deadline = _work(plans, origin, stop.place, False), stop.latest
-    latest, own = padded_begin(plans.roads, plans.padding, deadline, work), plans.vehicles[vehicle]
+    local, own = _traffic(plans, origin, stop.place), plans.vehicles[vehicle]
+    latest = padded_begin(plans.roads, plans.padding, deadline, work, local)
     for nth in range(own.last_break - 1, own.first_break - 1, -1):
         if plans.breaks[nth, 0] < deadline and plans.breaks[nth, 1] > latest:
             deadline = plans.breaks[nth, 0]
-            latest = padded_begin(plans.roads, plans.padding, deadline, work)
+            latest = padded_begin(plans.roads, plans.padding, deadline, work, local)
     return latest
 
 
@@ -205,7 +211,7 @@ def _opening(plans: PlanArrays, vehicle: int, position: int, now: int) -> tuple[
     """Where and when the vehicle would set off for a stop that is put at this position."""
     before, own = plans.stops[vehicle, position - 1], plans.vehicles[vehicle]
     if position == 1 and own.passing_at == now:
-        return own.passing, now
+        return own.passing, own.passed_at
     return before.place, max(before.free_at, now)
 
 

@@ -1,7 +1,5 @@
 """Places as numbers, so that plans and requests can be arrays of integers."""
 
-import math
-
 import numpy as np
 
 from forehail.city.travel import Place, Travel
@@ -14,12 +12,13 @@ _LEAST_GROWTH = 256
 class PlaceTable:
     """Gives each place a number. Those of the regions' centres are the regions' own.
 
-    `rows[number]` is its (region, latitude, longitude), and `by_number[number]` the place itself.
+    `rows[number]` is its `Travel.row`, and `by_number[number]` the place itself.
     """
 
     def __init__(self, travel: Travel) -> None:
         self.by_number = [travel.locate(Place(region)) for region in range(travel.regions)]
-        self.rows: Floats = np.array(self.by_number, np.float64)
+        self._row = travel.row
+        self.rows: Floats = np.array([*map(travel.row, self.by_number)], np.float64)
         self._numbers = {place: number for number, place in enumerate(self.by_number)}
         self._unused: list[int] = []
         self._centres = self._kept = travel.regions
@@ -33,24 +32,8 @@ class PlaceTable:
                 self.by_number.append(place)
                 self.rows = with_room(self.rows, len(self.by_number))
             number = self._numbers[place] = self._unused.pop()
-            self.by_number[number], self.rows[number] = place, np.array(place, np.float64)
+            self.by_number[number], self.rows[number] = place, self._row(place)
         return number
-
-    def between(self, start: Place, end: Place, share: float) -> Place:
-        """Return the point this share of the way, in the region of the nearest centre.
-
-        Between regions alone, that is the nearer end.
-        """
-        if start.lat is None or start.lon is None or end.lat is None or end.lon is None:
-            return start if share < 0.5 else end
-        if not share:
-            return start
-        lat = start.lat + share * (end.lat - start.lat)
-        lon = math.remainder(start.lon + share * math.remainder(end.lon - start.lon, 360), 360)
-        centres = self.rows[: self._centres]
-        east = ((centres[:, 2] - lon + 180) % 360 - 180) * math.cos(math.radians(lat))
-        region = int(np.argmin(np.hypot(centres[:, 1] - lat, east)))
-        return Place(region, round(lat, 6), round(lon, 6))
 
     @property
     def is_cluttered(self) -> bool:

@@ -218,11 +218,12 @@ class Plan:
         withheld = NEVER if self.withdrawn else NEAR_FUTURE * self.is_in_doubt
         self._fleet.arrays.vehicles["withheld"][self.number] = withheld
 
-    def pass_by(self, place: Place | None, time: int) -> None:
-        """Let work that is planned at this second set off from this place on its way, if any."""
+    def pass_by(self, place: Place | None, time: int, ready_at: int = NEVER) -> None:
+        """Let work that is planned at this `time` set off from a place on its way, if any."""
         number = NONE if place is None else self._fleet.places.number(place)
         own = self._fleet.arrays.vehicles[self.number]
         own["passing"], own["passing_at"] = number, NEVER if place is None else time
+        own["passed_at"] = ready_at
 
     def set_stops(self, place: Place, ready_at: int, stops: Sequence[Stop], now: int) -> None:
         """Replace the whole plan. The stop for the end of the shift is added here."""

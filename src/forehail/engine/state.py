@@ -164,6 +164,9 @@ class State:
                 plan.earned += event.request.value - old.request.value
             case e.StopPassed():
                 plan.stand(plan.place, now, passed=1)
+            case e.VehicleDiverted():
+                plan.stand(event.place, now)
+                plan.advance(event.place, event.until, now)
             case e.VehicleLocated():
                 plan.stand(event.place, now)
                 plan.at_door = None

@@ -30,19 +30,23 @@ class LearningParams:
         most_error: A trip's error counts as at most this, in the logarithm of its time.
     """
 
-    routings: int = 4
-    nudges: int = 6
-    cell_metres: float = 600.0
+    routings: int = 5
+    nudges: int = 3
+    cell_metres: float = 300.0
     prior_trips: float = 3.0
-    arc_prior_trips: float = 0.5
-    most_error: float = 0.3
+    arc_prior_trips: float = 1.0
+    most_error: float = 0.4
 
 
 PARAMS = LearningParams()
 
 
 def learn_times(
-    router: Router, origins: Floats, targets: Floats, seconds: Floats, params: LearningParams = PARAMS
+    router: Router,
+    origins: Floats,
+    targets: Floats,
+    seconds: Floats,
+    params: LearningParams = PARAMS,
 ) -> tuple[Router, float]:
     """Return the streets with learned times, and the seconds that any drive takes besides.
 
@@ -70,7 +74,7 @@ def learn_times(
                 factor += step
                 logs += step[group]
             driven = np.bincount(routes.route, on_road * np.exp(logs)[routes.arcs], len(seconds))
-            base = _base(driven, seconds)
+            base = _base(driven.astype(np.float64), seconds)
         costs = np.maximum(np.rint(roads.costs * np.exp(logs)), 1).astype(np.int64)
         router = router.retimed(np.where(roads.costs == CLOSED, CLOSED, costs))
     return router, _base(router.seconds(origins, targets), seconds)
@@ -98,8 +102,10 @@ def _errors_by_arc(
 
 
 def _base(driven: Floats, seconds: Floats) -> float:
-    """The seconds to add to every drive that leave the least error, relative to the trips' times."""
+    """The seconds to add to every drive that leave the least relative error."""
     bases = np.arange(10.0, 181.0, 5.0)
     scales = [np.median(seconds / (driven + base)) for base in bases]
-    misfit = [abs(np.log(seconds / (driven + b) / s)).sum() for b, s in zip(bases, scales, strict=True)]
+    misfit = [
+        abs(np.log(seconds / (driven + b) / s)).sum() for b, s in zip(bases, scales, strict=True)
+    ]
     return float(bases[np.argmin(misfit)])

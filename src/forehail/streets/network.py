@@ -14,6 +14,9 @@ from forehail.support.arrays import Bools, Floats, Ints
 CLOSED = -1
 """The cost of an arc that may not be driven."""
 
+DEGREE = 10_000_000
+"""Points are whole multiples of one over this, as in OpenStreetMap."""
+
 TENTHS = 10
 """Costs are whole tenths of a second, so that equally quick routes are exactly equal."""
 

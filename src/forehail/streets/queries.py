@@ -184,7 +184,7 @@ def _follow(index: Index, edges: Edges, origin: float, target: float, arcs: Ints
         part = _part(cost, origin, exit_ & 1, True)
         if cost != CLOSED and vertex < 0 and part + _onward(index, edges, after) == left:
             vertex, left, arcs[0], count = after, left - part, exit_, int(exit_ < 2 * segments)
-    while vertex >= 0:
+    while vertex >= 0 and count + 1 < len(arcs):
         here, vertex = vertex, -1
         for exit_ in range(2 * int(target), 2 * int(target) + 2):
             cost = index.exits[exit_, COST]

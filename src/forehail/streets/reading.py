@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from forehail.streets.extract import Relation, Source
-from forehail.streets.network import CLOSED, TENTHS, Network
+from forehail.streets.network import CLOSED, DEGREE, TENTHS, Network
 from forehail.streets.tags import Profile
 from forehail.streets.turns import without_dead_ends
 from forehail.support.arrays import Bools, Ints
@@ -79,7 +79,7 @@ def read_network(extract: Source, *, taxi: bool = True) -> Network:
     taken = np.arange(first_point[-1]) + np.repeat(starts - first_point[:-1], ends - starts + 1)
     way = ways.way[starts]
     network = Network(
-        points=ways.points[taken],
+        points=np.rint(ways.points[taken] * DEGREE) / DEGREE,
         first_point=first_point,
         junctions=junctions.reshape(-1, 2),
         costs=np.zeros(0, np.int64),

@@ -107,6 +107,15 @@ class Router:
         parts = [self.network.line(*part)[1:] for part in zip(arcs >> 1, starts, ends, strict=True)]
         return np.vstack([self.point(origin), *(parts or [self.point(target)])])
 
+    def junctions_passed(self, origin: float, target: float) -> tuple[Floats, Floats]:
+        """Return a route's junctions that have doors: the share of its time at each, and where."""
+        network, routes = self.network, self.routes(np.array([origin]), np.array([target]))
+        spent = np.cumsum(routes.shares * network.costs[routes.arcs])
+        has_doors = network.has_doors[routes.arcs >> 1]
+        passed = np.flatnonzero(has_doors[:-1] | has_doors[1:])
+        points = network.junction_points[network.heads[routes.arcs[passed]]]
+        return spent[passed] / spent[-1:].clip(min=1e-9), points
+
     def point(self, door: float) -> Floats:
         """Return where a door is."""
         if door >= len(self.network):

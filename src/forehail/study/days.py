@@ -237,8 +237,8 @@ def _scenario(
 
 
 def _next_working_day(city: City) -> date:
-    """The first day after the records that falls on Monday to Thursday."""
-    day = city.provenance.days[-1] + timedelta(days=1)
+    """The first day after the records, or with none after today, that is Monday to Thursday."""
+    day = max(city.provenance.days, default=date.today()) + timedelta(days=1)
     return day if day.weekday() < 4 else day + timedelta(days=7 - day.weekday())
 
 

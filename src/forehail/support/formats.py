@@ -8,7 +8,8 @@ from forehail.support.errors import InputError
 from forehail.support.files import PathLike, read_text
 from forehail.support.limits import MOST_JSON_DEPTH
 
-CITY_FORMAT = "forehail-city/1"
+CITY_FORMAT = "forehail-city/2"
+CITY_FORMAT_WITHOUT_STREETS = "forehail-city/1"
 INSTANCE_FORMAT = "forehail-instance/1"
 RUN_FORMAT = "forehail-run/1"
 SWEEP_FORMAT = "forehail-sweep/1"
@@ -47,11 +48,11 @@ def _depth(text: str) -> int:
 
 
 def check_format(document: object, expected: str, path: PathLike) -> None:
-    """Refuse a JSON document whose `format` is not the expected one, saying why."""
+    """Refuse a JSON document whose `format` is not the expected one or an earlier, saying why."""
     found = document.get("format") if isinstance(document, dict) else None
-    if found == expected:
-        return
     name, _, version = expected.partition("/")
+    if found in [f"{name}/{earlier + 1}" for earlier in range(int(version))]:
+        return
     found_name, _, found_version = str(found).partition("/")
     if found_name == name and found_version.isdecimal() and int(found_version) > int(version):
         raise InputError(

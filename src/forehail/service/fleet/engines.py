@@ -66,7 +66,7 @@ class EngineFactory:
             policy = Nearest()
         if is_own(self._settings.booking_policy) or isinstance(bookings, Learner):
             bookings = FirstFit()
-        warm_up(policy, bookings, self._settings.rules(city))
+        warm_up(policy, bookings, self._settings.rules(city), city.driving.streets)
         if city.regions.shapes and city.regions.centres is not None:
             city.regions.nearest(city.regions.centres[:1])
 

@@ -7,14 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from forehail.city.city import City
-from forehail.city.regions import FARTHEST_KM, KM_PER_DEGREE
+from forehail.city.regions import FARTHEST_KM, FARTHEST_TRIP_KM, KM_PER_DEGREE
 from forehail.city.travel import Place
 from forehail.support.errors import InputError, unknown
 from forehail.trips.side_tables import zone_key
 
 Km = tuple[float, float]
-
-_FARTHEST_TRIP_KM = 500.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -104,8 +102,8 @@ class Gazetteer:
                 f"A city that was fitted by zone has no times beyond {FARTHEST_KM:.0f} km. "
                 "Fit it on trips with coordinates."
             )
-        elif km > _FARTHEST_TRIP_KM:
-            cure = f"The limit is {_FARTHEST_TRIP_KM:.0f} km. Check both numbers and their signs."
+        elif km > FARTHEST_TRIP_KM:
+            cure = f"The limit is {FARTHEST_TRIP_KM:.0f} km. Check both numbers and their signs."
         else:
             return
         raise InputError(f"{lat}, {lon} is {km:,.0f} km from the city. {cure}")

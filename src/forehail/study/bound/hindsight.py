@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from forehail.city.roads import USUAL_SPEED
 from forehail.city.travel import Travel
 from forehail.engine.model import ANYWHERE, NEVER, Request
 from forehail.planning.network import hops_of
@@ -68,9 +67,9 @@ def hindsight(scenario: Scenario, requests: Sequence[Request]) -> Hindsight:
     travel, rules, start = world.travel, world.rules, world.forecast.start
     requests, first, last = _windows(scenario, requests)
     # Every drive is taken to meet the lightest traffic and the best luck that there is.
-    haste = 1.0 if travel.traffic is None else min(1.0, USUAL_SPEED / travel.traffic.speeds.max())
+    haste = 1 / travel.top_speed
     haste *= 1.0 if disruptions.noise is None else min(1.0, disruptions.noise[:, 1].min())
-    usual = Travel(travel.ride_matrix(), straight_lines=travel.straight_lines)
+    usual = Travel(travel.ride_matrix(), None, travel.straight_lines, travel.streets)
     empty = (usual.empty_matrix() * haste).astype(np.int64)
     ride = _ints([usual.ride(r.origin, r.destination, 0) for r in requests])
     ride = np.maximum((ride * haste).astype(np.int64), 1) + rules.boarding
