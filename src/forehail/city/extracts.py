@@ -9,6 +9,8 @@ import numpy as np
 from forehail.city.regions import Regions, to_degrees, to_km
 from forehail.city.roads import OFF_THE_MAP_METRES
 from forehail.city.street_times import guessed_costs
+from forehail.streets.addresses.reading import read_addresses
+from forehail.streets.basemap import read_basemap
 from forehail.streets.extract import Area, Source
 from forehail.streets.reading import read_network
 from forehail.streets.router import Router
@@ -45,7 +47,8 @@ def area_served(points: Floats | None, near: Floats | None, radius: float | None
 def read_streets(extract: Source, *, taxi_lanes: bool) -> Streets:
     """Return the streets, with guessed times."""
     network = read_network(extract, taxi=taxi_lanes)
-    return Streets(Router(replace(network, costs=guessed_costs(network.costs))))
+    router = Router(replace(network, costs=guessed_costs(network.costs)))
+    return Streets(router, read_addresses(extract, network), read_basemap(extract, network))
 
 
 def check_coverage(streets: Streets, points: Floats, extract: Source) -> None:
@@ -71,17 +74,10 @@ def with_names(regions: Regions, streets: Streets) -> Regions:
         return regions
     names: dict[str, str] = {}
     uses: Counter[str] = Counter()
-    for number, centre in zip(regions.names, regions.centres, strict=True):
-        base = name = _name_at(streets, centre) or number
+    for number, (lat, lon) in zip(regions.names, regions.centres.tolist(), strict=True):
+        base = name = streets.addresses.area_name((lat, lon)) or number
         while zone_key(name) in names:
             uses[base] += 1
             name = f"{base} {uses[base] + 1}"
         names[zone_key(name)] = name
     return replace(regions, names=tuple(names.values()))
-
-
-def _name_at(streets: Streets, point: Floats) -> str | None:
-    network = streets.router.network
-    [door], [metres] = streets.router.snap(point[None])
-    on_a_street = door < len(network) and metres <= OFF_THE_MAP_METRES
-    return network.names[network.name[int(door)]] if on_a_street else None

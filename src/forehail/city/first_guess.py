@@ -11,7 +11,7 @@ from forehail.city.driving import SPOTS, Driving
 from forehail.city.estimates import HOURS, km_between, whole_seconds
 from forehail.city.extracts import with_names
 from forehail.city.regions import Regions, to_degrees, to_km
-from forehail.city.roads import OPEN_ROAD_PACE
+from forehail.city.roads import OFF_THE_MAP_METRES, OPEN_ROAD_PACE
 from forehail.city.street_times import GUESSED_BASE, typical_drives
 from forehail.city.travel import StreetTimes
 from forehail.city.zoning import DEFAULT_REGIONS, kmeans
@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 
 _RIDES_A_DAY = 500
 _POINTS = 20_000
+_METRES_OF_STREET_A_HOUSE = 100.0
 _KM_OF_STREET_A_REGION = 5.0
 _USUAL_RIDE_SECONDS = 900.0  # at which a destination is e times less likely than one next door
 # For every third hour from midnight, on a working day and at the weekend.
@@ -72,10 +73,16 @@ def guess_city(streets: Streets, regions: int | None, timezone: str | None) -> C
 
 
 def _activity(streets: Streets) -> tuple[Floats, Floats]:
-    """Points on the streets, each with a weight for the rides that might begin there."""
-    network = streets.router.network
+    """Points on the map, each with a weight for the rides that might begin there.
+
+    The streets themselves count too, since many extracts have addresses only here and there.
+    """
+    network, (doors, weights) = streets.router.network, streets.addresses.activity()
+    near = streets.router.snap(doors)[1] <= OFF_THE_MAP_METRES
     open_ = network.has_doors & (network.costs.reshape(-1, 2) != CLOSED).any(axis=1)
-    return network.points[network.first_point[:-1][open_]], network.metres[open_] + 1
+    corners = network.points[network.first_point[:-1][open_]]
+    by_length = (network.metres[open_] + 1) / _METRES_OF_STREET_A_HOUSE
+    return np.concatenate([doors[near], corners]), np.r_[weights[near], by_length]
 
 
 def _by_kind_of_day(every_third_hour: tuple[tuple[float, ...], ...]) -> Floats:

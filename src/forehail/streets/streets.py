@@ -7,21 +7,22 @@ from typing import Any
 
 import numpy as np
 
+from forehail.streets.addresses.book import AddressBook
+from forehail.streets.basemap import Basemap
 from forehail.streets.hierarchy import FAR, Labels
 from forehail.streets.network import CLOSED, DEGREE, Network
 from forehail.streets.router import Router
 from forehail.streets.tags import CLASSES
 from forehail.support.arrays import Ints
 
-CREDIT = "© OpenStreetMap contributors"
-
 
 @dataclass(frozen=True, eq=False)
 class Streets:
-    """The `router` has each street's time in usual traffic. A map must show the `credit`."""
+    """The `router` has each street's time in usual traffic."""
 
     router: Router
-    credit: str = CREDIT
+    addresses: AddressBook
+    basemap: Basemap
 
     def pack(self) -> dict[str, bytes]:
         """Return the members of the city file, by name."""
@@ -35,9 +36,9 @@ class Streets:
             "labels": np.column_stack([labels.first, labels.last - labels.first]),
             "entries": labels.entries,
         }
-        document = {"credit": self.credit, "names": network.names, "forbidden": network.forbidden}
+        document = {"names": network.names, "forbidden": network.forbidden}
         members = {name: _by_byte(array) for name, array in arrays.items()}
-        return members | {"streets.json": json.dumps(document).encode()}
+        return members | {"streets.json": json.dumps(document).encode(), "addresses": self.addresses.to_bytes(), "basemap.json": self.basemap.model_dump_json().encode()}
 
     @classmethod
     def unpack(cls, member: Callable[[str], bytes]) -> "Streets":
@@ -54,7 +55,7 @@ class Streets:
         _check(entries[:, 0], 0, len(first) // 2)
         _check(entries[:, 1], 0, FAR)
         labels = Labels(first.copy(), first + sizes, entries)
-        return cls(Router(network, labels), str(document["credit"]))
+        return cls(Router(network, labels), AddressBook.from_bytes(member("addresses")), Basemap.model_validate_json(member("basemap.json")))
 
 
 def _network(member: Callable[[str], bytes], document: dict[str, Any]) -> Network:

@@ -57,8 +57,8 @@ def route(
 
     Args:
         city: Any city. One with streets gives the way along them.
-        origin: Latitude and longitude, as a pair or as "60.17,24.94"; an address, in a city with
-            streets; or a region's name.
+        origin: Latitude and longitude, as a pair or as "60.17,24.94"; or an address in a city with
+            streets, and in any other, a region's name.
         destination: Likewise.
         at: When it sets off, as in "2025-03-19 08:30", on the city's clock unless it has an offset.
             By default, the traffic is that of the day as a whole.
@@ -160,10 +160,12 @@ def _metres(city: City, starts: Floats, ends: Floats) -> Floats:
 
 def _place(city: City, where: str | tuple[float, float], flag: str) -> Place:
     centres, number = city.regions.centres, r"\s*([-+]?\d+(?:\.\d*)?)\s*"
+    # Regions that were named after streets must not be taken for addresses.
+    by_name = city.regions.zones or not city.streets
     if isinstance(where, str):
         if pair := re.fullmatch(f"{number},{number}", where):
             where = float(pair[1]), float(pair[2])
-        elif (region := _region(city, where)) != _NOWHERE:
+        elif by_name and (region := _region(city, where)) != _NOWHERE:
             return Place(region) if centres is None else Place(region, *centres[region].tolist())
         else:
             where = _address(city, where, flag)
@@ -181,8 +183,13 @@ def _place(city: City, where: str | tuple[float, float], flag: str) -> Place:
 
 
 def _address(city: City, text: str, flag: str) -> tuple[float, float]:
-    cure = "For addresses, fit the city with --streets."
-    raise InputError(f"{flag}: {unknown('region', text, city.regions.names)} {cure}")
+    if not city.streets:
+        cure = "For addresses, fit the city with --streets."
+        raise InputError(f"{flag}: {unknown('region', text, city.regions.names)} {cure}")
+    found = city.streets.addresses.resolve(text)
+    if found.place is None:
+        raise InputError(f"{flag}: {found.message}")
+    return found.place.point
 
 
 def _region(city: City, name: str) -> int:
