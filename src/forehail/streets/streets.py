@@ -38,7 +38,11 @@ class Streets:
         }
         document = {"names": network.names, "forbidden": network.forbidden}
         members = {name: _by_byte(array) for name, array in arrays.items()}
-        return members | {"streets.json": json.dumps(document).encode(), "addresses": self.addresses.to_bytes(), "basemap.json": self.basemap.model_dump_json().encode()}
+        return members | {
+            "streets.json": json.dumps(document).encode(),
+            "addresses": self.addresses.to_bytes(),
+            "basemap.json": self.basemap.model_dump_json().encode(),
+        }
 
     @classmethod
     def unpack(cls, member: Callable[[str], bytes]) -> "Streets":
@@ -55,7 +59,11 @@ class Streets:
         _check(entries[:, 0], 0, len(first) // 2)
         _check(entries[:, 1], 0, FAR)
         labels = Labels(first.copy(), first + sizes, entries)
-        return cls(Router(network, labels), AddressBook.from_bytes(member("addresses")), Basemap.model_validate_json(member("basemap.json")))
+        return cls(
+            Router(network, labels),
+            AddressBook.from_bytes(member("addresses")),
+            Basemap.model_validate_json(member("basemap.json")),
+        )
 
 
 def _network(member: Callable[[str], bytes], document: dict[str, Any]) -> Network:

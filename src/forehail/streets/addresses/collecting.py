@@ -10,7 +10,7 @@ import shapely
 
 from forehail.streets.addresses.tables import Kind, Naming
 from forehail.streets.addresses.words import words_of
-from forehail.streets.extract import Extract, Point, Relation, Tags, Way
+from forehail.streets.extract import Point, Relation, Source, Tags, Way
 from forehail.streets.tags import CLASSES, Profile
 from forehail.support.errors import InputError
 from forehail.support.limits import MOST_ADDRESSES
@@ -89,7 +89,7 @@ class Street(NamedTuple):
 class Collection:
     """All of that from one extract. The streets' nodes are in one row, way after way."""
 
-    def __init__(self, extract: Extract) -> None:
+    def __init__(self, extract: Source) -> None:
         self.houses: list[Address] = []
         self.house_points = array("d")
         self.places: list[Place] = []
@@ -242,7 +242,7 @@ def _is_wanted(relation: Relation) -> bool:
 
 
 def _associated_streets(
-    extract: Extract, relations: list[Relation]
+    extract: Source, relations: list[Relation]
 ) -> Iterator[tuple[tuple[str, int], str]]:
     """Yield each house that a relation puts on a street, with the street's name."""
     relations = list(filter(_is_street, relations))

@@ -28,7 +28,7 @@ from forehail.streets.addresses.tables import (
     rows_of,
 )
 from forehail.streets.addresses.words import NUMBER_FIRST_TYPES, key_of, words_of
-from forehail.streets.extract import Extract
+from forehail.streets.extract import Source
 from forehail.streets.geometry import metres_between, to_metres
 from forehail.streets.network import Network
 from forehail.support.arrays import Floats, Ints
@@ -43,7 +43,7 @@ _TERMINAL_METRES = 3000.0
 _KEPT_SPOT_METRES = 25.0
 
 
-def read_addresses(extract: Extract, network: Network) -> AddressBook:
+def read_addresses(extract: Source, network: Network) -> AddressBook:
     """Return the house numbers, streets, crossings and named places of an extract.
 
     Raises:
