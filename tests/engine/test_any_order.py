@@ -241,7 +241,7 @@ class AnyOrder(RuleBasedStateMachine):
             tuple(Breakdown(e.time, e.vehicle) for e in self.of_kind(events.VehicleWithdrawn)),
             np.array([[0, 0.0], [0, 1e6]]) if self.world.rules.reported else None,
         )
-        ledger, regions = Ledger(self.updates), Regions.numbered(REGIONS)
+        ledger, regions = Ledger(self.updates, self.world.rules), Regions.numbered(REGIONS)
         fleet = tuple(ledger.vehicles.values())
         day = Scenario(
             "", self.world, regions, fleet, tuple(self.requests), disruptions, timezone="UTC"
@@ -249,7 +249,7 @@ class AnyOrder(RuleBasedStateMachine):
         given = input_document(day, unchecked_bookings=self.bookings == "when-due")
         notation = Notation(regions.names, "UTC", bool(self.world.travel.straight_lines))
         with tempfile.TemporaryDirectory() as folder:
-            write_run(Path(folder), given, ledger, notation, figures(ledger, self.world.rules), "")
+            write_run(Path(folder), given, ledger, notation, figures(ledger), "")
             return forehail.audit(folder)
 
 

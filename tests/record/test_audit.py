@@ -11,6 +11,7 @@ from forehail.study.instance import parse_instance
 from forehail.study.scenario import Breakdown, Disruptions
 from tests.helpers import booking, cli, hail, instance, read_csv, run, write_csv, write_json
 from tests.record.audit_rules import documented_rules, rules_of
+from tests.record.test_audit_live import DAMAGED_LIVE_RUNS
 
 
 @pytest.fixture
@@ -303,7 +304,7 @@ def test_each_wrong_total_fails(folder, change):
 
 def test_every_rule_has_a_case_here_and_a_row_in_the_docs():
     cases = [*DAMAGED_LEGS, *DAMAGED_ANSWERS, *CHANGED_INPUTS, *DAMAGED_MISHAPS]
-    cases += [*DAMAGED_STOPS, *REARRANGED_STOPS]
+    cases += [*DAMAGED_STOPS, *REARRANGED_STOPS, *DAMAGED_LIVE_RUNS]
     tested = {case[-1] for case in cases} | {"summary"}
     assert tested == rules_of("forehail.record.audit") == documented_rules("The audit")
 

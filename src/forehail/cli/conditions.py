@@ -26,7 +26,7 @@ Boarding = Annotated[
 ]
 
 _OPTIONS = {
-    "rules": _option(str, "realistic|paper", "The preset that the next three options adjust."),
+    "rules": _option(str, "realistic|paper|live", "The preset that the other options adjust."),
     "patience": Patience,
     "empty_cost": EmptyCost,
     "boarding": Boarding,
@@ -46,6 +46,16 @@ _OPTIONS = {
         bool | None,
         Option("--upfront-fares", help="Show policies each recorded fare, not the expected one."),
     ],
+    "give_up": _option(
+        float, "MINUTES", "Under live rules, how long a late rider is kept. By default 60."
+    ),
+    "decline_for_profit": Annotated[
+        bool | None,
+        Option("--decline-for-profit", help="Under live rules, let policies refuse riders."),
+    ],
+    "mishaps": _option(
+        float, "SHARE", "Under live rules, the share of rides and vehicles with a rarer mishap."
+    ),
 }
 
 Given = dict[str, Any]

@@ -10,11 +10,10 @@ from forehail.record.audit.evidence import Given, Spot, read_given
 from forehail.record.folder import is_export
 from forehail.support.errors import InputError, first_line, unknown
 from forehail.support.files import PathLike, read_text, write_folder
-from forehail.support.formats import RUN_FORMAT
 
-_TIMES = ("start", "end", "pickup", "time", "dropoff", "settled", "at_risk")
+_TIMES = ("start", "end", "pickup", "time", "dropoff", "settled", "at_risk", "assigned", "stranded")
 _POINTS = ("origin_lat", "origin_lon", "destination_lat", "destination_lon")
-_AMOUNTS = ("value", "worth", "given_up", *_POINTS)
+_AMOUNTS = ("value", "worth", "given_up", "towards_lat", "towards_lon", *_POINTS)
 
 
 def export(folder: PathLike, *, to: str, out: PathLike | None = None) -> list[Path]:
@@ -51,7 +50,7 @@ def export(folder: PathLike, *, to: str, out: PathLike | None = None) -> list[Pa
             raise InputError(
                 f"{folder / name}.csv is damaged ({cause}). Run the day again."
             ) from error
-        files[path.name] = _parquet(table) if to == "parquet" else _geojson(table)
+        files[path.name] = (_parquet if to == "parquet" else _geojson)(table, given.format)
     write_folder(target, files)
     return [target / name for name in files]
 
@@ -66,9 +65,9 @@ def _typed(path: Path, given: Given) -> pl.DataFrame:
             return column.str.to_datetime("%Y-%m-%dT%H:%M:%S%:z").dt.convert_time_zone(
                 given.timezone
             )
-        if name in _TIMES or (name in ("origin", "destination") and not given.timezone):
+        if name in _TIMES or (name in ("origin", "destination", "towards") and not given.timezone):
             return column.cast(pl.Int64)
-        if name == "booked":
+        if name in ("booked", "late"):
             return column.str.to_lowercase().replace_strict(
                 {"true": True, "false": False}, return_dtype=pl.Boolean
             )
@@ -97,12 +96,12 @@ def _with_points(table: pl.DataFrame, given: Given) -> pl.DataFrame:
     return table
 
 
-def _parquet(table: pl.DataFrame) -> bytes:
-    table.write_parquet(content := io.BytesIO(), metadata={"format": RUN_FORMAT})
+def _parquet(table: pl.DataFrame, run_format: str) -> bytes:
+    table.write_parquet(content := io.BytesIO(), metadata={"format": run_format})
     return content.getvalue()
 
 
-def _geojson(table: pl.DataFrame) -> bytes:
+def _geojson(table: pl.DataFrame, run_format: str) -> bytes:
     """Each row is a straight line from its origin to its destination."""
     features = []
     for row in table.iter_rows(named=True):
@@ -114,5 +113,5 @@ def _geojson(table: pl.DataFrame) -> bytes:
                 "properties": row,
             }
         )
-    document = {"type": "FeatureCollection", "format": RUN_FORMAT, "features": features}
+    document = {"type": "FeatureCollection", "format": run_format, "features": features}
     return json.dumps(document, default=lambda time: time.isoformat()).encode()

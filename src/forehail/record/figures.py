@@ -6,10 +6,16 @@ from collections import Counter
 
 from forehail.engine.events import BookingChanged, BookingMoved, ChangeRefused
 from forehail.engine.model import Rules
-from forehail.record.ledger import Ledger, Status
+from forehail.record.ledger import CutLeg, Ledger, Status
+from forehail.support.formats import LIVE_RUN_FORMAT, RUN_FORMAT
 
 
-def figures(ledger: Ledger, rules: Rules) -> dict[str, float]:
+def run_format(rules: Rules) -> str:
+    """Return the oldest format that can hold a run under these rules."""
+    return LIVE_RUN_FORMAT if rules.give_up else RUN_FORMAT
+
+
+def figures(ledger: Ledger) -> dict[str, float]:
     """Work out the figures of summary.json.
 
     Counts cover bookings and hails together unless their names say otherwise.
@@ -30,15 +36,18 @@ def figures(ledger: Ledger, rules: Rules) -> dict[str, float]:
     owed = len(lateness) + statuses[Status.BROKEN]
     bookings = sum(outcome.request.booked for outcome in outcomes)
     rejected = [outcome for outcome in outcomes if outcome.status == Status.REJECTED]
+    late = [outcome for outcome in outcomes if ledger.is_late(outcome)]
+    late_bookings = Counter(outcome.status for outcome in late if outcome.request.booked)
+    broken = statuses[Status.BROKEN] + late_bookings.total() - late_bookings[Status.BROKEN]
     found = {
         "value": value,
         "empty_minutes": empty_minutes,
-        "net_value": value - rules.empty_cost * empty_minutes,
+        "net_value": value - ledger.rules.empty_cost * empty_minutes,
         "requests": len(outcomes),
         "served": len(served),
         "bookings": bookings,
         "bookings_accepted": sum(outcome.promised for outcome in outcomes),
-        "promises_broken": statuses[Status.BROKEN],
+        "promises_broken": broken,
         "hails": len(outcomes) - bookings,
         "hails_served": len(waits),
         "hails_rejected": sum(not outcome.request.booked for outcome in rejected),
@@ -46,7 +55,7 @@ def figures(ledger: Ledger, rules: Rules) -> dict[str, float]:
         "served_share": len(served) / max(1, wanted),
         "mean_wait_minutes": statistics.fmean(waits) if waits else 0.0,
         "bookings_served": len(lateness),
-        "on_time_share": len(lateness) / owed if owed else 1.0,
+        "on_time_share": (len(lateness) - late_bookings[Status.SERVED]) / owed if owed else 1.0,
         "mean_lateness_minutes": statistics.fmean(lateness) if lateness else 0.0,
         "promises_at_risk": sum(outcome.at_risk is not None for outcome in outcomes),
         "promises_moved": ledger.tally[BookingMoved],
@@ -59,6 +68,16 @@ def figures(ledger: Ledger, rules: Rules) -> dict[str, float]:
         "earnings_spread": statistics.pstdev(ledger.earnings().values()),
         "proposals_refused": ledger.refusals.total(),
     }
+    if ledger.rules.give_up:
+        lost = (Status.REJECTED, Status.BROKEN)
+        found |= {
+            "rides_late": len(late),
+            "rides_stranded": sum(outcome.stranded is not None for outcome in outcomes),
+            "rides_given_up": sum(o.assigned is not None and o.status in lost for o in outcomes),
+            "drives_diverted": sum(
+                isinstance(leg, CutLeg) and leg.request is None for leg in ledger.legs
+            ),
+        }
     return {name: round(figure, 6) for name, figure in found.items()}
 
 
@@ -68,7 +87,7 @@ def headlines(summary: dict[str, float]) -> list[tuple[str, str, str]]:
     dropped = s["cancelled"] + s["no_shows"]
     besides = f", besides {dropped:,} cancelled or absent" if dropped else ""
     driven = s["empty_minutes"] + s["ride_minutes"]
-    return [
+    lines = [
         (
             "Net value",
             f"{s['net_value']:,.0f}",
@@ -96,3 +115,8 @@ def headlines(summary: dict[str, float]) -> list[tuple[str, str, str]]:
             f"{s['empty_minutes'] / (driven or 1):.0%} of all driving",
         ),
     ]
+    if "rides_late" in s:
+        worse = f"{s['rides_stranded']:,} stranded, {s['rides_given_up']:,} given up"
+        lines.append(("Late rides", f"{s['rides_late']:,}", worse))
+        lines.append(("Diversions", f"{s['drives_diverted']:,}", "empty drives broken off"))
+    return lines

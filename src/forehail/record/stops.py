@@ -6,7 +6,7 @@ from operator import attrgetter
 from typing import Literal, NamedTuple
 
 from forehail.city.travel import Place
-from forehail.record.ledger import Ledger, Status
+from forehail.record.ledger import CutLeg, Ledger, Status
 
 
 class Stop(NamedTuple):
@@ -19,7 +19,7 @@ class Stop(NamedTuple):
 
     vehicle: str
     request: str | None
-    kind: Literal["pickup", "dropoff", "relocate", "no_show"]
+    kind: Literal["pickup", "dropoff", "relocate", "no_show", "diverted", "stranded"]
     place: Place
     time: int
     departure: int | None = None
@@ -29,6 +29,7 @@ def stops_made(ledger: Ledger) -> Iterator[Stop]:
     """Yield the stops of one vehicle after another, each vehicle's in the order driven.
 
     An empty drive that fetches a rider ends at that rider's stop, and any other at a `relocate`.
+    A leg that was cut short ends at a stop that says why.
     """
     by_vehicle: dict[str, list[Stop]] = {name: [] for name in ledger.vehicles}
     for stop in _ends_of_legs(ledger):
@@ -46,11 +47,19 @@ def _ends_of_legs(ledger: Ledger) -> Iterator[Stop]:
         if outcome.status == Status.NO_SHOW and outcome.vehicle and outcome.settled is not None:
             rider = outcome.request
             yield Stop(outcome.vehicle, rider.id, "no_show", rider.origin, outcome.settled)
+    turned: set[str] = set()
     for leg in ledger.legs:
-        if leg.request is None:
+        if leg.request in turned:
+            turned.remove(leg.request)
+        elif leg.request is not None:
+            yield Stop(leg.vehicle, leg.request, "pickup", leg.origin, leg.time)
+        if isinstance(leg, CutLeg):
+            yield Stop(leg.vehicle, leg.request, leg.cut, leg.destination, leg.end)
+            if leg.request is not None and leg.cut == "diverted":
+                turned.add(leg.request)
+        elif leg.request is None:
             yield Stop(leg.vehicle, None, "relocate", leg.destination, leg.end, leg.time)
         else:
-            yield Stop(leg.vehicle, leg.request, "pickup", leg.origin, leg.time)
             yield Stop(leg.vehicle, leg.request, "dropoff", leg.destination, leg.end)
 
 

@@ -1,7 +1,7 @@
 """A run's legs, stops and requests as tables, with times and places as people read them."""
 
 from forehail.city.travel import Place
-from forehail.record.ledger import Ledger
+from forehail.record.ledger import CutLeg, Ledger
 from forehail.record.notation import Notation
 from forehail.record.stops import stops_made
 from forehail.support.spreadsheets import Columns
@@ -28,6 +28,7 @@ def leg_table(ledger: Ledger, notation: Notation) -> Columns:
         "end": notation.times([leg.end for leg in legs]),
         **_coordinates("origin_", origins, notation),
         **_coordinates("destination_", destinations, notation),
+        **(_cuts(ledger, notation) if ledger.rules.give_up else {}),
     }
 
 
@@ -69,6 +70,26 @@ def request_table(ledger: Ledger, notation: Notation) -> Columns:
         ],
         "worth": [outcome.worth for outcome in outcomes],
         "given_up": [outcome.given_up for outcome in outcomes],
+        **(_mishaps(ledger, notation) if ledger.rules.give_up else {}),
+    }
+
+
+def _cuts(ledger: Ledger, notation: Notation) -> Columns:
+    legs = ledger.legs
+    aims = [leg.towards if isinstance(leg, CutLeg) else leg.destination for leg in legs]
+    return {
+        "cut": [leg.cut if isinstance(leg, CutLeg) else None for leg in legs],
+        "towards": notation.places(aims),
+        **_coordinates("towards_", aims, notation),
+    }
+
+
+def _mishaps(ledger: Ledger, notation: Notation) -> Columns:
+    outcomes = ledger.outcomes.values()
+    return {
+        "assigned": notation.times([outcome.assigned for outcome in outcomes]),
+        "late": [ledger.is_late(outcome) for outcome in outcomes],
+        "stranded": notation.times([outcome.stranded for outcome in outcomes]),
     }
 
 

@@ -38,7 +38,8 @@ def simulated_history(scenario: Scenario, seed: int) -> History:
                 replace(scenario, world=world, requests=tuple(requests), disruptions=Disruptions()),
                 GreedyKm(),
                 FirstFit(),
-            )
+            ),
+            world.rules,
         )
         numbers = {name: day * len(ledger.vehicles) + i for i, name in enumerate(ledger.vehicles)}
         last_place = {name: vehicle.place.region for name, vehicle in ledger.vehicles.items()}

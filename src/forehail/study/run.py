@@ -19,7 +19,7 @@ from forehail.policies.registry import (
     dispatch_policy,
     usual_bookings,
 )
-from forehail.record.figures import figures, headlines
+from forehail.record.figures import figures, headlines, run_format
 from forehail.record.folder import write_run
 from forehail.record.ledger import Ledger
 from forehail.record.notation import Notation
@@ -31,7 +31,6 @@ from forehail.study.run_input import input_document
 from forehail.study.scenario import Scenario
 from forehail.study.simulator import Progress, simulate
 from forehail.support.files import PathLike
-from forehail.support.formats import RUN_FORMAT
 
 log = logging.getLogger(__name__)
 
@@ -59,8 +58,13 @@ class Run:
     @cached_property
     def summary(self) -> dict[str, Any]:
         """The figures of summary.json, such as `net_value` and `served_share`."""
-        found = figures(self._ledger, self._scenario.world.rules)
-        return {"format": RUN_FORMAT, **found, **self._settings, "notes": [*self._scenario.notes]}
+        found = figures(self._ledger)
+        return {
+            "format": run_format(self._ledger.rules),
+            **found,
+            **self._settings,
+            "notes": [*self._scenario.notes],
+        }
 
     @property
     def legs(self) -> list[Row]:
@@ -132,7 +136,7 @@ def run(
     dispatcher, booker = dispatch_policy(policy), booking_policy(bookings)
     teach(scenario, seed, dispatcher, booker)
     timed = _Timed(dispatcher)
-    ledger = Ledger(simulate(scenario, timed, booker, seed, progress))
+    ledger = Ledger(simulate(scenario, timed, booker, seed, progress), scenario.world.rules)
     for request in scenario.requests:
         if request.id in scenario.expected_values:
             ledger.charge(request.id, request.value)

@@ -6,8 +6,8 @@ from dataclasses import asdict, fields
 from operator import attrgetter
 
 from forehail.engine.model import Request, Vehicle
-from forehail.study.scenario import Scenario
-from forehail.support.formats import RUN_FORMAT
+from forehail.record.figures import run_format
+from forehail.study.scenario import ForgottenDropoff, NewDestination, Postponement, Scenario
 
 
 def input_document(scenario: Scenario, *, unchecked_bookings: bool) -> str:
@@ -16,7 +16,7 @@ def input_document(scenario: Scenario, *, unchecked_bookings: bool) -> str:
     traffic, streets, noise = travel.traffic, travel.straight_lines, disruptions.noise
     centres = scenario.regions.centres
     document = {
-        "format": RUN_FORMAT,
+        "format": run_format(scenario.world.rules),
         "has_stops": True,
         "timezone": scenario.timezone,
         "regions": scenario.regions.names,
@@ -40,6 +40,20 @@ def input_document(scenario: Scenario, *, unchecked_bookings: bool) -> str:
         "no_shows": disruptions.no_shows,
         "breakdowns": {vehicle: time for time, vehicle in disruptions.breakdowns},
     }
+    if scenario.world.rules.give_up:
+        mishaps = disruptions.mishaps
+        document |= {
+            "mishaps": [each.request for each in mishaps],
+            "forgotten_dropoffs": {
+                each.request: each.seconds for each in mishaps if isinstance(each, ForgottenDropoff)
+            },
+            "postponements": {m.request: m.pickup for m in mishaps if isinstance(m, Postponement)},
+            "new_destinations": {
+                each.request: each.place for each in mishaps if isinstance(each, NewDestination)
+            },
+            "silences": disruptions.silences,
+            "equipment_faults": {vehicle: time for time, vehicle in disruptions.equipment_faults},
+        }
     return json.dumps(document, separators=(",", ":"), check_circular=False) + "\n"
 
 

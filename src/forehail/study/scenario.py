@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from forehail.city.history import History
 from forehail.city.regions import Regions
+from forehail.city.travel import Place
 from forehail.engine.model import Request, Vehicle, World
 from forehail.support.arrays import Floats
 
@@ -26,10 +27,64 @@ class Change(NamedTuple):
 
 
 class Breakdown(NamedTuple):
-    """At `time`, the vehicle drops out. It finishes the leg that it is on."""
+    """At `time`, the vehicle drops out. It finishes its leg, unless live rules strand the rider."""
 
     time: int
     vehicle: str
+
+
+class Silence(NamedTuple):
+    """From `time`, the vehicle sends no word: to `until`, or until it has a stage to report."""
+
+    time: int
+    vehicle: str
+    until: int
+
+
+class EquipmentFault(NamedTuple):
+    """At `time`, all the vehicle's equipment breaks."""
+
+    time: int
+    vehicle: str
+
+
+class ForgottenDropoff(NamedTuple):
+    """The driver reports the drop-off this many `seconds` after making it."""
+
+    request: str
+    seconds: int
+
+
+class MistakenDropoff(NamedTuple):
+    """After this `share` of the ride, the driver reports the drop-off, and then undoes that."""
+
+    request: str
+    share: float
+
+
+class NewDestination(NamedTuple):
+    """After this `share` of the ride, the rider asks to go to `place` instead."""
+
+    request: str
+    share: float
+    place: Place
+
+
+class Postponement(NamedTuple):
+    """When the driver has arrived, the rider asks to be picked up at `pickup` instead."""
+
+    request: str
+    pickup: int
+
+
+class Override(NamedTuple):
+    """If the request is refused at once, an operator forces it on a vehicle."""
+
+    request: str
+
+
+Mishap = ForgottenDropoff | MistakenDropoff | NewDestination | Postponement | Override
+"""What may befall one ride under live rules."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +96,9 @@ class Disruptions:
     no_shows: tuple[str, ...] = ()
     breakdowns: tuple[Breakdown, ...] = ()
     noise: Floats | None = None
+    mishaps: tuple[Mishap, ...] = ()
+    silences: tuple[Silence, ...] = ()
+    equipment_faults: tuple[EquipmentFault, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

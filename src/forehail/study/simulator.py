@@ -1,26 +1,29 @@
 """Drives the engine through a scenario, telling it of each thing only when it happens."""
 
-import heapq
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-import numpy as np
-
-from forehail.engine.engine import Engine
-from forehail.engine.events import LegStarted
+from forehail.engine.changes import Forcing
 from forehail.engine.lifecycle import Update
-from forehail.engine.model import NEVER, Request
+from forehail.engine.live import LiveEngine
+from forehail.engine.model import NEVER, Request, Tracking
 from forehail.engine.protocols import BookingPolicy, DispatchPolicy, WhenDue
-from forehail.study.scenario import Breakdown, Cancellation, Change, Scenario
-from forehail.support.seeds import stream
+from forehail.study.drivers import Drivers
+from forehail.study.live_drivers import LiveDrivers
+from forehail.study.scenario import (
+    Breakdown,
+    Cancellation,
+    Change,
+    EquipmentFault,
+    Override,
+    Scenario,
+    Silence,
+)
 
 Progress = Callable[[int, int], None]
 """Told how much is done, and how much there is in all."""
 
-_Happening = Request | Change | Cancellation | Breakdown | None
-_SIMILAR_DRIVES = 150
-_NOBODY_CAME = -1
+_Happening = Request | Change | Cancellation | Breakdown | Silence | EquipmentFault | None
 
 
 def simulate(
@@ -32,8 +35,8 @@ def simulate(
 ) -> Iterator[Update]:
     """Run the scenario, and yield all that happens, in order.
 
-    Within a second, vehicles report first; then come requests, changes, cancellations and
-    breakdowns, each in the order given.
+    Within a second, vehicles report first; then come requests, changes, cancellations,
+    breakdowns and vehicles' other faults, each in the order given.
     """
     world, disruptions, end = scenario.world, scenario.disruptions, scenario.world.forecast.end
     expected = scenario.expected_values
@@ -44,93 +47,53 @@ def simulate(
     script += [(each.time, each) for each in disruptions.changes]
     script += [(each.time, each) for each in disruptions.cancellations]
     script += [(each.time, each) for each in disruptions.breakdowns]
+    script += [(each.time, each) for each in disruptions.equipment_faults]
+    script += [(each.time, each) for each in disruptions.silences]
+    script += [(each.until, each._replace(time=each.until)) for each in disruptions.silences]
     script = sorted([*script, (end, None)], key=lambda entry: entry[0])
     now = min(script[0][0], *(vehicle.start for vehicle in scenario.vehicles))
-    engine = Engine(world, policy, bookings, now=now, first_step=world.forecast.start, seed=seed)
+    engine = LiveEngine(
+        world, policy, bookings, now=now, first_step=world.forecast.start, seed=seed
+    )
+    in_stages = world.rules.reported and world.rules.give_up > 0
     for vehicle in scenario.vehicles:
-        engine.add_vehicle(vehicle)
+        engine.add_vehicle(replace(vehicle, tracking=Tracking.STAGES) if in_stages else vehicle)
 
-    drivers = _Drivers(scenario, engine, seed)
+    drivers = (LiveDrivers if in_stages else Drivers)(scenario, engine, seed)
+    forced = {each.request for each in disruptions.mishaps if isinstance(each, Override)}
     for done, (time, happening) in enumerate(script, start=1):
         yield from drivers.advance(time)
-        _tell(engine, happening)
+        _tell(engine, drivers, happening)
+        if isinstance(happening, Request) and happening.id in forced:
+            _force_if_refused(engine, happening)
         if progress:
             progress(done, len(script))
     yield from drivers.advance(NEVER)
 
 
-def _tell(engine: Engine, happening: _Happening) -> None:
-    if isinstance(happening, Request):
-        engine.request(happening)
-    elif happening is None:
-        engine.close()
-    elif isinstance(happening, Breakdown):
-        engine.withdraw(happening.vehicle)
-    elif request := engine.open_request(happening.request):
-        if isinstance(happening, Cancellation):
-            engine.cancel(request.id)
-        else:
-            engine.change(replace(request, time=happening.pickup, booked_at=happening.time))
+def _tell(engine: LiveEngine, drivers: Drivers, happening: _Happening) -> None:
+    match happening:
+        case Request():
+            engine.request(happening)
+        case None:
+            engine.close()
+        case Breakdown():
+            drivers.break_down(happening.vehicle)
+        case Silence(time, vehicle, until) if time < until:
+            if not engine.state.plan(vehicle).is_in_doubt:
+                engine.lose_contact(vehicle)
+        case Silence():
+            drivers.break_silence(happening.vehicle)
+        case EquipmentFault(_, vehicle):
+            engine.equip(vehicle, engine.state.plan(vehicle).vehicle.seats, ())
+        case Cancellation() if engine.open_request(happening.request):
+            engine.cancel(happening.request)
+        case Change(time, name, pickup) if request := engine.open_request(name):
+            engine.change(replace(request, time=pickup, booked_at=time))
 
 
-class _Drivers:
-    """Plays the vehicles: it decides how each leg really goes, and reports when it is over."""
-
-    def __init__(self, scenario: Scenario, engine: Engine, seed: int) -> None:
-        self._engine = engine
-        self._rules = scenario.world.rules
-        self._rng = stream(seed, "travel noise")
-        self._absent, self._noise = set(scenario.disruptions.no_shows), scenario.disruptions.noise
-        self._reports: list[tuple[int, str, int]] = []
-
-    def advance(self, time: int) -> Iterator[Update]:
-        """Up to `time`, never running past a report that the engine's own actions bring about."""
-        engine, reports = self._engine, self._reports
-        stride = 1 if self._rules.reported else self._rules.step
-        while True:
-            while reports and reports[0][0] <= engine.now:
-                _, vehicle, left = heapq.heappop(reports)
-                if left == _NOBODY_CAME:
-                    engine.no_show(vehicle)
-                elif left:
-                    engine.report(vehicle, left)
-                else:
-                    engine.arrive(vehicle)
-            until = min(time, engine.due_at + stride, reports[0][0] if reports else NEVER)
-            if until in (engine.now, NEVER):
-                yield from engine.drain()
-                return
-            engine.advance(until)
-            updates = engine.drain()
-            for event, _ in updates if self._rules.reported else ():
-                if isinstance(event, LegStarted):
-                    for moment, left in self._drive(event):
-                        heapq.heappush(reports, (moment, event.vehicle, left))
-            yield from updates
-
-    def _drive(self, leg: LegStarted) -> Iterator[tuple[int, int]]:
-        """When the vehicle reports, and how many seconds of its plan are still ahead of it then.
-
-        That tells where it is, and nothing of how the rest will go.
-        """
-        if leg.request in self._absent:
-            yield leg.time + self._rules.grace, _NOBODY_CAME
-            return
-        end, expected, step = self._real_end(leg), leg.end, self._rules.step
-        for moment in range(self._rules.next_step(leg.time + 1), end, step):
-            left = math.ceil((leg.end - leg.time) * (end - moment) / (end - leg.time))
-            if abs(moment + left - expected) >= step:
-                expected = moment + left
-                yield moment, left
-        yield end, 0
-
-    def _real_end(self, leg: LegStarted) -> int:
-        """Stretched as a recorded drive of about this length was."""
-        if self._noise is None:
-            return leg.end
-        depart = leg.time + (0 if leg.request is None else self._rules.boarding)
-        middle = int(np.searchsorted(self._noise[:, 0], leg.end - depart))
-        low = max(0, middle - _SIMILAR_DRIVES)
-        high = min(len(self._noise), middle + _SIMILAR_DRIVES)
-        ratio = float(self._noise[self._rng.integers(low, high), 1])
-        return depart + max(1, math.ceil((leg.end - depart) * ratio))
+def _force_if_refused(engine: LiveEngine, request: Request) -> None:
+    if request.id not in engine.state.rides:
+        way = engine.forcing(request, None)
+        if isinstance(way, Forcing):
+            engine.force(request, way, "operator")

@@ -32,8 +32,8 @@ class Delays:
     """The times at which each vehicle was behind its plan.
 
     A vehicle falls behind with a drive that takes longer than planned, a wait for a rider who
-    never comes, or a promise that it takes over too late. It has caught up as soon as it stands
-    idle, so a no-show excuses neither another vehicle nor the rest of the day.
+    never comes, a ride with a mishap, or a promise that it takes over too late. It has caught up
+    as soon as it stands idle, so a no-show excuses neither another vehicle nor the rest of the day.
 
     Args:
         given: The run's input.
@@ -52,7 +52,7 @@ class Delays:
         self._given, self._overran = given, overran if given.noise else set()
         # A driver may wait for longer than the grace, from as early as the rider was due.
         self._awaited = {each.id: each.time for each in answers if each.status == "no_show"}
-        disturbed = given.noise or given.no_shows or given.breakdowns
+        disturbed = given.noise or given.no_shows or given.breakdowns or given.has_mishaps
         flagged = [(a, a.at_risk) for a in answers if disturbed and a.at_risk is not None]
         self._taken_late = {each.id for each, _ in flagged if each.pickup not in (None, each.time)}
         # The files do not say which vehicle was heading for a flagged promise that came to nothing.
@@ -87,9 +87,8 @@ class Delays:
     def explains_flag(self, time: int) -> bool:
         """Say whether anything could have put a promise at risk at this second."""
         # With noise, any drive can look late for a while, and then end on time.
-        return (
-            bool(self._given.noise) or time in self._breakdowns or self._in_fleet.meet(time, time)
-        )
+        at_any_time = bool(self._given.noise) or self._given.has_mishaps
+        return at_any_time or time in self._breakdowns or self._in_fleet.meet(time, time)
 
     def _spans(self, shift: Shift, legs: list[Leg]) -> Iterator[_Span]:
         """Yield spans that cover the vehicle's delays, each from just after its cause began."""
@@ -97,20 +96,22 @@ class Delays:
         break_ends = {end for _, end, _ in shift.breaks}
         behind_until = -math.inf
         for leg in legs:
+            free = leg.end + self._given.forgotten_dropoffs.get(leg.request, 0)
             waited = math.isfinite(behind_until) and leg.start in break_ends
             if leg.start <= behind_until or waited:
-                yield min(int(behind_until), leg.start), leg.end
+                yield min(int(behind_until), leg.start), free
             elif self._is_cause(leg):
-                yield min(leg.start, self._awaited.get(leg.request, leg.start)) + 1, leg.end
+                yield min(leg.start, self._awaited.get(leg.request, leg.start)) + 1, free
             else:
                 behind_until = -math.inf
                 continue
-            behind_until = leg.end
+            behind_until = free
 
     def _is_cause(self, leg: Leg) -> bool:
         return (
             leg.kind == "wait"
             or leg in self._overran
+            or leg.request in self._given.mishaps
             or leg.request in self._taken_late
             or (leg.kind == "empty" and self._given_up.meet(leg.start, leg.end))
         )

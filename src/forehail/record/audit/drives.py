@@ -7,16 +7,19 @@ from collections.abc import Iterator
 import numpy as np
 
 from forehail.record.audit.delays import Delays
-from forehail.record.audit.evidence import Answer, Given, Leg, Shift, Violation
+from forehail.record.audit.evidence import Answer, Given, Leg, Shift, Spot, Violation
 
 _KM_A_DEGREE = 111.2
 _OPEN_ROAD_SECONDS_A_KM = 60
+_ROUNDING_KM = 0.001
+_NEXT_DOOR_KM = 0.06 + _ROUNDING_KM
 
 
 def road_seconds(given: Given, legs: list[Leg]) -> dict[Leg, int]:
     """Work out how long each leg should drive, in its traffic and without boarding.
 
-    Legs that are neither a ride with a request nor an empty drive are left out.
+    For one that was cut short, that is the whole way. Legs that are neither a ride with a request
+    nor an empty drive are left out.
     """
     shortest = np.array(given.ride_seconds)
     np.fill_diagonal(shortest, 0)
@@ -29,7 +32,7 @@ def road_seconds(given: Given, legs: list[Leg]) -> dict[Leg, int]:
             usual = (
                 _usual_seconds(given, leg)
                 if given.streets
-                else matrices[leg.kind][leg.origin[0]][leg.destination[0]]
+                else matrices[leg.kind][leg.origin[0]][(leg.towards or leg.destination)[0]]
             )
             seconds[leg] = _in_traffic(given, _departure(given, leg), usual)
     return seconds
@@ -37,7 +40,11 @@ def road_seconds(given: Given, legs: list[Leg]) -> dict[Leg, int]:
 
 def overrunning(given: Given, due: dict[Leg, int]) -> set[Leg]:
     """Return the legs that took longer than they were `due` to."""
-    return {leg for leg, seconds in due.items() if leg.end - _departure(given, leg) > seconds}
+    return {
+        leg
+        for leg, seconds in due.items()
+        if leg.end - _departure(given, leg) > seconds * (_shares_driven(given, leg) or (1, 1))[0]
+    }
 
 
 def check_travel(given: Given, legs: list[Leg], due: dict[Leg, int]) -> Iterator[Violation]:
@@ -49,6 +56,13 @@ def check_travel(given: Given, legs: list[Leg], due: dict[Leg, int]) -> Iterator
         driven = leg.end - _departure(given, leg)
         if leg not in due:
             yield Violation("leg_kind", f"{leg.where}: a leg is a ride with a request, or empty")
+        elif leg.cut:
+            shares = _shares_driven(given, leg)
+            # With noise, a diversion starts from where the last report put the vehicle.
+            lag = slack + given.step * bool(given.noise)
+            least, most = (due[leg] * share for share in shares or (0, 0))
+            if not (shares and least * quickest - lag <= driven <= most * slowest + lag):
+                yield Violation("jump", f"{leg.where}: is cut short where it cannot have been")
         elif not due[leg] * quickest - slack <= driven <= due[leg] * slowest + slack:
             yield Violation(
                 "travel_time", f"{leg.where}: drove {driven} s, and should take {due[leg]} s"
@@ -56,15 +70,37 @@ def check_travel(given: Given, legs: list[Leg], due: dict[Leg, int]) -> Iterator
 
 
 def _departure(given: Given, leg: Leg) -> int:
-    return leg.start + (given.boarding if leg.kind == "ride" else 0)
+    return leg.start + given.boarding * leg.boards
+
+
+def _shares_driven(given: Given, leg: Leg) -> tuple[float, float] | None:
+    """Return the least and the most of its way that a leg covered, or None if it left that way."""
+    if leg.towards is None:
+        return 1, 1
+    if given.streets is None:  # A vehicle between two regions is taken to be in the nearer.
+        if leg.destination not in (leg.origin, leg.towards):
+            return None
+        return 0.5 * (leg.destination != leg.origin), 1 - 0.5 * (leg.destination != leg.towards)
+    whole = _km(given, leg.origin, leg.towards)
+    done = _km(given, leg.origin, leg.destination)
+    if done + _km(given, leg.destination, leg.towards) > whole + _ROUNDING_KM:
+        return None
+    if whole <= _ROUNDING_KM:
+        return 0, 1
+    return (done - _ROUNDING_KM) / whole, (done + _ROUNDING_KM) / whole
+
+
+def _km(given: Given, one: Spot, other: Spot) -> float:
+    assert given.streets is not None
+    north, east = np.array(other[1:], float) - np.array(one[1:], float)
+    east = math.remainder(east, 360) * math.cos(math.radians(given.streets.latitude))
+    return math.hypot(north, east) * _KM_A_DEGREE
 
 
 def _usual_seconds(given: Given, leg: Leg) -> int:
     assert given.streets is not None
-    (origin, *start), (destination, *end) = leg.origin, leg.destination
-    north, east = np.array(end, float) - np.array(start, float)
-    east = math.remainder(east, 360) * math.cos(math.radians(given.streets.latitude))
-    km = math.hypot(north, east) * _KM_A_DEGREE
+    target = leg.towards or leg.destination
+    origin, destination, km = leg.origin[0], target[0], _km(given, leg.origin, target)
     if km == 0 and leg.kind == "empty":
         return 0
     beyond = max(0, km - given.streets.reach[origin][destination]) if given.streets.reach else 0
@@ -126,7 +162,7 @@ def _check_path(given: Given, shift: Shift, legs: list[Leg], delays: Delays) -> 
     for leg in legs:
         if free is not None and leg.start < free:
             yield Violation("overlap", f"{leg.where}: {shift.id!r} is still on its last leg")
-        if leg.origin != place:
+        if leg.origin != place and not _is_next_door(given, place, leg.origin):
             yield Violation("jump", f"{leg.where}: {shift.id!r} sets off from where it is not")
         place, free = leg.destination, leg.end if free is None else max(free, leg.end)
     if shift.end_place not in (None, place) and shift.id not in given.breakdowns:
@@ -135,14 +171,25 @@ def _check_path(given: Given, shift: Shift, legs: list[Leg], delays: Delays) -> 
         broken_down = given.breakdowns.get(shift.id, math.inf) <= start
         if spot is None or broken_down or delays.is_behind(shift.id, start):
             continue
-        if [shift.place, *(leg.destination for leg in legs if leg.end <= start)][-1] != spot:
+        last = next((leg for leg in reversed(legs) if leg.end <= start), None)
+        # A mishap during the break can call off the drive that a late vehicle had put off.
+        if last and given.has_mishaps and delays.is_behind(shift.id, last.end):
+            continue
+        if (last.destination if last else shift.place) != spot:
             yield Violation("end_place", f"{shift.id!r} is not where it must be for a break")
+
+
+def _is_next_door(given: Given, one: Spot, other: Spot) -> bool:
+    """Under live rules, a vehicle that stands this near a pickup is there without a drive."""
+    return bool(given.give_up and given.streets) and _km(given, one, other) <= _NEXT_DOOR_KM
 
 
 def _check_hours(
     given: Given, shift: Shift, legs: list[Leg], delays: Delays
 ) -> Iterator[Violation]:
     for leg in legs:
+        if leg.kind == "ride" and not leg.boards:
+            continue  # It goes on from a turn, however late that makes the driver.
         if leg.start < shift.start or leg.start >= given.breakdowns.get(shift.id, math.inf):
             yield Violation("outside_shift", f"{leg.where}: {shift.id!r} is not in service")
         start, end = leg.start, leg.end

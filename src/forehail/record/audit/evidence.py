@@ -12,7 +12,7 @@ from pydantic import BaseModel, FiniteFloat, PositiveInt, ValidationError
 
 from forehail.support.errors import InputError
 from forehail.support.files import open_text, read_text
-from forehail.support.formats import RUN_FORMAT, read_document
+from forehail.support.formats import LIVE_RUN_FORMAT, RUN_FORMAT, read_document
 from forehail.support.spreadsheets import unguard
 
 _Record = TypeVar("_Record")
@@ -40,6 +40,8 @@ RuleName = Literal[
     "broken_promise",
     "silent_break",
     "stuck",
+    "dropped",
+    "two_vehicles",
     "one_answer",
     "status",
     "summary",
@@ -109,6 +111,7 @@ class StraightLineModel(BaseModel):
 class Given(BaseModel):
     """What the run was given, from input.json. Times and durations are in seconds."""
 
+    format: str
     has_stops: bool = False
     timezone: str | None
     regions: list[str]
@@ -129,10 +132,28 @@ class Given(BaseModel):
     changes: dict[str, int]
     no_shows: set[str]
     breakdowns: dict[str, int]
+    give_up: int = 0
+    offers: bool = False
+    divert: bool = False
+    mishaps: set[str] = set()
+    forgotten_dropoffs: dict[str, int] = {}
+    postponements: dict[str, int] = {}
+    new_destinations: dict[str, Spot] = {}
+    silences: list[tuple[int, str, int]] = []
+    equipment_faults: dict[str, int] = {}
+
+    @property
+    def has_mishaps(self) -> bool:
+        """Whether anything was drawn that upsets a plan at a time that the files do not show."""
+        return bool(self.mishaps or self.silences or self.equipment_faults)
 
 
 class Leg(NamedTuple):
-    """A row of legs.csv. `where` names its file and line."""
+    """A row of legs.csv. `where` names its file and line.
+
+    One that was `cut` short was heading `towards` another place. It `boards` its rider, unless it
+    is empty or goes on from a turn.
+    """
 
     where: str
     vehicle: str
@@ -142,6 +163,9 @@ class Leg(NamedTuple):
     destination: Spot
     start: int
     end: int
+    cut: str = ""
+    towards: Spot | None = None
+    boards: bool = False
 
 
 class Stop(NamedTuple):
@@ -170,6 +194,9 @@ class Answer(NamedTuple):
     dropoff: int | None
     regions: tuple[int, int]
     value: float
+    assigned: int | None = None
+    late: bool = False
+    stranded: int | None = None
 
 
 class Evidence:
@@ -179,6 +206,7 @@ class Evidence:
         self.given = read_given(folder)
         self.damage: list[Violation] = []
         self._regions = {name: number for number, name in enumerate(self.given.regions)}
+        self._turned: set[tuple[str, str]] = set()
         self.legs = self._read_rows(folder / "legs.csv", self._leg)
         self.stops = (
             self._read_rows(folder / "stops.csv", self._stop) if self.given.has_stops else []
@@ -210,15 +238,23 @@ class Evidence:
         return records
 
     def _leg(self, where: str, row: dict[str, str]) -> Leg:
+        vehicle, request = unguard(row["vehicle"]), unguard(row["request"])
+        cut = row["cut"] if self.given.give_up else ""
+        boards = row["kind"] == "ride" and (vehicle, request) not in self._turned
+        if cut == "diverted":
+            self._turned.add((vehicle, request))
         return Leg(
             where,
-            unguard(row["vehicle"]),
+            vehicle,
             row["kind"],
-            unguard(row["request"]),
+            request,
             self._spot(row, "origin", "origin_"),
             self._spot(row, "destination", "destination_"),
             self._second(row["start"]),
             self._second(row["end"]),
+            cut,
+            self._spot(row, "towards", "towards_") if cut else None,
+            boards,
         )
 
     def _stop(self, where: str, row: dict[str, str]) -> tuple[str, Stop]:
@@ -227,23 +263,25 @@ class Evidence:
         return where, Stop(vehicle, request, row["kind"], place, time)
 
     def _answer(self, where: str, row: dict[str, str]) -> Answer:
-        if row["booked"].lower() not in ("true", "false"):
-            raise ValueError(f"booked is {row['booked']!r}, not true or false")
-        return Answer(
+        answer = Answer(
             where,
             unguard(row["id"]),
-            row["booked"].lower() == "true",
+            _truth(row, "booked"),
             row["status"],
             unguard(row["vehicle"]),
-            self._second(row["pickup"]) if row["pickup"] else None,
+            self._any_second(row["pickup"]),
             row["reason"],
             self._second(row["time"]),
-            self._second(row["settled"]),
-            self._second(row["at_risk"]) if row["at_risk"] else None,
-            self._second(row["dropoff"]) if row["dropoff"] else None,
+            self._second(row["settled"] or row["time"]),
+            self._any_second(row["at_risk"]),
+            self._any_second(row["dropoff"]),
             (self._region(row["origin"]), self._region(row["destination"])),
             float(row["value"]),
         )
+        if not self.given.give_up:
+            return answer
+        assigned, stranded = self._any_second(row["assigned"]), self._any_second(row["stranded"])
+        return answer._replace(assigned=assigned, late=_truth(row, "late"), stranded=stranded)
 
     def _region(self, cell: str) -> int:
         if (region := self._regions.get(unguard(cell))) is None:
@@ -259,6 +297,9 @@ class Evidence:
             raise ValueError(f"{lat}, {lon} is not a position")
         return region, lat, lon
 
+    def _any_second(self, cell: str) -> int | None:
+        return self._second(cell) if cell else None
+
     def _second(self, cell: str) -> int:
         if self.given.timezone is None:
             return int(cell) * 60
@@ -268,13 +309,19 @@ class Evidence:
         return int(moment.timestamp())
 
 
+def _truth(row: dict[str, str], column: str) -> bool:
+    if row[column].lower() not in ("true", "false"):
+        raise ValueError(f"{column} is {row[column]!r}, not true or false")
+    return row[column].lower() == "true"
+
+
 def read_given(folder: Path) -> Given:
     """Read the folder's input.json, or raise InputError if it is missing or damaged."""
     path = folder / "input.json"
     if not path.is_file():
         raise InputError(f"{folder}: there is no input.json here. Give the --out folder of a run.")
     try:
-        given = Given.model_validate(read_document(path, RUN_FORMAT))
+        given = Given.model_validate(read_document(path, LIVE_RUN_FORMAT, RUN_FORMAT))
     except ValidationError as error:
         problem = error.errors()[0]
         place = ".".join(map(str, problem["loc"]))

@@ -38,8 +38,11 @@ def check_stops(
 
 def _implied(legs: list[Leg], asked: Mapping[str, Asked]) -> Iterator[tuple[Leg, Stop]]:
     for leg, following in zip_longest(legs, legs[1:]):
-        if leg.kind == "ride":
+        if leg.boards:
             yield leg, Stop(leg.vehicle, leg.request, "pickup", leg.origin, leg.start)
+        if leg.cut:
+            yield leg, Stop(leg.vehicle, leg.request, leg.cut, leg.destination, leg.end)
+        elif leg.kind == "ride":
             yield leg, Stop(leg.vehicle, leg.request, "dropoff", leg.destination, leg.end)
         elif leg.kind == "wait":
             yield leg, Stop(leg.vehicle, leg.request, "no_show", leg.origin, leg.end)

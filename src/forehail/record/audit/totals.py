@@ -20,7 +20,8 @@ def check_totals(evidence: Evidence) -> Iterator[Violation]:
 
 def _totals(evidence: Evidence) -> dict[str, float]:
     given, legs, answers = evidence.given, evidence.legs, evidence.answers
-    rides = {leg.request: leg for leg in legs if leg.kind == "ride"}
+    rides = {leg.request: leg for leg in legs if leg.kind == "ride" and not leg.cut}
+    pickups = {leg.request: leg.start for leg in reversed(legs)}
     served = [request for request in given.requests if request.id in rides]
     value = math.fsum(request.value for request in served)
     earned = dict.fromkeys((shift.id for shift in given.vehicles), 0.0)
@@ -32,7 +33,7 @@ def _totals(evidence: Evidence) -> dict[str, float]:
         for kind in ("empty", "ride")
     )
     waits, lateness = (
-        [(rides[a.id].start - a.time) / 60 for a in answers if a.id in rides and a.booked == booked]
+        [(pickups[a.id] - a.time) / 60 for a in answers if a.id in rides and a.booked == booked]
         for booked in (False, True)
     )
     statuses = Counter(answer.status for answer in answers)
@@ -40,7 +41,8 @@ def _totals(evidence: Evidence) -> dict[str, float]:
     refused = sum(answer.booked and answer.status == "rejected" for answer in answers)
     wanted = len(given.requests) - statuses["cancelled"] - statuses["no_show"]
     owed = len(lateness) + statuses["broken"]
-    return {
+    late = [answer.status for answer in answers if answer.late and answer.booked]
+    totals = {
         "value": value,
         "empty_minutes": empty_minutes,
         "net_value": value - given.empty_cost * empty_minutes,
@@ -59,9 +61,18 @@ def _totals(evidence: Evidence) -> dict[str, float]:
         "bookings_rejected": refused,
         "bookings_served": len(lateness),
         "mean_lateness_minutes": statistics.fmean(lateness or [0]),
-        "promises_broken": statuses["broken"],
+        "promises_broken": statuses["broken"] + len(late) - late.count("broken"),
         "promises_at_risk": sum(answer.at_risk is not None for answer in answers),
-        "on_time_share": len(lateness) / owed if owed else 1.0,
+        "on_time_share": (len(lateness) - late.count("served")) / owed if owed else 1.0,
         "vehicles": len(given.vehicles),
         "earnings_spread": statistics.pstdev(earned.values() or [0]),
     }
+    if given.give_up:
+        lost = [answer for answer in answers if answer.status in ("rejected", "broken")]
+        totals |= {
+            "rides_late": sum(answer.late for answer in answers),
+            "rides_stranded": len({leg.request for leg in legs if leg.cut == "stranded"}),
+            "rides_given_up": sum(answer.assigned is not None for answer in lost),
+            "drives_diverted": sum(leg.kind == "empty" and bool(leg.cut) for leg in legs),
+        }
+    return totals

@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 
 from forehail.engine.events import LegStarted, Reason
-from forehail.record.ledger import Ledger, Outcome, Status
+from forehail.record.ledger import CutLeg, Ledger, Outcome, Status
 from forehail.record.notation import Notation
 from forehail.record.report.page import BLUE, GREY, INK, ORANGE, RED, Section, Spec, figure, label
 from forehail.support.arrays import Floats, Ints
@@ -72,6 +72,7 @@ def _demand(ledger: Ledger, notation: Notation, backdrop: Backdrop) -> Section:
     colours = {
         "Bookings served": ORANGE,
         "Hails served": BLUE,
+        "Served late": "#8a4fb0",
         "Hails lost": GREY,
         "Bookings refused": "#6b7685",
         "Promises broken": RED,
@@ -79,7 +80,9 @@ def _demand(ledger: Ledger, notation: Notation, backdrop: Backdrop) -> Section:
     }
     times: dict[str, list[int]] = {fate: [] for fate in colours}
     for outcome in ledger.outcomes.values():
-        times[_FATES[outcome.status][outcome.request.booked]].append(outcome.request.time)
+        late = outcome.status == Status.SERVED and ledger.is_late(outcome)
+        fate = "Served late" if late else _FATES[outcome.status][outcome.request.booked]
+        times[fate].append(outcome.request.time)
     middles = notation.on_axis((edges[:-1] + width // 2).tolist())
     traces = [
         {
@@ -249,6 +252,19 @@ def _timelines(ledger: Ledger, notation: Notation) -> Section:
             texts = _hover_texts(legs, notation)
             trace["hovertext"] = _bars(texts, texts)
         traces.append(trace)
+    if broke := [leg for leg in shown if isinstance(leg, CutLeg) and leg.cut == "stranded"]:
+        traces.append(
+            {
+                "type": "scatter",
+                "mode": "markers",
+                "name": "Rider stranded",
+                "x": notation.on_axis([leg.end for leg in broke]),
+                "y": [rows[leg.vehicle] for leg in broke],
+                "marker": {"color": RED, "symbol": "x", "size": 11},
+                "hoverinfo": "x+text",
+                "hovertext": _hover_texts(broke, notation),
+            }
+        )
     chart = figure(
         traces,
         height=110 + 14 * len(rows),
@@ -278,7 +294,7 @@ def _bars(starts: Sequence[object], ends: Sequence[object]) -> list[object]:
     return points
 
 
-def _hover_texts(rides: list[LegStarted], notation: Notation) -> list[str]:
+def _hover_texts(rides: Sequence[LegStarted], notation: Notation) -> list[str]:
     origins = notation.places([ride.origin for ride in rides])
     destinations = notation.places([ride.destination for ride in rides])
     return [

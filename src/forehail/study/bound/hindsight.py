@@ -8,7 +8,7 @@ import numpy as np
 from forehail.city.travel import Travel
 from forehail.engine.model import ANYWHERE, NEVER, Request
 from forehail.planning.network import hops_of
-from forehail.study.scenario import Scenario
+from forehail.study.scenario import NewDestination, Postponement, Scenario
 from forehail.support.arrays import Floats, Ints
 
 _MOST_ARCS = 6_000_000
@@ -71,9 +71,21 @@ def hindsight(scenario: Scenario, requests: Sequence[Request]) -> Hindsight:
     haste *= 1.0 if disruptions.noise is None else min(1.0, disruptions.noise[:, 1].min())
     usual = Travel(travel.ride_matrix(), None, travel.straight_lines, travel.streets)
     empty = (usual.empty_matrix() * haste).astype(np.int64)
-    ride = _ints([usual.ride(r.origin, r.destination, 0) for r in requests])
+    turns = {m.request: m.place for m in disruptions.mishaps if isinstance(m, NewDestination)}
+    ride = _ints(
+        [
+            min(
+                usual.ride(r.origin, end, 0)
+                for end in {r.destination, turns.get(r.id, r.destination)}
+            )
+            for r in requests
+        ]
+    )
     ride = np.maximum((ride * haste).astype(np.int64), 1) + rules.boarding
-    if coarse := travel.straight_lines is not None or (empty + np.eye(len(empty)) == 0).any():
+    # A ride that is cut short leaves its vehicle, or its rider, in a place that is not known here.
+    cut = bool(turns or (rules.give_up and disruptions.breakdowns))
+    by_points = travel.straight_lines is not None
+    if coarse := cut or by_points or (empty + np.eye(len(empty)) == 0).any():
         empty = empty[:1, :1]
     grid = int(np.concatenate([[rules.step], ride, empty[empty > 0]]).min())
     zero = min(start, *(vehicle.start for vehicle in vehicles))
@@ -120,6 +132,7 @@ def _windows(scenario: Scenario, requests: Sequence[Request]) -> tuple[list[Requ
     rules, disruptions = scenario.world.rules, scenario.disruptions
     cancelled = {request: time for time, request in disruptions.cancellations}
     changed = {request: pickup for _, request, pickup in disruptions.changes}
+    changed |= {m.request: m.pickup for m in disruptions.mishaps if isinstance(m, Postponement)}
     absent = set(disruptions.no_shows)
     kept, firsts, lasts = [], [], []
     for request in requests:
