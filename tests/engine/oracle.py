@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forehail.city import roads
+from forehail.city.travel import Place
 from forehail.engine.model import NEVER
 
 
@@ -58,6 +59,15 @@ def arrival(world, vehicle, origin, target, ready, margin=0.0):
         return max(planned, slow_arrival(world, origin, target, depart)) if margin else planned
 
     return first_uncut(vehicle, ready, end_of)[1]
+
+
+def whereabouts(world, origin, target, depart, now):
+    """Where a vehicle is that set off empty, going straight and evenly, and its nearest region."""
+    share = min(1, (now - depart) / world.travel.empty(origin, target, depart))
+    point = np.round(np.add(origin[1:], share * np.subtract(target[1:], origin[1:])), 6).tolist()
+    centres = [world.travel.locate(Place(region)) for region in range(world.travel.regions)]
+    nearest = min(centres, key=lambda centre: world.travel.km(centre, Place(0, *point)))
+    return Place(nearest.region, *point)
 
 
 def fetch(world, vehicle, place, ready, request):
