@@ -85,7 +85,8 @@ def test_a_hail_is_fetched_from_where_the_vehicle_is():
         assert case.rides()["old"][0] == case.promise.time
         if expected := case.allowed(case.here, case.now):
             assert case.rides()["new"] == expected
-            assert case.of_kind(e.VehicleDiverted) == [e.VehicleDiverted(case.now, "v", case.here)]
+            [turn] = case.of_kind(e.VehicleDiverted)
+            assert (turn.time, turn.place) == (case.now, case.here)
         else:
             assert all(turn.time > case.now for turn in case.of_kind(e.VehicleDiverted))
         seen[bool(expected), bool(case.allowed(case.goal, case.end))] += 1

@@ -119,7 +119,7 @@ class Ledger:
                 self._end_leg(event.vehicle, event.time)
                 self._unreported.add(event.vehicle)
             case events.VehicleDiverted():
-                self._cut_leg(event.vehicle, event.time, event.place, "diverted")
+                self._cut_leg(event.vehicle, event.until, event.place, "diverted")
             case events.RiderStranded():
                 self._cut_leg(event.vehicle, event.time, event.request.origin, "stranded")
             case RideTurned(time, vehicle, place, destination):

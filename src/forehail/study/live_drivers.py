@@ -91,9 +91,10 @@ class LiveDrivers(Drivers):
             self._at(drive.end, vehicle, self._forget, mishap.seconds)
             return
         if isinstance(mishap, MistakenDropoff | NewDestination) and drive.end < self._closes:
-            time = drive.depart + int(mishap.share * (drive.end - drive.depart))
+            here, share = self._world.travel.between(leg.origin, leg.destination, mishap.share)
+            time = drive.depart + int(share * (drive.end - drive.depart))
             if isinstance(mishap, NewDestination):
-                self._at(time, vehicle, self._turn, mishap.place)
+                self._at(time, vehicle, self._turn, here, mishap.place)
             else:
                 self._at(time, vehicle, self._mistake)
                 self._at(min(time + _SECONDS_TO_UNDO, drive.end), vehicle, self._undo)
@@ -121,8 +122,8 @@ class LiveDrivers(Drivers):
             self._listen()
             del self._mistaken[vehicle]
 
-    def _turn(self, vehicle: str, destination: Place) -> None:
-        now, here, rider = self._engine.now, self._position(vehicle), self._ride_of(vehicle).request
+    def _turn(self, vehicle: str, here: Place, destination: Place) -> None:
+        now, rider = self._engine.now, self._ride_of(vehicle).request
         self._engine.change(replace(rider, destination=destination))
         self._seen.append(Update(RideTurned(now, vehicle, here, destination), None))
         self._call_off(vehicle)
@@ -145,4 +146,4 @@ class LiveDrivers(Drivers):
     def _position(self, vehicle: str) -> Place:
         origin, destination, depart, end = self._rides[vehicle]
         share = (self._engine.now - depart) / max(1, end - depart)
-        return self._engine.state.fleet.places.between(origin, destination, share)
+        return self._world.travel.between(origin, destination, share)[0]

@@ -12,7 +12,7 @@ from pydantic import BaseModel, FiniteFloat, PositiveInt, ValidationError
 
 from forehail.support.errors import InputError
 from forehail.support.files import open_text, read_text
-from forehail.support.formats import LIVE_RUN_FORMAT, RUN_FORMAT, read_document
+from forehail.support.formats import LIVE_RUN_FORMAT, read_document
 from forehail.support.spreadsheets import unguard
 
 _Record = TypeVar("_Record")
@@ -321,7 +321,7 @@ def read_given(folder: Path) -> Given:
     if not path.is_file():
         raise InputError(f"{folder}: there is no input.json here. Give the --out folder of a run.")
     try:
-        given = Given.model_validate(read_document(path, LIVE_RUN_FORMAT, RUN_FORMAT))
+        given = Given.model_validate(read_document(path, LIVE_RUN_FORMAT))
     except ValidationError as error:
         problem = error.errors()[0]
         place = ".".join(map(str, problem["loc"]))
