@@ -473,3 +473,16 @@ def test_an_absurd_value_stays_out_of_the_takings(api):
     assert change(api, "b", value=12)["warnings"] == []
     api.clock(30)
     assert (api.ok("GET", "/v1/figures")["value"], alerts(api)) == (12, [])
+
+
+@pytest.mark.parametrize("thinking", [0, 1])
+def test_an_offer_holds_though_it_counts_on_a_vehicle_that_drives_empty(serve, city_file, thinking):
+    api = serve(city_file, on_time=0.995, patience=1)
+    api.vehicle("cab", SOUTH)
+    api.ask("far", 45, NORTH, SOUTH)
+    api.clock(21)
+    api.ok("POST", "/v1/rides/far/cancel")
+    assert api.ok("GET", "/v1/vehicles/cab")["status"] == "moving"
+    offer = api.ask("h", None, NORTH, CENTRE)["earliest_pickup"]
+    api.clock(21 + thinking)
+    assert change(api, "h", pickup_at=offer)["status"] == "accepted"

@@ -73,10 +73,14 @@ class BookingHandler:
         return Acceptance(promised, loop.state.plans[vehicle[best]].vehicle.id, 1)
 
     def earliest(self, rider: Request) -> int | None:
-        """Return the first time that could still be promised when the rider has decided."""
-        decided = self._loop.world.rules.next_step(self._loop.now + _TIME_TO_DECIDE)
-        record = self._loop.state.fleet.as_records([rider])
-        return self._nearest(record, decided, 60, decided)
+        """Return the first time that can be promised both now and when the rider has decided."""
+        loop, record = self._loop, self._loop.state.fleet.as_records([rider])
+        decided = loop.world.rules.next_step(loop.now + _TIME_TO_DECIDE)
+        loop.allow_diversions(decided)
+        later = self._nearest(record, decided, 60, decided)
+        # A vehicle that is heading that way needs more margin now, being further off.
+        loop.allow_diversions(loop.now)
+        return later and self._nearest(record, later - 60, 60, loop.now)
 
     def free_times(self, booking: Request, times: Ints) -> list[int]:
         """Return those of these times at which the booking fits, with no other promise moved."""
