@@ -403,6 +403,7 @@ def test_the_operator_forces_a_booking_having_seen_what_it_endangers(api):
     ride = api.as_a("operator", "night desk").ask("vip", 30, force=True)
     assert (ride["status"], ride["vehicle"], ride["forced_by"]) == ("accepted", "cab", "night desk")
     assert alerts(api) == [("at_risk", "first", "cab")]
+    assert api.events(ride="vip")[-1]["detail"] == "Promised, and planned on cab."
     api.clock(120)
     assert api.ride("vip", "picked_up_at") == (at(30),)
     assert api.ride("first", "status", "late") == ("served", True)
@@ -422,6 +423,15 @@ def test_a_forced_assignment_moves_the_promise_in_its_way(api):
     api.ok("POST", "/v1/rides/b/reassign", {"vehicle": "cab", "force": True})
     assert [api.ride(name)["vehicle"] for name in "ab"] == ["van", "cab"]
     assert alerts(api) == []
+
+
+def test_forcing_a_ride_from_a_driver_who_has_arrived_is_shown_first(late):
+    late.report("cab", "arrived", "b")
+    late.clock(28)
+    late.vehicle("van", "Airport")
+    refused = late.post("/v1/rides/b/reassign", json={"vehicle": "van"})
+    assert refusal(refused) == (409, "too_late")
+    assert refused.json()["if_forced"] == {"vehicle": "van", "expected_at": at(38), "endangers": []}
 
 
 def test_force_does_not_put_a_party_into_too_few_seats(api):

@@ -31,9 +31,9 @@ def reassign(fleet: Fleet, caller: Caller, name: str, body: ReassignBody) -> ans
     need_before_pickup(ride, "reassigned")
     request = fleet.engine.state.rides[name].request
     if ride.status == Status.ARRIVED and not (body.force or fleet.engine.open_request(name)):
-        raise Problem(
-            409, "too_late", "its vehicle is at the pickup. It must decline, or force it."
-        )
+        way = if_forced(fleet, request, vehicle) if vehicle else None
+        detail = "its vehicle is at the pickup. It must decline, or force it."
+        raise Problem(409, "too_late", detail, if_forced=way and way.model_dump())
     if body.force:
         force(fleet, caller, ride, request, vehicle)
     elif rule := fleet.engine.pin(name, vehicle):

@@ -38,6 +38,8 @@ def describe(event: e.Event, zone: ZoneInfo, regions: Sequence[str]) -> str:
             )
         case e.BookingAccepted(vehicle=None):
             return "Accepted with no check. It is dispatched when it falls due."
+        case e.BookingAccepted(choices=0):
+            return f"Promised, and planned on {event.vehicle}."
         case e.BookingAccepted():
             among = (
                 "the only vehicle"
