@@ -43,6 +43,7 @@ bench: $(DEV)
 	$(BIN)/python -m benchmarks.kernels
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.fit
+	$(BIN)/python -m benchmarks.streets
 
 bench-service: $(DEV)
 	$(BIN)/python -m benchmarks.service

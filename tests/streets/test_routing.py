@@ -137,6 +137,17 @@ def test_a_restriction_at_a_node_binds_only_its_own_way(
     assert metres(router_of(osm, tmp_path), *pairs) == [to_the_east, to_the_north, 200]
 
 
+def test_a_forbidden_turn_is_not_dodged_by_a_u_turn_just_beyond_it(tmp_path):
+    osm = Osm()
+    osm.way((0, -2), (-2, -2), (-2, 2), (0, 2), (2, 2), (2, 0))
+    south, east = osm.way((0, -2), (0, 0)), osm.way((0, 0), (2, 0))
+    osm.way((0, 0), (0, 0.2))
+    osm.way((0, 0.2), (0, 2))
+    osm.restrict("no_right_turn", south, (0, 0), east)
+    # Turning round 20 m past the crossing would make it 240 m.
+    assert metres(router_of(osm, tmp_path), ((0, -1), (1, 0))) >= [600]
+
+
 def test_a_restriction_through_a_way_binds_only_those_who_came_by_its_first(crossing, tmp_path):
     osm, arms = crossing
     beyond = osm.way((0, 2), (0, 4))

@@ -18,6 +18,7 @@ from forehail.support.compiled import inlined, kernel, subkernel
 COST, AFTER, BEFORE = 0, 1, 3
 
 _REMEMBERED = 1 << 14
+_SIDE_BY_SIDE = 64
 _STEPS = 1 << 12
 """A door's share is a whole number of these, so that two doors make one exact key."""
 
@@ -58,22 +59,22 @@ def _part(cost: int, door: float, direction: int, to_end: bool) -> int:
 
 
 @inlined
-def _spread(index: Index, door: float, field: int) -> None:
+def _spread(index: Index, spread: Small, door: float, field: int) -> None:
     """Note the cost between a door and each hub of its label AFTER or BEFORE."""
     for direction in range(2):
         arc = index.exits[2 * int(door) + direction]
         part = _part(arc[COST], door, direction, field == AFTER)
         for nth in range(np.uint64(arc[field]), np.uint64(arc[field + 1])):
             hub = np.uint32(index.entries[nth, 0])
-            index.spread[hub] = min(index.spread[hub], index.entries[nth, 1] + part)
+            spread[hub] = min(spread[hub], index.entries[nth, 1] + part)
 
 
 @inlined
-def _clear(index: Index, door: float, field: int) -> None:
+def _clear(index: Index, spread: Small, door: float, field: int) -> None:
     for direction in range(2):
         arc = index.exits[2 * int(door) + direction]
         for nth in range(np.uint64(arc[field]), np.uint64(arc[field + 1])):
-            index.spread[np.uint32(index.entries[nth, 0])] = FAR
+            spread[np.uint32(index.entries[nth, 0])] = FAR
 
 
 @inlined
@@ -89,12 +90,12 @@ def _meet(index: Index, first: int, last: int) -> int:
 @inlined
 def _direct(index: Index, origin: float, target: float) -> int:
     """The cost without leaving the segment, if both doors are on one."""
+    if int(origin) != int(target):
+        return FAR
     direction = int(target < origin)
     cost = index.exits[2 * int(origin) + direction, COST]
-    if origin == target:
-        return 0
-    if int(origin) != int(target) or cost == CLOSED:
-        return FAR
+    if origin == target or cost == CLOSED:
+        return 0 if origin == target else FAR
     return _part(cost, target, direction, False) - _part(cost, origin, direction, False)
 
 
@@ -104,9 +105,9 @@ def _set_off_from(index: Index, origin: float) -> None:
     last = index.recent[-1, 0]
     if last != origin:
         if last >= 0:
-            _clear(index, last, AFTER)
+            _clear(index, index.spread, last, AFTER)
         if origin >= 0:
-            _spread(index, origin, AFTER)
+            _spread(index, index.spread, origin, AFTER)
         index.recent[-1, 0] = origin
 
 
@@ -143,12 +144,33 @@ def costs(index: Index, origins: Floats, targets: Floats) -> Ints:
 
 @kernel
 def table(index: Index, origins: Floats, targets: Floats) -> Small:
-    """The costs as [origin, target]."""
+    """The costs as [origin, target].
+
+    Many origins are spread side by side, so that one pass over a target's label serves them all.
+    """
     found = np.empty((len(origins), len(targets)), np.int32)
-    for row in range(len(origins)):
-        _set_off_from(index, origins[row])
-        for column in range(len(targets)):
-            found[row, column] = _arrive_at(index, origins[row], targets[column])
+    width = min(_SIDE_BY_SIDE, len(origins))
+    spread, least = np.full((len(index.spread), width), FAR, np.int32), np.empty(width, np.int32)
+    for first in range(0, len(origins), _SIDE_BY_SIDE):
+        some = origins[first : first + width]
+        for lane, origin in enumerate(some):
+            _spread(index, spread[:, lane], origin, AFTER)
+        for column, target in enumerate(targets):
+            least[:] = FAR
+            for direction in range(2):
+                arc = index.exits[2 * int(target) + direction]
+                part = _part(arc[COST], target, direction, False)
+                for nth in range(arc[BEFORE], arc[BEFORE + 1]):
+                    hub, cost = (
+                        spread[index.entries[nth, 0]],
+                        np.int32(index.entries[nth, 1] + part),
+                    )
+                    for lane in range(np.uint64(width)):
+                        least[lane] = min(least[lane], np.int32(hub[lane] + cost))
+            for lane, origin in enumerate(some):
+                found[first + lane, column] = min(least[lane], _direct(index, origin, target))
+        for lane, origin in enumerate(some):
+            _clear(index, spread[:, lane], origin, AFTER)
     return found
 
 
@@ -177,7 +199,7 @@ def _follow(index: Index, edges: Edges, origin: float, target: float, arcs: Ints
         arcs[0] = 2 * int(origin) + int(target < origin)
         return int(origin != target)
     _set_off_from(index, -1.0)
-    _spread(index, target, BEFORE)
+    _spread(index, index.spread, target, BEFORE)
     vertex = -1
     for exit_ in range(2 * int(origin), 2 * int(origin) + 2):
         cost, after = index.exits[exit_, COST], edges.vertices[exit_, 0]
@@ -200,7 +222,7 @@ def _follow(index: Index, edges: Edges, origin: float, target: float, arcs: Ints
                     count + int(arc != NO_ARC),
                 )
                 break
-    _clear(index, target, BEFORE)
+    _clear(index, index.spread, target, BEFORE)
     return count
 
 

@@ -1,5 +1,6 @@
 """Building the network of drivable streets from an extract."""
 
+import heapq
 from array import array
 from collections import defaultdict
 from collections.abc import Iterator
@@ -18,6 +19,7 @@ from forehail.support.limits import MOST_JUNCTIONS, MOST_STREET_POINTS
 _JUNCTION_SECONDS = 1.0  # lost at each, on an empty road
 _SIGNAL_SECONDS = 2.0
 _MOST_VIA_ARCS = 50
+_NO_DODGE_METRES = 80.0
 
 
 class _Ways:
@@ -103,6 +105,8 @@ def read_network(extract: Source, *, taxi: bool = True) -> Network:
         for arcs in restrictions.forbidden_by(relation, only=kind == "only")
     }
     network = without_dead_ends(replace(network, forbidden=tuple(sorted(forbidden))))
+    forbidden |= _Restrictions(network, ways.ids[way], ways.nodes[at].ravel()).dodges()
+    network = without_dead_ends(replace(network, forbidden=tuple(sorted(forbidden))))
     if not (network.has_doors & (network.costs.reshape(-1, 2) != CLOSED).any(axis=1)).any():
         raise InputError(
             f"{extract.path}: its streets do not join up into any round trip. Use a larger area."
@@ -147,6 +151,25 @@ class _Restrictions:
                 turns = "u_turn" in "".join(relation.tags.values())
                 routes = [route for route in routes if (route[1] == first ^ 1) == turns]
             yield from self._deviations(routes) if only else routes
+
+    def dodges(self) -> set[tuple[int, ...]]:
+        """Return the U-turns by which a car could come straight back to a forbidden turn.
+
+        Those at dead ends are left out. No quickest route has any other reason for a U-turn.
+        """
+        network, seen = self._network, set[int]()
+        found: set[tuple[int, ...]] = set()
+        queue = sorted((0.0, arcs[-2]) for arcs in network.forbidden)
+        while queue:
+            metres, last = heapq.heappop(queue)
+            for arc in (
+                {*self._exits(last)} - {last ^ 1} - seen if metres < _NO_DODGE_METRES else ()
+            ):
+                seen.add(arc)
+                heapq.heappush(queue, (metres + network.metres[arc >> 1], arc))
+                if arc ^ 1 in (exits := self._exits(arc)) and len(exits) > 1:
+                    found.add((arc, arc ^ 1))
+        return found
 
     def _routes(
         self, begun: tuple[int, ...], via: set[int], to: set[int]
