@@ -1,8 +1,6 @@
 """A promise that a restart forgets is no promise."""
 
-import json
 import os
-import random
 import resource
 import shutil
 import signal
@@ -11,14 +9,13 @@ import sys
 from contextlib import closing
 from pathlib import Path
 
-import httpx
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 
 import forehail
-from benchmarks import crashes
+from benchmarks import crash_callers, crashes
 from benchmarks.servers import Process, wait_for
 from forehail.service.store import schema, tables
 from forehail.service.store.audit import audit_store
@@ -39,28 +36,27 @@ def flags(store):
 
 
 def test_kill_9_under_load_loses_no_answered_call(city_file, store):
-    told, faults = crashes.crash_rounds(city_file, store["db"], store["name"], rounds=2)
-    assert (faults, len(told.rides) > 20) == ([], True)
+    answered, faults = crashes.crash_rounds(city_file, store["db"], store["name"], kills=3)
+    assert (faults, answered.total() > 60) == ([], True)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs prlimit")
 def test_on_a_full_disk_calls_are_refused_and_nothing_is_lost(city_file, tmp_path):
-    db, told, rng = tmp_path / "fleet.db", crashes.Answered(), random.Random(0)
+    db = tmp_path / "fleet.db"
     with Process("serve", city_file, "--db", db, *QUICK) as server:
-        crashes.set_up(server.api)
+        crash_callers.set_up(server.api)
         size, unlimited = Path(f"{db}-wal").stat().st_size, resource.RLIM_INFINITY
         resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE, (size + 300_000, unlimited))
-        with pytest.raises(httpx.HTTPStatusError) as refused:  # noqa: PT012
-            for _ in range(1000):
-                crashes.one_call(server.api, told, rng, moves_clock=False)
-        assert refusal(refused.value.response) == (503, "unavailable")
-        assert told.rides
-        again = json.loads(refused.value.request.content or "{}")
+        rides = (ride_body(f"r{number}", None, "0", "1") for number in range(1000))
+        answers = ((ride, server.api.post("/v1/rides", json=ride)) for ride in rides)
+        again, refused = next((ride, answer) for ride, answer in answers if not answer.is_success)
+        assert refusal(refused) == (503, "unavailable")
         resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE, (unlimited, unlimited))
         wait_for(server.is_ready)
-        assert told.lost(server.api) == []
+        kept = server.api.get("/v1/rides", params={"limit": 1000}).json()["rides"]
+        assert len(kept) == int(again["id"][1:]) > 0
         # 201 and not 200: memory has forgotten what the database never had.
-        assert not again or server.api.post("/v1/rides", json=again).status_code == 201
+        assert server.api.post("/v1/rides", json=again).status_code == 201
     assert audit_store(Database(str(db))) == []
 
 
