@@ -76,6 +76,23 @@ AFTER_THE_SNAPSHOT = [
     ride("waiting", WEST, SOUTH, caller="hotel"),
 ]
 
+# What the release let happen with no alert.
+NEGLECT = [
+    clock(0),
+    *(vehicle(name, CENTRE, reports=True) for name in ("cab", "van", "bus", "quiet")),
+    ride("never dropped off", CENTRE, NORTH, 5, vehicle="cab"),
+    ride("broken down", CENTRE, WEST, 5, vehicle="van"),
+    ride("never picked up", CENTRE, SOUTH, 5, vehicle="bus"),
+    ride("later", CENTRE, SOUTH, 300),
+    clock(5),
+    report("cab", "picked_up", "never dropped off"),
+    report("van", "picked_up", "broken down"),
+    report("bus", "arrived", "never picked up"),
+    report("van", "out_of_service"),
+    ("operator", "POST", "/v1/vehicles/quiet/position", {"location": CENTRE}),
+    clock(120),
+]
+
 _EVERYTHING = [get("/v1/rides"), get("/v1/vehicles")] + [
     get(f"/v1/vehicles/{name}/instructions") for name in ("cab", "van", "auto")
 ]

@@ -75,6 +75,12 @@ def make_fleet(scratch):
         store("fleet", {"keys": keys, "answers": fleet.play(api, fleet.AFTER_THE_UPGRADE, keys)})
 
 
+def make_neglected_fleet(scratch):
+    with serving(CITY, now=None, db=str(db := scratch / "neglected.db"), **fleet.SETTINGS) as api:
+        assert all(answer["status"] < 300 for answer in fleet.play(api, fleet.NEGLECT, {}))
+    (SAMPLES / "neglected.db.xz").write_bytes(lzma.compress(db.read_bytes()))
+
+
 def make_run():
     make, policy, bookings = DAYS["all at once"]
     forehail.run(make(), policy=policy, bookings=bookings).save(SAMPLES / "run")
@@ -100,6 +106,7 @@ if __name__ == "__main__":
         make_instance()
         store("days", {day: log_of(day) for day in DAYS})
         make_fleet(Path(folder))
+        make_neglected_fleet(Path(folder))
         make_run()
         make_sweep()
         (SAMPLES / "script.out").write_text(run_script(folder))

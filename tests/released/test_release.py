@@ -18,6 +18,7 @@ import sys
 import pytest
 
 import forehail
+from tests.helpers import cli
 from tests.released import fleet
 from tests.released.days import DAYS, DECISIONS, city_day, log_of
 from tests.released.stored import CITY, SAMPLES, as_far_as, load
@@ -66,6 +67,28 @@ def test_a_fleet_in_the_middle_of_its_morning_answers_as_it_did(tmp_path):
         # A `detail` is words for people, which may improve.
         then = without({"detail"}, then)
         assert as_far_as(then, now) == then, f"call {number}: {then['call']}"
+
+
+def test_a_fleet_that_was_neglected_is_audited_copied_and_then_has_its_alerts(tmp_path, capsys):
+    old, backup, db = (tmp_path / name for name in ("old.db", "backup", "restored.db"))
+    old.write_bytes(lzma.decompress((SAMPLES / "neglected.db.xz").read_bytes()))
+    commands = ("audit", old), ("backup", backup, "--db", old), ("restore", backup, "--db", db)
+    assert [cli(capsys, *command).status for command in commands] == [0, 0, 0]
+    with serving(CITY, now=None, db=str(db), **fleet.SETTINGS) as api:
+        alerts = api.ok("GET", "/v1/alerts")["alerts"]
+        assert {(alert["kind"], alert["ride"], alert["vehicle"]) for alert in alerts} == {
+            ("overdue", "never dropped off", "cab"),
+            ("overdue", "never picked up", "bus"),
+            ("overdue", "broken down", "van"),
+            ("silent", None, "quiet"),
+        }
+        assert cli(capsys, "audit", db).status == 0
+        api.position("quiet", fleet.CENTRE)
+        api.report("cab", "dropped_off", "never dropped off")
+        api.report("bus", "no_show", "never picked up")
+        api.report("van", "out_of_service")
+        assert api.ride("broken down")["stranded_at"]
+        assert api.ride("later", "status", "at_risk") == ("accepted", None)
 
 
 def test_a_run_folder_passes_the_audit_and_exports(tmp_path, released_days):

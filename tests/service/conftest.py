@@ -47,6 +47,15 @@ def town_file(tmp_path_factory):
     return folder / "town.city"
 
 
+@pytest.fixture(scope="session")
+def finer_city_file(trips_file, tmp_path_factory):
+    path = tmp_path_factory.mktemp("finer") / "finer.city"
+    forehail.save_city(
+        forehail.fit(trips_file, regions=9, timezone="UTC", until="2025-03-09"), path
+    )
+    return path
+
+
 @pytest.fixture
 def serve(town_file, tmp_path):
     """Starts a service in this process, with its clock set. It serves the town unless told."""

@@ -1,237 +1,189 @@
-"""Every kind of call, in any order, on a real store. No HTTP, so that there can be thousands."""
+"""Every kind of call, in any order, on a real store. No HTTP, so that there can be thousands.
 
+`FOREHAIL_SEEDS=200` tries that many days, in place of the usual few.
+"""
+
+import json
+import os
 import random
-from contextlib import closing, suppress
-from datetime import UTC, datetime
+from collections import Counter
+from contextlib import closing
 from pathlib import Path
 
-import pytest
+from sqlalchemy import select
 
 import forehail
-from forehail.service import bodies
-from forehail.service.fleet import cities, clock, drivers, rides, vehicles
+from forehail.service.fleet import clock, engines
 from forehail.service.fleet import fleet as fleet_module
 from forehail.service.fleet.engines import EngineFactory
 from forehail.service.fleet.event_codec import KINDS
 from forehail.service.fleet.fleet import Fleet
 from forehail.service.fleet.instructions import instructions
-from forehail.service.fleet.overview import overview
-from forehail.service.keys import FROM_ENVIRONMENT
 from forehail.service.problems import Problem
 from forehail.service.settings import Settings
+from forehail.service.store import tables
 from forehail.service.store.audit import audit_store
 from forehail.service.store.database import Database
 from forehail.service.store.writing import Store
 from forehail.support.errors import InputError
+from tests.service.crowd import Crowd
 from tests.service.helpers import EIGHT
 
-STAGES = ["arrived", "picked_up", "dropped_off", "no_show", "declined"]
+SEEDS, CALLS = int(os.environ.get("FOREHAIL_SEEDS", "8")), 400
+SETTINGS = [
+    {"on_time": 0.9},
+    {"policy": "nearest-rebalance", "bookings": "first-fit"},
+    {"policy": "nearest", "bookings": "when-due"},
+    {"policy": "nearest", "decline_for_profit": True, "silence": 30},
+    {"policy": "nearest", "on_time": 0.99, "silence": 60, "give_up": 15},
+]
+LONGEST_WAIT, STEP = 600 + 300, 60  # the patience and the grace period
 
 
-class Crowd:
-    """Riders, drivers and an operator who do whatever comes to mind."""
+class Day:
+    """A fleet under a crowd's calls, and what a caller who follows its feed knows of it."""
 
-    def __init__(self, fleet, rng, other_cities):
-        self.fleet, self.rng, self.other_cities = fleet, rng, other_cities
-        self.rides, self.vehicles = ["unknown"], []
+    def __init__(self, store, settings, factory):
+        self._open = lambda: Fleet(store, settings, factory)
+        self.fleet, self.store = self._open(), store
+        self.kinds, self.aboard, self.unalerted, self.owed = set(), {}, {}, set()
 
-    def act(self):
-        often = [self.ask, self.wait, self.report, self.obey, self.position]
-        rarely = [self.add, self.cancel, self.change, self.reassign, self.shifts, self.service]
-        self.rng.choice([*often * 5, *rarely, self.upheaval] if self.vehicles else [self.add])()
+    def call(self, call, *, repeat):
+        """Make a call. Refused or made again, it must change nothing."""
+        before, silent = self.facts(), self.silent()
+        if refusal := self.attempt(call):
+            assert self.facts() == before, f"{refusal} changed something"
+        elif repeat and self.silent() == silent:  # One that is heard again may get new work.
+            before = self.facts()
+            assert not self.attempt(call), "a repeat was refused"
+            assert self.facts() == before, "a repeat changed something"
 
-    def time(self, least, most):
-        second = self.fleet.now + self.rng.randint(60 * least, 60 * most)
-        return datetime.fromtimestamp(second, UTC).isoformat()
+    def attempt(self, call):
+        """Return why a call was refused, if it was. The writer answers both kinds with a 4xx."""
+        try:
+            call(self.fleet)
+        except (Problem, InputError) as error:
+            return error
+        return None
 
-    def place(self):
-        regions = self.fleet.city.regions
-        nth = self.rng.randrange(len(regions))
-        if regions.centres is None or self.rng.random() < 0.3:
-            return {"region": regions.names[nth]}
-        lat, lon = (x + self.rng.gauss(0, 0.005) for x in regions.centres[nth])
-        return {"lat": lat, "lon": lon}
+    def silent(self):
+        return [name for name, vehicle in self.fleet.records.vehicles.items() if vehicle.silent]
 
-    def ride(self):
-        return self.rng.choice(self.rides[-12:])
+    def facts(self):
+        records = self.fleet.records
+        return {
+            "rides": {name: dict(vars(ride)) for name, ride in records.rides.items()},
+            "vehicles": {name: dict(vars(own)) for name, own in records.vehicles.items()},
+            "alerts": [dict(vars(alert)) for alert in records.alerts.listed(acknowledged=True)],
+            "plans": [plan.stops(self.fleet.now) for plan in self.fleet.engine.state.plans],
+            "engine": self.fleet.engine.state.rides.copy(),
+        }
 
-    def vehicle(self):
-        return self.rng.choice(self.vehicles[-6:])
+    def commit(self):
+        events = self.fleet.commit().events
+        for event in events:
+            self.follow(event)
+        self.check_drivers()
+        self.check_riders()
+        return events
 
-    def add(self):
-        body = bodies.VehicleBody(
-            id=f"v{len(self.vehicles)}",
-            location=self.place(),
-            shift_start=self.time(-60, 20),
-            shift_end=self.time(90, 900),
-            end_location=self.rng.choice([None, self.place()]),
-            seats=self.rng.choice([None, 2]),
-            reports=self.rng.random() < 0.4,
-        )
-        self.vehicles.append(vehicles.add(self.fleet, body)[0].id)
+    def follow(self, event):
+        """No rider gets into a second vehicle, and no vehicle takes a second rider."""
+        ride, vehicle, status = event["ride"], event["vehicle"], event["status"]
+        self.kinds.add(event["type"])
+        if status in ("accepted", "assigned"):
+            self.owed.add(ride)
+        elif status in ("broken", "rejected") and ride in self.owed:
+            self.owed.remove(ride)
+            self.check_given_up(event)
+        if status == "on_board":
+            assert self.aboard.setdefault(ride, vehicle) == vehicle, "a rider is in two vehicles"
+            assert [*self.aboard.values()].count(vehicle) == 1, "a vehicle has two riders"
+        else:
+            self.aboard.pop(ride, None)
 
-    def ask(self):
-        body = bodies.RideBody(
-            id=f"r{len(self.rides)}",
-            pickup=self.place(),
-            dropoff=self.place(),
-            pickup_at=self.rng.choice([None, self.time(0, 40), self.time(20, 150)]),
-            party=self.rng.choice([1, 1, 3]),
-            vehicle=self.rng.choice([None] * 9 + [self.vehicle()]),
-        )
-        self.rides.append(rides.ask(self.fleet, FROM_ENVIRONMENT, body)[0].id)
-
-    def wait(self):
-        clock.set_clock(self.fleet, self.fleet.now + self.rng.choice([1, 20, 60, 200, 420]))
-
-    def report(self):
-        ride = self.fleet.records.ride(self.ride())
-        if ride and ride.held_by:
-            body = bodies.ReportBody(
-                type=self.rng.choice(STAGES), ride=ride.id, at=self.time(-3, 0)
-            )
-            drivers.report(self.fleet, self.rng.choice(ride.held_by[-2:]), body)
-
-    def obey(self):
-        """Report something that fits the driver's present task."""
-        vehicle = vehicles.known(self.fleet, self.vehicle())
-        for task in instructions(self.fleet, vehicle, 1):
-            if task.ride:
-                fitting = {"arrived": ["no_show", "picked_up"], "on_board": ["dropped_off"]}
-                stage = self.rng.choice(fitting.get(task.ride.status, ["arrived"]))
-                drivers.report(
-                    self.fleet, vehicle.id, bodies.ReportBody(type=stage, ride=task.ride.id)
-                )
-
-    def position(self):
-        vehicle = vehicles.known(self.fleet, self.vehicle())
-        goals = [task.location for task in instructions(self.fleet, vehicle, 1)]
-        near = [{"region": goal.region, "lat": goal.lat, "lon": goal.lon} for goal in goals]
-        drivers.position(
-            self.fleet,
-            vehicle.id,
-            bodies.PositionBody(location=self.rng.choice([self.place(), *near])),
-        )
-
-    def service(self):
-        kind = self.rng.choice(["out_of_service", "in_service", "in_service"])
-        drivers.report(self.fleet, self.vehicle(), bodies.ReportBody(type=kind))
-
-    def cancel(self):
-        rides.cancel(self.fleet, FROM_ENVIRONMENT, self.ride())
-
-    def change(self):
-        change = self.rng.choice(
-            [{"pickup_at": self.time(0, 90)}, {"pickup": self.place()}, {"note": "gate"}]
-        )
-        rides.change(self.fleet, FROM_ENVIRONMENT, self.ride(), bodies.ChangeBody(**change))
-
-    def reassign(self):
-        rides.reassign(
-            self.fleet,
-            FROM_ENVIRONMENT,
-            self.ride(),
-            self.rng.choice([None, self.vehicle(), self.vehicle()]),
-        )
-
-    def shifts(self):
-        spans = [(self.time(-30, 10), self.time(20, 80)), (self.time(60, 120), self.time(130, 900))]
-        some = [
-            {"start": start, "end": end}
-            for start, end in self.rng.sample(spans, self.rng.randint(0, 2))
+    def check_given_up(self, event):
+        """A rider who was owed a vehicle is given up by a person, or else a person is told."""
+        rows = self.store.read(select(tables.alerts.c.record))
+        own = [
+            a for a in (json.loads(row.record) for row in rows) if a.get("ride") == event["ride"]
         ]
-        vehicles.set_shifts(
-            self.fleet, self.rng.choice(self.vehicles), bodies.ShiftsBody(shifts=some)
-        )
+        told = any(alert["kind"] == "given_up" or alert.get("acknowledged_by") for alert in own)
+        assert told or json.loads(event["data"])["by"], f"{event['ride']} was dropped"
 
-    def upheaval(self):
-        if self.rng.random() < 0.1:
-            clock.catch_up(self.fleet, self.fleet.now + self.rng.choice([900, 3 * 86_400]))
-        elif self.rng.random() < 0.3:
-            path = self.rng.choice(self.other_cities)
-            cities.load_city(self.fleet, path.read_bytes(), forehail.load_city(path))
+    def check_drivers(self):
+        """A ride is in the instructions of the vehicle that its rider was told of, and no other."""
+        fleet, told = self.fleet, []
+        for name, vehicle in fleet.records.vehicles.items():
+            tasks = instructions(fleet, vehicle, 1000)
+            told += [(task.ride.id, name) for task in tasks if task.action == "drop_off"]
+        held = [(ride.id, ride.vehicle) for ride in fleet.records.rides.values() if ride.vehicle]
+        assert sorted(told) == sorted(held), "instructions and rides disagree"
+
+    def check_riders(self):
+        """Whoever is kept waiting has an alert, and no alert is about a rider who is not."""
+        now, rides = self.fleet.now, self.fleet.records.rides
+        alerts = self.fleet.records.alerts.listed(acknowledged=True)
+        waiting = {alert.ride for alert in alerts if alert.kind in ("stranded", "late", "at_risk")}
+        unalerted = {}
+        for ride in rides.values():
+            if ride.status in ("waiting", "accepted", "assigned"):
+                assert ride.id in waiting or not (ride.at_risk or ride.stranded), "no alert"
+                if ride.id not in waiting and now > ride.time + LONGEST_WAIT:
+                    unalerted[ride.id] = since = self.unalerted.get(ride.id, now)
+                    assert now <= since + STEP, f"{ride.id} waits with no alert"
+                waiting.discard(ride.id)
+        assert not waiting, "an alert outlasts its cause"
+        self.unalerted = unalerted
+
+    def restart(self):
+        old, facts = self.fleet, self.facts()
+        self.fleet = self._open()
+        assert self.facts() == facts, "a restart changed something"
+        assert self.fleet.engine.snapshot() == old.engine.snapshot()
+        assert self.fleet.engine.due_at == old.engine.due_at
+        assert audit_store(self.store.database) == []
+
+    def leave_alone(self):
+        """With nobody calling, things settle: every ride ends or has an alert, in few events."""
+        last = max([self.fleet.now, *(ride.time for ride in self.fleet.records.rides.values())])
+        clock.set_clock(self.fleet, last + 4 * 3600)
+        said = Counter((row["type"], row["ride"]) for row in self.commit() if row["ride"])
+        assert max(said.values(), default=0) <= 12, f"{said.most_common(1)} repeats"
+        alerted = {alert.ride for alert in self.fleet.records.alerts.listed(acknowledged=True)}
+        assert set(self.fleet.records.rides) <= alerted, "a ride neither ends nor has an alert"
+        self.restart()
 
 
-def check_records(fleet):
-    """The records that callers read say what the engine means to do."""
-    state = fleet.engine.state
-    expected = dict.fromkeys(state.rides)
-    for plan in state.plans:
-        held = [plan.rider, *(stop.request for stop in plan.stops(fleet.now))]
-        expected |= {name: plan.vehicle.id for name in held if name}
-    assert {name: ride.vehicle for name, ride in fleet.records.rides.items()} == expected
-    assert {name for name, ride in fleet.records.rides.items() if ride.at_risk} == set(
-        state.at_risk
-    )
-    if fleet.settings.bookings != "when-due":
-        unheld = {name for name, vehicle in expected.items() if vehicle is None}
-        assert unheld == {*state.waiting, *state.unplaced}
-    assert len(overview(fleet, fleet.now, fleet.now + 7200)["vehicles"]) == len(
-        fleet.records.vehicles
-    )
-
-
-def plans(fleet):
-    """Every stop of every vehicle, with its times."""
-    return [plan.stops(fleet.now) for plan in fleet.engine.state.plans]
-
-
-def walk(path, other_cities, db, seed, steps, **options):
-    settings, rng, seen = Settings(clock="manual", **options), random.Random(seed), set()
-    with closing(Store(Database(db))) as store, closing(EngineFactory(settings)) as engines:
+def run_day(seed, towns, db):
+    """Return the kinds of event that there were."""
+    rng, files = random.Random(seed), towns[seed % 3 == 1]
+    options = SETTINGS[seed % len(SETTINGS)]
+    settings, city = Settings(clock="manual", **options), forehail.load_city(files[0])
+    with closing(Store(Database(db))) as store, closing(EngineFactory(settings)) as factory:
         store.claim()
         store.connection.exec_driver_sql("PRAGMA synchronous=OFF")
-        Fleet.found(
-            store, settings, path.read_bytes(), forehail.load_city(path), int(EIGHT.timestamp())
-        )
-        crowd = Crowd(Fleet(store, settings, engines), rng, other_cities)
-        for step in range(steps):
-            with suppress(Problem, InputError):
-                crowd.act()
-            if rng.random() < 0.3:
-                continue
-            fleet = crowd.fleet
-            seen |= {row["type"] for row in fleet.commit().events}
-            check_records(fleet)
-            if step % 100 == 0:
-                crowd.fleet = Fleet(store, settings, engines)
-                assert crowd.fleet.engine.snapshot() == fleet.engine.snapshot()
-                assert crowd.fleet.records.rides == fleet.records.rides
-                assert crowd.fleet.records.vehicles == fleet.records.vehicles
-                assert plans(crowd.fleet) == plans(fleet)
-                assert crowd.fleet.engine.state.rides == fleet.engine.state.rides
-                assert crowd.fleet.engine.due_at == fleet.engine.due_at
-                assert audit_store(Database(db)) == []
-    return seen
+        Fleet.found(store, settings, files[0].read_bytes(), city, int(EIGHT.timestamp()))
+        day, crowd = Day(store, settings, factory), Crowd(rng, files)
+        for _ in range(CALLS):
+            day.call(crowd.next_call(day.fleet), repeat=rng.random() < 0.3)
+            if rng.random() < 0.7:
+                day.commit()
+                if rng.random() < 0.02:
+                    day.restart()
+        day.leave_alone()
+    return day.kinds
 
 
-@pytest.fixture(scope="session")
-def finer_city_file(trips_file, tmp_path_factory):
-    path = tmp_path_factory.mktemp("finer") / "finer.city"
-    forehail.save_city(
-        forehail.fit(trips_file, regions=9, timezone="UTC", until="2025-03-09"), path
-    )
-    return path
-
-
-def test_a_restart_finds_the_fleet_as_it_was_whatever_was_done_to_it(
+def test_no_rider_is_dropped_whatever_is_done_to_the_fleet(
     city_file, finer_city_file, town_file, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(fleet_module, "SNAPSHOT_EVERY", 400)
-    both = [city_file, finer_city_file]
-    seen = walk(city_file, both, str(tmp_path / "a.db"), 0, 1200, on_time=0.9)
-    seen |= walk(
-        town_file,
-        [town_file],
-        str(tmp_path / "b.db"),
-        1,
-        1200,
-        policy="nearest-rebalance",
-        bookings="first-fit",
-    )
-    seen |= walk(
-        city_file, both, str(tmp_path / "c.db"), 2, 500, policy="nearest", bookings="when-due"
-    )
+    monkeypatch.setattr(fleet_module, "SNAPSHOT_EVERY", 300)
+    monkeypatch.setattr(engines, "MOST_HORIZON_DAYS", 2)  # A year of traffic is slow to build.
+    towns, seen = ([city_file, finer_city_file], [town_file]), set()
+    for seed in range(SEEDS):
+        print("seed", seed)
+        seen |= run_day(seed, towns, str(tmp_path / f"{seed}.db"))
     assert set(KINDS) - seen <= {"fleet_closed", "policy_failed", "proposal_refused"}
 
 

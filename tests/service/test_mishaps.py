@@ -1,9 +1,14 @@
 """A bad day at the desk. In the town, any drive between two zones takes ten minutes."""
 
+import sqlite3
+from contextlib import closing
 from datetime import datetime
 
 import pytest
 
+from forehail.service.fleet.clock import catch_up
+from forehail.service.store.backup import back_up
+from forehail.service.store.database import Database
 from tests.service.helpers import EIGHT, at, metric_values, refusal, ride_body, serving
 
 CENTRE, NORTH = {"lat": 45.0, "lon": -30.0}, {"lat": 45.03, "lon": -29.96}
@@ -496,3 +501,125 @@ def test_an_offer_holds_though_it_counts_on_a_vehicle_that_drives_empty(serve, c
     offer = api.ask("h", None, NORTH, CENTRE)["earliest_pickup"]
     api.clock(21 + thinking)
     assert change(api, "h", pickup_at=offer)["status"] == "accepted"
+
+
+def test_a_doubted_drop_off_does_not_stop_the_fleet_from_starting_after_a_crash(aboard, tmp_path):
+    assert aboard.report("cab", "dropped_off", "b")["warnings"]
+    back_up(Database(str(tmp_path / "fleet.db")), tmp_path / "copy.db")  # It has no new snapshot.
+    with closing(sqlite3.connect(tmp_path / "copy.db")) as copy:
+        (tmp_path / "city").write_bytes(copy.execute("SELECT content FROM city").fetchone()[0])
+    with serving(tmp_path / "city", now=None, db=str(tmp_path / "copy.db")) as api:
+        assert alerts(api) == [("doubtful_report", "b", "cab")]
+
+
+@pytest.fixture
+def stranded(aboard):
+    """`cab` broke down halfway at 12, and `van` is on its way there."""
+    aboard.vehicle("van", NORTH, reports=True)
+    aboard.clock(12)
+    aboard.position("cab", HALFWAY)
+    aboard.report("cab", "out_of_service")
+    return aboard
+
+
+def is_fetched_from(api, vehicle, where):
+    task = api.ok("GET", f"/v1/vehicles/{vehicle}/instructions")["instructions"][0]
+    return task["action"] == "pick_up" and where.items() <= task["location"].items()
+
+
+def test_undoing_a_rescue_leaves_the_rider_stranded_where_they_were(stranded):
+    stranded.clock(20)
+    for stage in ("picked_up", "dropped_off", "undo", "undo"):
+        assert stranded.report("van", stage, "b")["applied"]
+    assert not stranded.report("van", "undo", "b")["applied"]
+    stranded.clock(21)
+    assert is_fetched_from(stranded, "van", HALFWAY)
+    ride = stranded.ride("b")
+    assert HALFWAY.items() <= ride["stranded_at"].items()
+    assert (minute(ride["picked_up_at"]), ride["late"], broken(stranded)) == (5, False, 0)
+
+
+def test_the_pickup_from_before_a_breakdown_is_not_believed_again(stranded):
+    assert not stranded.report("cab", "picked_up", "b")["applied"]
+    assert alerts(stranded) == [("stranded", "b", "van")]
+
+
+def test_a_stranded_rider_who_books_a_later_time_is_fetched_from_where_they_are(stranded):
+    change(stranded, "b", pickup_at=at(90))
+    assert is_fetched_from(stranded, "van", HALFWAY)
+    assert alerts(stranded) == []
+
+
+def test_a_new_city_leaves_a_stranded_rider_where_they_are(stranded, finer_city_file):
+    stranded.ok("PUT", "/v1/city", content=finer_city_file.read_bytes())
+    assert is_fetched_from(stranded, "van", HALFWAY)
+    stranded.position("van", HALFWAY)
+    assert stranded.ride("b", "status") == ("arrived",)
+
+
+def test_a_driver_who_came_early_and_left_is_late(street):
+    street.vehicle("cab", CENTRE, reports=True)
+    street.ask("b", 40, CENTRE, NORTH)
+    street.report("cab", "arrived", "b")
+    street.position("cab", SOUTH)
+    street.clock(47)
+    assert street.ride("b", "status", "late") == ("accepted", True)
+    assert ("late", "b", "cab") in alerts(street)
+
+
+@pytest.mark.parametrize("minutes", [None, 20])
+def test_a_ride_whose_time_runs_out_while_the_service_is_down_has_an_alert(serve, minutes):
+    api = serve()
+    api.vehicle("cab", reports=True)
+    api.ask("b", minutes, "Harbour")
+    api.clock(2)
+    api.service.writer.submit(lambda fleet: catch_up(fleet, fleet.now + 7200)).result()
+    assert ("given_up", "b", None) in alerts(api)
+    assert api.report("cab", "picked_up", "b")["applied"]
+    assert alerts(api) == []
+
+
+def test_the_history_of_a_hail_says_who_gave_it_up(api):
+    api.ask("h", needs=["ramp"])
+    api.as_a("operator", "night desk").ok("POST", "/v1/rides/h/give-up")
+    assert (api.events(ride="h")[-1]["detail"], alerts(api)) == ("Given up by night desk.", [])
+
+
+def test_an_unchecked_booking_that_nobody_fetches_is_late_and_then_fetched(serve):
+    api = serve(bookings="when-due")
+    api.ask("b", 20)
+    api.clock(30)
+    assert alerts(api) == [("late", "b", None)]
+    api.vehicle("cab")
+    api.clock(60)
+    assert (api.ride("b", "status", "picked_up_at"), alerts(api)) == (("served", at(30)), [])
+
+
+@pytest.mark.parametrize("minutes", [None, 30])
+def test_a_ride_that_was_refused_can_be_forced_until_its_time(api, minutes):
+    api.ask("first", 5 if minutes is None else 35, "Old Town", "Harbour")
+    for name in ("vip", "too late"):
+        assert api.ask(name, minutes, "Airport")["status"] == "rejected"
+    force = {"vehicle": "cab", "force": True}
+    assert api.ok("POST", "/v1/rides/vip/reassign", force)["vehicle"] == "cab"
+    api.clock(120)
+    # The promise that it endangered does not take the vehicle back.
+    assert api.ride("vip", "status", "picked_up_at") == ("served", at(minutes or 10))
+    assert refusal(api.post("/v1/rides/too late/reassign", json=force)) == (409, "too_late")
+
+
+def test_shifts_that_are_refused_move_no_promise(api):
+    api.ask("movable", 60)
+    api.ask("stuck", 300)
+    api.vehicle("van", end=200)
+    assert refusal(api.put("/v1/vehicles/cab/shifts", json={"shifts": []}))[0] == 409
+    assert [ride["vehicle"] for ride in api.rides()] == ["cab", "cab"]
+
+
+def test_a_rider_aboard_does_not_wait_for_the_vehicles_next_shift(api):
+    api.ask("b", 5)
+    api.clock(8)
+    api.ok("PUT", "/v1/vehicles/cab/shifts", {"shifts": [{"start": at(300), "end": at(600)}]})
+    assert [api.ask(f"b{m}", m)["status"] for m in (60, 330)] == ["rejected", "accepted"]
+    api.clock(20)
+    assert api.ride("b", "dropped_off_at") == (at(15),)

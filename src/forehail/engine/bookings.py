@@ -94,7 +94,8 @@ class BookingHandler:
         loop = self._loop
         if isinstance(self._policy, WhenDue):
             for ride in loop.state.promises_until(loop.now + 60 * self._policy.lead):
-                if ride.stage not in (Stage.WAITING, Stage.DISPATCHED) and not ride.reason:
+                settled = ride.has_stops and (ride.arrived or ride.request.pinned is not None)
+                if not (ride.stage in (Stage.WAITING, Stage.DISPATCHED) or ride.reason or settled):
                     loop.emit(BookingReleased(loop.now, ride.request.id))
 
     def answer(self, booking: Request, *, make_room: bool) -> Acceptance | Refusal:

@@ -54,14 +54,20 @@ class Dispatcher:
         self._propose(proposals, riders)
         for rider in list(state.waiting.values()) if rules.offers else ():
             self.answer(rider, loop.now + rules.step)
+        self.end_waits(loop.now + rules.step)
+
+    def end_waits(self, next_step: int) -> None:
+        """Take out of the line those riders who will not wait for this step."""
+        loop, state = self._loop, self._loop.state
         waiting = list(state.waiting.values())
-        leaving = state.fleet.stored(list(state.waiting))["latest"] < loop.now + rules.step
+        leaving = state.fleet.stored(list(state.waiting))["latest"] < next_step
         for rider in (waiting[nth] for nth in np.flatnonzero(leaving).tolist()):
-            if rider.booked and rules.give_up:
-                self._promises.hand_on(rider, self._reasons[rider.id])
+            reason = self._reasons.get(rider.id, Reason.NO_VEHICLE)
+            if rider.booked and loop.world.rules.give_up:
+                self._promises.hand_on(rider, reason)
             else:
                 lost = PromiseBroken if rider.booked else RequestRejected
-                loop.emit(lost(loop.now, rider.id, self._reasons[rider.id]))
+                loop.emit(lost(loop.now, rider.id, reason))
 
     def answer(self, rider: Request, step: int) -> None:
         """Tell a hail now if no vehicle that is sent at this step can reach it in time.

@@ -24,7 +24,6 @@ _NOTABLE_SECONDS = 45  # a smaller change in a leg's end is no news
 _LONGEST_OVERRUN = 1800
 _EARLIEST_PICKUP = 3600  # before its time
 _LATEST_PICKUP = 3600  # after a ride was given up
-_MAY_YET_COME = (e.Reason.VEHICLE_LATE, e.Reason.VEHICLE_WITHDRAWN)
 
 
 class NotDueError(InputError):
@@ -87,31 +86,14 @@ class DriverReports:
 
     def picked_up(self, vehicle: str, ride: Ride, ended_at: int = 0) -> bool:
         """The rider is in this vehicle, whoever was to fetch them, even if they were given up."""
-        loop, plan, rider = self._loop, self._state.plan(vehicle), ride.request
-        assumed = ride.stage == Stage.ON_BOARD and plan.rider == rider.id and not _reports(plan)
-        given_up = (
-            ride.stage in (Stage.BROKEN, Stage.REJECTED)
-            and ride.reason in _MAY_YET_COME
-            and loop.now - ended_at <= _LATEST_PICKUP
-        )
-        if not (assumed or given_up or ride.stage <= Stage.BOARDING):
-            return False
-        if ride.vehicle != vehicle and plan.rider is not None and not plan.overdue:
-            return False  # The vehicle has gone on to another rider since.
-        self._check_order(plan, rider)
-        if plan.rider != rider.id:
-            self._promises.stop_boarding(rider.id)
-            if given_up:
-                loop.emit(e.RequestReopened(loop.now, rider, None))
-            self._begin_ride(plan, rider)
-        seconds = loop.world.travel.ride(rider.origin, rider.destination, loop.now)
-        loop.emit(e.RiderBoarded(loop.now, rider.id, vehicle, loop.now + seconds))
-        return True
+        if ride.stranded and self._state.plan(vehicle).withdrawn:
+            return False  # This is the pickup from before the breakdown, sent again.
+        return self._board(vehicle, ride, ended_at)
 
     def dropped_off(self, vehicle: str, ride: Ride, ended_at: int = 0) -> bool:
         """The ride is over. That implies the pickup, whose report may have been lost."""
         on_board = ride.stage == Stage.ON_BOARD and ride.vehicle == vehicle
-        if not (on_board or self.picked_up(vehicle, ride, ended_at)):
+        if not (on_board or self._board(vehicle, ride, ended_at)):
             return False
         self._loop.emit(e.LegEnded(self._loop.now, vehicle, ride.request.id))
         return True
@@ -149,7 +131,7 @@ class DriverReports:
         """Take back the driver's last `report` of a stage of this ride.
 
         The vehicle is then at `place`, or with none, at the pickup, and has the rider `aboard` or
-        still to fetch.
+        still to fetch. The ride says whether they are `stranded` again.
         """
         loop, plan, rider = self._loop, self._state.plan(vehicle), ride.request
         if plan.rider not in (None, rider.id) and not self._state.is_boarding(plan):
@@ -162,7 +144,8 @@ class DriverReports:
         begun = plan.rider == rider.id or ride.stage == Stage.SERVED
         if plan.leg and plan.rider is None:
             loop.emit(e.LegEnded(loop.now, vehicle))
-        loop.emit(e.RequestReopened(loop.now, rider, vehicle if begun else None, report))
+        freed = vehicle if begun else None
+        loop.emit(e.RequestReopened(loop.now, rider, freed, report, ride.stranded))
         if aboard:
             self._begin_ride(plan, rider)
             left = loop.world.travel.ride(place or rider.origin, rider.destination, loop.now)
@@ -178,6 +161,27 @@ class DriverReports:
         if waiting:
             self._promises.hand_on(self._state.rides[waiting].request, e.Reason.VEHICLE_LATE)
         self._promises.review(plan, spared=[rider.id])
+        if not (aboard or place is None):
+            self._promises.warn_if_late(rider.id)
+
+    def _board(self, vehicle: str, ride: Ride, ended_at: int) -> bool:
+        loop, plan, rider = self._loop, self._state.plan(vehicle), ride.request
+        assumed = ride.stage == Stage.ON_BOARD and plan.rider == rider.id and not _reports(plan)
+        ended = ride.stage in (Stage.BROKEN, Stage.REJECTED)
+        given_up = ended and loop.now - ended_at <= _LATEST_PICKUP
+        if not (assumed or given_up or ride.stage <= Stage.BOARDING):
+            return False
+        if ride.vehicle != vehicle and plan.rider is not None and not plan.overdue:
+            return False  # The vehicle has gone on to another rider since.
+        self._check_order(plan, rider)
+        if plan.rider != rider.id:
+            self._promises.stop_boarding(rider.id)
+            if given_up:
+                loop.emit(e.RequestReopened(loop.now, rider, None))
+            self._begin_ride(plan, rider)
+        seconds = loop.world.travel.ride(rider.origin, rider.destination, loop.now)
+        loop.emit(e.RiderBoarded(loop.now, rider.id, vehicle, loop.now + seconds))
+        return True
 
     def _follow_ride(self, plan: Plan, leg: e.LegStarted, here: Place) -> None:
         """A driver who forgets to report the drop-off has made it by stopping there or going on."""

@@ -175,7 +175,7 @@ class Engine:
             if end is not None and event.time > end + rules.grace:
                 return self._promises.hand_on(ride.request, Reason.VEHICLE_LATE)
             if rules.give_up:
-                self._mishaps.note_lateness(ride)
+                self._promises.note_lateness(ride)
         return loop.emit(event)
 
     def _step(self) -> None:

@@ -99,12 +99,14 @@ class RequestReceived(Event):
 class RequestReopened(Event):
     """The rider still needs a vehicle. `vehicle` had begun to board them, and is free again.
 
-    `undone` is the driver's report that was taken back, if that is why.
+    `undone` is the driver's report that was taken back, if that is why, and then the rider may be
+    `stranded` again.
     """
 
     request: Request
     vehicle: str | None
     undone: str | None = None
+    stranded: bool = False
 
 
 @dataclass(slots=True)
@@ -146,11 +148,16 @@ class RequestDeclined(Event):
 
 @dataclass(slots=True)
 class RequestRejected(Event):
-    """`alternatives` are the nearest earlier and later pickup times that a booking would fit."""
+    """`alternatives` are the nearest earlier and later pickup times that a booking would fit.
+
+    A hail that was owed a vehicle ends like this too, if it is given up: `by` an operator, or else
+    because its time ran out.
+    """
 
     request: str
     reason: Reason
     alternatives: tuple[int, ...] = ()
+    by: str | None = None
 
 
 @dataclass(slots=True)
@@ -265,6 +272,13 @@ class DriverArrived(Event):
 
     request: str
     vehicle: str
+
+
+@dataclass(slots=True)
+class DriverLeft(Event):
+    """The vehicle had come early, and is no longer at the pickup now that it is due."""
+
+    request: str
 
 
 @dataclass(slots=True)

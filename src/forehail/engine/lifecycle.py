@@ -84,7 +84,7 @@ def begin(event: e.Event, request: Request, old: Ride | None) -> Ride:
     """Return the ride of a new request, or of one whose rider turns out to need a vehicle still."""
     if isinstance(event, e.RequestReceived):
         return Ride(request, Stage.RECEIVED if request.booked else Stage.WAITING)
-    if isinstance(event, e.RiderStranded):
+    if isinstance(event, e.RiderStranded) or getattr(event, "stranded", False):
         return Ride(request, Stage.UNPLACED, reason=e.Reason.VEHICLE_WITHDRAWN, stranded=True)
     if old and old.is_urgent:
         return old._replace(stage=Stage.UNPLACED, vehicle=None, arrived=False)
@@ -136,8 +136,8 @@ def _amend(ride: Ride, event: e.Event) -> Ride:
     """Follow the events that leave a ride with its vehicle."""
     request = ride.request
     match event:
-        case e.DriverArrived():
-            return ride._replace(arrived=True)
+        case e.DriverArrived() | e.DriverLeft():
+            return ride._replace(arrived=isinstance(event, e.DriverArrived))
         case e.RideLate():
             stage = Stage.DISPATCHED if ride.stage == Stage.PLANNED else ride.stage
             return ride._replace(stage=stage, late=True)
@@ -149,7 +149,10 @@ def _amend(ride: Ride, event: e.Event) -> Ride:
         case e.PromiseSecured():
             return ride._replace(reason=None)
         case e.RequestPinned():
-            return ride._replace(request=replace(request, pinned=event.vehicle))
+            overruled = event.vehicle if event.forced_by else None
+            declined_by = tuple(name for name in request.declined_by if name != overruled)
+            request = replace(request, pinned=event.vehicle, declined_by=declined_by)
+            return ride._replace(request=request)
         case e.RequestDeclined():
             declined_by = (*request.declined_by, event.vehicle)
             return ride._replace(request=replace(request, declined_by=declined_by))

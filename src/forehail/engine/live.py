@@ -8,14 +8,14 @@ import numpy as np
 from forehail.city.travel import Place
 from forehail.engine import events
 from forehail.engine.bookings import Refusal
-from forehail.engine.changes import Forcing
 from forehail.engine.driver_reports import DriverReports
 from forehail.engine.engine import Engine, checked_vehicle
 from forehail.engine.events import Event, Reason
 from forehail.engine.fleet_arrays import Rule, due_by
+from forehail.engine.forcing import Forcing, ForcingHandler
 from forehail.engine.kernels import AT_ITS_TIME, FIRST_GAP
 from forehail.engine.lifecycle import Ride, Stage
-from forehail.engine.model import NEVER, Request, Tracking, Vehicle
+from forehail.engine.model import NEVER, Break, Request, Tracking, Vehicle
 from forehail.engine.snapshot import Snapshot
 from forehail.engine.state import State
 from forehail.support.errors import InputError
@@ -47,10 +47,13 @@ class LiveEngine(Engine):
         """`advance` with no dispatch steps, over a time in which nobody could have heard them."""
         self._next_step = max(self._next_step, self._loop.world.rules.next_step(time))
         self.advance(time)
+        self._bookings.release_due()
+        self._dispatcher.end_waits(time)
         self._mishaps.step(closing=False)
 
     def review(self) -> None:
         """Move or flag each promise that the drives, as they now are, put out of reach."""
+        self._mishaps.step(closing=False)
         for plan in self.state.plans:
             self._promises.review(plan)
         self._promises.place_unplaced()
@@ -111,7 +114,8 @@ class LiveEngine(Engine):
         loop, ride = self._loop, self._not_aboard(request)
         rider, fleet = ride.request, self.state.fleet
         taker = None if vehicle in (None, ride.vehicle) else self._plan(vehicle or "")
-        timed = ride.is_timed or (ride.stage == Stage.BOARDING and rider.booked and not ride.late)
+        boarding = ride.stage == Stage.BOARDING
+        timed = ride.is_timed or (boarding and rider.booked and not ride.is_urgent)
         if taker:
             loop.allow_diversions(self.now)
             record = fleet.as_records([replace(rider, pinned=None)])
@@ -134,9 +138,10 @@ class LiveEngine(Engine):
 
     def forcing(self, request: Request, vehicle: str | None) -> Forcing | Rule:
         """Return what forcing the request on this vehicle, or the best one, would take."""
+        handler = ForcingHandler(self._loop, self._promises)
         if vehicle is not None:
-            return self._changes.forcing(request, self._plan(vehicle))
-        return self._changes.least_forcing(request) or Rule.UNSUITABLE_VEHICLE
+            return handler.preview(request, self._plan(vehicle))
+        return handler.least_harmful(request) or Rule.UNSUITABLE_VEHICLE
 
     def force(self, request: Request, way: Forcing, operator: str, *, new: bool = False) -> None:
         """Carry out what `forcing` found, for a request that is `new`, open, or was refused."""
@@ -146,20 +151,24 @@ class LiveEngine(Engine):
             self._loop.emit(events.RequestReopened(self.now, request, None))
             if request.booked:
                 self._loop.emit(events.BookingAccepted(self.now, request.id, way.vehicle))
-        self._changes.force(request.id, way, operator)
+        ForcingHandler(self._loop, self._promises).force(request.id, way, operator)
 
     def set_hours(self, vehicle: Vehicle) -> list[Request]:
         """Give the vehicle with this id new hours, and hand on the riders who fall outside them.
 
-        If no other vehicle can keep some promises, they are returned and the hours stay.
+        If no other vehicle can keep some promises, they are returned and nothing changes.
         """
         plan = self._plan(vehicle.id)
         # Where it is now may be too far from home to get there in time, and that is no error.
         start = replace(vehicle, place=vehicle.end_place or plan.place)
         vehicle = checked_vehicle(self._loop.world, start, min(self.now, vehicle.start))
-        stuck = self._promises.unmovable(plan, vehicle, spared=plan.out_of_reach(self.now))
-        if not stuck:
+        if plan.leg and vehicle.start > self.now:  # It finishes its leg, and rests from then on.
+            rest = Break(self.now, vehicle.start)
+            vehicle = replace(vehicle, start=self.now, breaks=(rest, *vehicle.breaks))
+        if not (stuck := self._promises.unmovable(plan, vehicle)):
+            missed_already = plan.out_of_reach(self.now)
             self._loop.emit(events.VehicleChanged(self.now, vehicle))
+            self._promises.review(plan, spared=missed_already)
             self._promises.place_unplaced()
         return stuck
 

@@ -6,7 +6,6 @@ from forehail.city.travel import Place
 from forehail.engine import events as e
 from forehail.engine.event_loop import EventLoop
 from forehail.engine.events import Reason
-from forehail.engine.lifecycle import Ride, Stage
 from forehail.engine.plans import NEAR_FUTURE, Plan
 from forehail.engine.promise_monitor import PromiseMonitor
 
@@ -30,19 +29,11 @@ class MishapMonitor:
         due = state.fleet.past_due(loop.now) if rules.reported or rules.give_up else state.unplaced
         for _, name in sorted((state.rides[name].request.time, name) for name in due):
             ride = state.rides[name]
-            if self._is_waiting(ride):
+            if state.is_kept_waiting(ride):
                 if rules.gone(ride.request) < loop.now and (closing or not ride.stranded):
                     self._promises.give_up(ride.request)
                 else:
-                    self.note_lateness(ride)
-
-    def note_lateness(self, ride: Ride) -> None:
-        """Mark the ride as late, once, if its grace period has passed with no vehicle there."""
-        loop, rider = self._loop, ride.request
-        overrun = self._rules.give_up and loop.now > self._rules.late_after(rider)
-        if overrun and not ride.is_urgent and self._is_waiting(ride):
-            self._promises.warn(rider, Reason.VEHICLE_LATE)
-            loop.emit(e.RideLate(loop.now, rider.id))
+                    self._promises.note_lateness(ride)
 
     def withdraw(self, plan: Plan, place: Place | None) -> None:
         """Give the vehicle no more work, and hand on what it has. It was last seen at `place`."""
@@ -80,11 +71,6 @@ class MishapMonitor:
             elif plan.silent or plan.ready_at <= loop.now:
                 why = Reason.VEHICLE_WITHDRAWN if plan.silent else Reason.VEHICLE_LATE
                 promises.warn(ride.request, why)
-
-    def _is_waiting(self, ride: Ride) -> bool:
-        """Whether the rider has been told that a vehicle is coming, and none is there."""
-        there = ride.vehicle and self._loop.state.plan(ride.vehicle).at_door == ride.request.id
-        return Stage.UNPLACED <= ride.stage <= Stage.BOARDING and not there
 
     def _watch_leg(self, plan: Plan) -> None:
         """A leg that has not ended is expected a little later, until it is plainly overdue."""

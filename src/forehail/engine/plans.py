@@ -202,7 +202,7 @@ class Plan:
     def take_hours(self, vehicle: Vehicle, now: int) -> None:
         """Work this vehicle's hours from now on. Riders' stops stay, whether they fit or not."""
         stops = [stop for stop in self.stops(now) if stop.kind != BREAK]
-        self.vehicle, ready_at = vehicle, max(vehicle.start, self.ready_at if self.leg else now)
+        self.vehicle, ready_at = vehicle, self.ready_at if self.leg else max(vehicle.start, now)
         self._fleet.put_vehicle(vehicle)
         nth = 0
         for start, end, place in () if self.withdrawn else vehicle.breaks:

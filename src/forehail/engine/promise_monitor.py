@@ -1,6 +1,7 @@
 """Finding vehicles for the riders who are owed one, or saying early that none will come."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
 
 import numpy as np
 
@@ -32,6 +33,9 @@ class PromiseMonitor:
         for number in state.fleet.behind(self._loop.now).tolist() if self._rules.reported else ():
             self._rescue(state.plans[number])
             self._flag_missed(state.plans[number])
+        for ride in state.promises_until(self._loop.now) if self._rules.give_up else ():
+            if ride.stage == Stage.DISPATCHED and not ride.reason:
+                self._flag_missed(state.plan(ride.vehicle or ""))
         self.place_unplaced()
 
     def place_unplaced(self) -> None:
@@ -70,39 +74,43 @@ class PromiseMonitor:
         if ride and ride.stage == Stage.BOARDING:
             loop.emit(e.RequestReopened(loop.now, ride.request, ride.vehicle))
 
+    def note_lateness(self, ride: Ride) -> None:
+        """Mark the ride as late, once, if its grace period has passed with no vehicle there."""
+        loop, rider = self._loop, ride.request
+        overrun = self._rules.give_up and loop.now > self._rules.late_after(rider)
+        if overrun and loop.state.is_kept_waiting(ride):
+            if ride.arrived:
+                loop.emit(e.DriverLeft(loop.now, rider.id))
+            if not ride.is_urgent:
+                self.warn(rider, Reason.VEHICLE_LATE)
+                loop.emit(e.RideLate(loop.now, rider.id))
+
     def give_up(self, request: Request, by: str | None = None) -> None:
-        """Close the ride of a rider who has waited as long as they will."""
+        """Close the ride of a rider who has waited as long as they will, or `by` an operator."""
         loop = self._loop
+        self.note_lateness(loop.state.rides[request.id])
         self.stop_boarding(request.id)
         if request.booked:
             self.warn(request, Reason.VEHICLE_LATE)
         reason = loop.state.at_risk.get(request.id, Reason.VEHICLE_LATE)
-        if request.booked:
-            loop.emit(e.PromiseBroken(loop.now, request.id, reason, by))
-        else:
-            loop.emit(e.RequestRejected(loop.now, request.id, reason))
+        ending = e.PromiseBroken if request.booked else e.RequestRejected
+        loop.emit(ending(loop.now, request.id, reason, by=by))
 
     def move(self, booking: Request, latest: int | None) -> bool:
         """Move the booking to the nearest vehicle that can promise it, and say whether one could.
 
         Failing that, and if `latest` is given, it goes to the one that can come soonest by then.
         """
-        loop, state, fleet = self._loop, self._loop.state, self._loop.state.fleet
-        loop.allow_diversions(loop.now)
-        holder, record = state.rides[booking.id].vehicle, fleet.stored([booking.id])
-        others = fleet.everyone[fleet.everyone != (-1 if holder is None else fleet.numbers[holder])]
-        tries = [(booking.time, self._rules.margin), *([] if latest is None else [(latest, 0.0)])]
-        for by, margin in tries:
-            found = fleet.insertions(others, due_by(record, by), AT_ITS_TIME, loop.now, margin)
-            vehicle, _, pickup, _, empty_seconds, _ = found
-            if len(vehicle):
-                best = np.lexsort((empty_seconds, pickup))[0]
-                taker = state.plans[vehicle[best]].vehicle.id
-                loop.emit(e.BookingMoved(loop.now, booking.id, taker))
-                if pickup[best] > booking.time:
-                    self.warn(booking, Reason.VEHICLE_LATE)
-                return True
-        return False
+        found = self._other_vehicle(booking, booking.time, self._rules.margin)
+        if found is None and latest is not None:
+            found = self._other_vehicle(booking, latest, 0.0)
+        if found is None:
+            return False
+        taker, pickup = found
+        self._loop.emit(e.BookingMoved(self._loop.now, booking.id, taker.vehicle.id))
+        if pickup > booking.time:
+            self.warn(booking, Reason.VEHICLE_LATE)
+        return True
 
     def fetch(self, rider: Request, by: int = NEVER) -> bool:
         """Send the other vehicle that can come soonest, and say whether one can come in time."""
@@ -124,27 +132,64 @@ class PromiseMonitor:
         if request.id not in self._loop.state.at_risk:
             self._loop.emit(e.PromiseAtRisk(self._loop.now, request.id, reason))
 
+    def warn_if_late(self, name: str) -> None:
+        """Flag the ride if its vehicle will not be there by its time, or within its patience."""
+        loop, ride = self._loop, self._loop.state.rides[name]
+        plan = loop.state.plan(ride.vehicle or "") if ride.has_stops else None
+        if plan and plan.arrival(name, loop.now) > self._rules.last_pickup(ride.request):
+            self.warn(ride.request, Reason.VEHICLE_LATE)
+
     def review(self, plan: Plan, spared: Iterable[str] = ()) -> None:
         """Move or flag each promise that the plan, as it now is, puts out of reach."""
-        for request in self.unmovable(plan, plan.vehicle, spared):
+        stuck = []
+        for ride in self._out_of_reach(plan, spared):
+            if _may_be_handed_on(ride):
+                self.hand_on(ride.request, Reason.VEHICLE_LATE)
+            elif not (ride.stage == Stage.PLANNED and self.move(ride.request, None)):
+                stuck.append(ride.request)
+        for request in stuck:
             self.warn(request, Reason.VEHICLE_LATE)
 
-    def unmovable(self, plan: Plan, hours: Vehicle, spared: Iterable[str]) -> list[Request]:
-        """Hand on the riders that these hours put out of reach, and return those that stay."""
+    def unmovable(self, plan: Plan, hours: Vehicle) -> list[Request]:
+        """Return the bookings that `review` could not move, if the vehicle had these hours."""
+        now, stuck = self._loop.now, []
+        spared = plan.out_of_reach(now)
+        with ExitStack() as trials:
+            trials.enter_context(plan.trial(now))
+            plan.take_hours(hours, now)
+            for ride in self._out_of_reach(plan, spared):
+                rider = ride.request
+                if _may_be_handed_on(ride):
+                    plan.remove(rider.id, now)
+                elif ride.stage != Stage.PLANNED:
+                    continue
+                elif found := self._other_vehicle(rider, rider.time, self._rules.margin):
+                    trials.enter_context(found[0].trial(now))
+                    found[0].insert(rider.id, AT_ITS_TIME, now)
+                    plan.remove(rider.id, now)
+                else:
+                    stuck.append(rider)
+        return stuck
+
+    def _out_of_reach(self, plan: Plan, spared: Iterable[str]) -> Iterator[Ride]:
+        """Yield each ride that the plan misses, looking again after each, which may have gone."""
         loop, seen = self._loop, set(spared)
-        stuck: list[Request] = []
-        while True:
-            with plan.trial(loop.now):
-                plan.take_hours(hours, loop.now)
-                names = [name for name in plan.out_of_reach(loop.now) if name not in seen]
-            if not names:
-                return stuck
+        while names := [name for name in plan.out_of_reach(loop.now) if name not in seen]:
             seen.add(names[0])
-            ride = loop.state.rides[names[0]]
-            if ride.stage == Stage.PLANNED:
-                stuck += [] if self.move(ride.request, None) else [ride.request]
-            elif not ride.is_urgent:
-                self.hand_on(ride.request, Reason.VEHICLE_LATE)
+            yield loop.state.rides[names[0]]
+
+    def _other_vehicle(self, booking: Request, by: int, margin: float) -> tuple[Plan, int] | None:
+        """The vehicle other than its own that could come first for a booking, and when."""
+        loop, state, fleet = self._loop, self._loop.state, self._loop.state.fleet
+        loop.allow_diversions(loop.now)
+        holder, record = state.rides[booking.id].vehicle, due_by(fleet.stored([booking.id]), by)
+        others = fleet.everyone[fleet.everyone != (-1 if holder is None else fleet.numbers[holder])]
+        found = fleet.insertions(others, record, AT_ITS_TIME, loop.now, margin)
+        vehicle, _, pickup, _, empty_seconds, _ = found
+        if not len(vehicle):
+            return None
+        best = np.lexsort((empty_seconds, pickup))[0]
+        return state.plans[vehicle[best]], int(pickup[best])
 
     def _first_in_line(self) -> list[Ride]:
         """The owed riders who are due soon and will not be reached in time, earliest first."""
@@ -171,10 +216,10 @@ class PromiseMonitor:
             return
         if self.move(booking := rides[stop.request or ""].request, None):
             return
-        # A promise comes before a hail that has not been picked up, unless that is late already.
+        # A promise comes before a hail that has not been picked up, unless that is late or pinned.
         ahead = [each for each in plan.pickups(now) if not each.timed and each.start < stop.start]
         for hail in (rides[each.request or ""] for each in reversed(ahead)):
-            if plan.arrival(booking.id, now) > booking.time and not hail.is_urgent:
+            if plan.arrival(booking.id, now) > booking.time and _may_be_handed_on(hail):
                 self.hand_on(hail.request, Reason.VEHICLE_LATE)
         if (arrival := plan.arrival(booking.id, now)) > booking.time:
             sooner = min(arrival - loop.world.rules.step, self._rules.late_after(booking))
@@ -185,5 +230,11 @@ class PromiseMonitor:
         """A promise behind a break or another stop must not wait its turn for a flag."""
         loop = self._loop
         for ride in [loop.state.rides[name] for name in plan.out_of_reach(loop.now)]:
-            if ride.stage == Stage.PLANNED and ride.request.time <= loop.now:
+            owed = ride.stage == Stage.PLANNED or (ride.request.booked and self._rules.give_up)
+            if owed and ride.request.time <= loop.now:
                 self.warn(ride.request, Reason.VEHICLE_LATE)
+
+
+def _may_be_handed_on(ride: Ride) -> bool:
+    """Whether it is fetched at once, and can wait for another vehicle if its own is needed."""
+    return ride.stage == Stage.DISPATCHED and not ride.is_urgent and ride.request.pinned is None

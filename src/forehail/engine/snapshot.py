@@ -5,6 +5,7 @@ These fields are stored in fleets' databases, so a new one needs a default.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from operator import attrgetter
 
 from forehail.city.travel import Place
 from forehail.engine.arrays import BREAK, DROPOFF, PICKUP, VIA
@@ -62,7 +63,7 @@ class Snapshot:
         rides = state.rides.values()
         return cls(
             [_store(plan, state, now) for plan in state.plans],
-            [ride.request for ride in rides if ride.stage < Stage.BOARDING],
+            sorted((r.request for r in rides if r.stage < Stage.BOARDING), key=attrgetter("id")),
             list(state.waiting),
             [name for _, name in state.promises],
             list(state.unplaced),

@@ -46,6 +46,11 @@ class State:
         """Whether the vehicle's ride has begun by the plan, and its driver has yet to say so."""
         return plan.rider is not None and self.rides[plan.rider].stage == Stage.BOARDING
 
+    def is_kept_waiting(self, ride: Ride) -> bool:
+        """Whether the rider has been told that a vehicle is coming, and none is there."""
+        there = ride.vehicle and self.plan(ride.vehicle).at_door == ride.request.id
+        return Stage.UNPLACED <= ride.stage <= Stage.BOARDING and not there
+
     def promises_until(self, time: int, since: int = -NEVER) -> list[Ride]:
         """Return the promises for the seconds from `since` to `time`, in order."""
         first = bisect.bisect_left(self.promises, since, key=_TIME)
@@ -68,6 +73,9 @@ class State:
         changed = []
         if old and old.has_stops and (not new.has_stops or isinstance(event, _PLACINGS)):
             changed += self._take_out(old, event)
+        if old and old.arrived and not new.arrived and new.stage != Stage.ON_BOARD:
+            door = self.plan(old.vehicle or "")
+            door.at_door = None if door.at_door == name else door.at_door
         self.put(new, old, anew=isinstance(event, e.BookingChanged))
         if isinstance(event, e.RideLate | e.RideChanged) and new.has_stops:
             changed.append(plan := self.plan(new.vehicle or ""))
@@ -133,7 +141,6 @@ class State:
         if starts_it and plan.first_pickup == name:
             return []
         plan.remove(name, event.time)
-        plan.at_door = None if plan.at_door == name and not starts_it else plan.at_door
         return [plan]
 
     def _change_plans(self, event: e.Event, old: Ride | None) -> list[Plan]:

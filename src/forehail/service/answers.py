@@ -63,6 +63,7 @@ class Ride(BaseModel):
                 "pickup_at": iso(ride.time, zone) if ride.booked else None,
                 "alternatives": free,
                 "earliest_pickup": free[0] if free and not ride.booked else None,
+                "stranded_at": ride.stranded_at,
                 "warnings": ride.warnings,
             }
         )

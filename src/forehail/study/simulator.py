@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from forehail.engine.changes import Forcing
+from forehail.engine.forcing import Forcing
 from forehail.engine.lifecycle import Update
 from forehail.engine.live import LiveEngine
 from forehail.engine.model import NEVER, Request, Tracking

@@ -68,7 +68,9 @@ class Alerts:
         return sorted(chosen, key=lambda alert: (rank(alert.kind), alert.since, alert.id))
 
     def find(self, name: str) -> AlertRecord | None:
-        return next((alert for alert in self._open.values() if alert.id == name), None)
+        """Return the alert with this id, if it is open or has changed since the last commit."""
+        open_ = (alert for alert in self._open.values() if alert.id == name)
+        return self._changed.get(name) or next(open_, None)
 
     def add(
         self, kind: Kind, now: int, detail: str, ride: str | None = None, vehicle: str | None = None
@@ -97,13 +99,15 @@ class Alerts:
         name, trouble = ride.request.id, _trouble(ride)
         if trouble:
             self.add(trouble[0], now, trouble[1], name, ride.vehicle)
-        for kind in _OF_A_WAITING_RIDER if self._open else ():
-            ended = None if trouble and kind == trouble[0] else self.clear(kind, name)
-            unseen = ended and kind != Kind.AT_RISK and ended.acknowledged_by is None
-            if unseen and ride.stage in (Stage.BROKEN, Stage.REJECTED):
-                self.add(Kind.GIVEN_UP, now, "No vehicle came, and the ride was given up.", name)
-        if ride.is_open:
-            self.clear(Kind.GIVEN_UP, name)
+        for kind in (*_OF_A_WAITING_RIDER, Kind.GIVEN_UP) if self._open else ():
+            if not (trouble and kind == trouble[0]) and (ride.is_open or kind != Kind.GIVEN_UP):
+                self.clear(kind, name)
+
+    def note_given_up(self, name: str, now: int) -> None:
+        """Tell of a late ride whose time ran out, unless someone had seen that it was late."""
+        late = self._open.get((Kind.LATE, name))
+        if not (late and late.acknowledged_by):
+            self.add(Kind.GIVEN_UP, now, "No vehicle came, and the ride was given up.", name)
 
     def follow_vehicle(self, plan: Plan, now: int, *, silent: bool, boarding: bool) -> None:
         """Raise or clear the alerts of a vehicle that nobody has heard from when they should."""

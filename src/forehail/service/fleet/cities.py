@@ -49,7 +49,7 @@ def load_city(fleet: Fleet, content: bytes, city: City) -> None:
     def locate(spot: Spot) -> Place:
         return travel.locate(new.place(spot))
 
-    ends = {ride.id: (adopt(ride.pickup), adopt(ride.dropoff)) for ride in rides}
+    moved = {ride.id: ride.moved(adopt) for ride in rides}
     spots = [
         (
             adopt(v.location),
@@ -60,15 +60,14 @@ def load_city(fleet: Fleet, content: bytes, city: City) -> None:
     ]
 
     def request(was: Request) -> Request:
-        pickup, dropoff = ends[was.id]
-        return replace(was, origin=locate(pickup), destination=locate(dropoff))
+        ride = moved[was.id]
+        return replace(was, origin=locate(ride.waits_at), destination=locate(ride.dropoff))
 
     snapshot = fleet.engine.snapshot().remapped(
         lambda place: locate(adopt(old.spot(place))), request
     )
     fleet.rebuild(city, fleet.day, fleet.settings.rules(city), fleet.now, snapshot)
-    for ride in rides:
-        ride.pickup, ride.dropoff = ends[ride.id]
+    for ride in moved.values():
         fleet.records.keep(ride)
     for vehicle, own in zip(vehicles, spots, strict=True):
         vehicle.location, vehicle.end_location, vehicle.position = own

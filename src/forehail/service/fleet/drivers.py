@@ -12,7 +12,7 @@ from forehail.service.fleet.doubts import doubt_report
 from forehail.service.fleet.event_codec import ReportDoubted
 from forehail.service.fleet.fleet import Fleet
 from forehail.service.fleet.instructions import instructions
-from forehail.service.fleet.lookups import find, known_vehicle
+from forehail.service.fleet.lookups import find, in_this_city, known_vehicle
 from forehail.service.fleet.places import Spot
 from forehail.service.fleet.records import Reported, RideRecord, Status, VehicleRecord
 from forehail.service.keys import Caller, digest
@@ -43,6 +43,7 @@ def report(
     ride = None if body.ride is None else fleet.records.ride(body.ride)
     if body.ride is not None and (ride is None or name not in ride.held_by):
         raise not_found(f"ride of vehicle {name!r} called", body.ride)
+    ride = ride and in_this_city(fleet, ride)
     was_at_risk, doubt = set(fleet.engine.state.at_risk), None
     if ride is None:
         applied = _set_service(fleet, vehicle, body.type == Report.OUT_OF_SERVICE, at)
@@ -77,6 +78,7 @@ def _hear(fleet: Fleet, vehicle: VehicleRecord) -> None:
         if not vehicle.out_of_service:
             fleet.engine.reinstate(vehicle.id)
             fleet.record()
+        fleet.follow_vehicle(vehicle.id, fleet.now)
 
 
 def _set_service(fleet: Fleet, vehicle: VehicleRecord, out: bool, at: int) -> bool:
@@ -84,9 +86,9 @@ def _set_service(fleet: Fleet, vehicle: VehicleRecord, out: bool, at: int) -> bo
         return False
     vehicle.service_at = at
     if not out:
-        vehicle.out_of_service = vehicle.silent = False
+        vehicle.out_of_service = False
         return fleet.engine.reinstate(vehicle.id)
-    if vehicle.out_of_service:
+    if vehicle.out_of_service and fleet.engine.state.plan(vehicle.id).rider is None:
         return False
     vehicle.out_of_service = True
     fleet.engine.withdraw(vehicle.id, fleet.places.place(_last_known(fleet, vehicle)))
@@ -105,7 +107,9 @@ def _in_engine(fleet: Fleet, record: RideRecord) -> Ride:
     if ride := fleet.engine.state.rides.get(record.id):
         return ride
     # The engine forgets a ride when it ends.
-    request = replace(fleet.request_of(record, record.requested_at), pinned=None)
+    request = fleet.request_of(record, record.requested_at)
+    if record.pinned != record.vehicle:
+        request = replace(request, pinned=None)
     return Ride(request, Stage[record.status.name], record.vehicle, reason=record.reason)
 
 
@@ -113,9 +117,10 @@ def _report_stage(
     fleet: Fleet, vehicle: VehicleRecord, record: RideRecord, stage: Report, at: int
 ) -> tuple[bool, str | None]:
     """Return whether the stage was applied, and if so, any reason to doubt it."""
-    ride, rescued = _in_engine(fleet, record), record.stranded_at is not None
+    ride, rescued = _in_engine(fleet, record), record.left_at is not None
     doubt = doubt_report(fleet, vehicle, record, ride.request, stage, at)
-    undoing = Reported(vehicle.id, stage, record.status, _last_known(fleet, vehicle))
+    before = record.status if record.vehicle == vehicle.id else Status.WAITING
+    undoing = Reported(vehicle.id, stage, before, _last_known(fleet, vehicle))
     if not _tell_engine(fleet, vehicle.id, record, ride, stage):
         return False, None
     fleet.records.keep(record)
@@ -186,7 +191,7 @@ def _undo(fleet: Fleet, vehicle: VehicleRecord, record: RideRecord, call: str | 
     at_door = last.before in (Status.ARRIVED, Status.ON_BOARD) and not aboard
     times = record.arrived_at, record.picked_up_at
     try:
-        ride = _in_engine(fleet, record)
+        ride = _in_engine(fleet, record)._replace(stranded=record.left_at is not None)
         fleet.engine.drivers.undo(
             vehicle.id, ride, last.stage, None if at_door else place, aboard=aboard
         )
@@ -194,7 +199,7 @@ def _undo(fleet: Fleet, vehicle: VehicleRecord, record: RideRecord, call: str | 
         raise Problem(409, "out_of_order", str(error)) from error
     fleet.records.keep(record)
     fleet.record()
-    if aboard or at_door:
+    if (aboard or at_door) and not record.left_at:
         record.arrived_at, record.picked_up_at = times[0], times[1] if aboard else None
     record.reported, record.undone = earlier, call
     fleet.records.alerts.clear(Kind.DOUBTFUL_REPORT, record.id)

@@ -11,14 +11,19 @@ from forehail.engine.events import Event
 
 
 @dataclass(slots=True)
-class DetailsChanged(Event):
+class ServiceEvent(Event):
+    """One that the engine never sees."""
+
+
+@dataclass(slots=True)
+class DetailsChanged(ServiceEvent):
     """The rider's name, phone or note changed, or the label of a place."""
 
     request: str
 
 
 @dataclass(slots=True)
-class ReportDoubted(Event):
+class ReportDoubted(ServiceEvent):
     """A driver's report was applied, and `why` it makes no sense."""
 
     request: str
@@ -26,7 +31,7 @@ class ReportDoubted(Event):
 
 
 @dataclass(slots=True)
-class AlertAcknowledged(Event):
+class AlertAcknowledged(ServiceEvent):
     """The operator `by` has seen the alert of this `kind` for a ride or a vehicle."""
 
     kind: str
@@ -35,7 +40,7 @@ class AlertAcknowledged(Event):
 
 
 @dataclass(slots=True)
-class PolicyFailed(Event):
+class PolicyFailed(ServiceEvent):
     """A simple policy decided in place of the one for this `stage`."""
 
     stage: str
@@ -43,7 +48,7 @@ class PolicyFailed(Event):
 
 
 @dataclass(slots=True)
-class CityLoaded(Event):
+class CityLoaded(ServiceEvent):
     regions: int
 
 
@@ -78,6 +83,7 @@ KINDS: dict[str, type[Event]] = {
     "rider_weighed": events.RiderWeighed,
     "rider_unassigned": events.RiderUnassigned,
     "driver_arrived": events.DriverArrived,
+    "driver_left": events.DriverLeft,
     "rider_boarded": events.RiderBoarded,
     "rider_stranded": events.RiderStranded,
     "destination_reached": events.DestinationReached,

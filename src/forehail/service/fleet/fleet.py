@@ -11,13 +11,19 @@ from forehail.city.city import City
 from forehail.city.storage import unpack_city
 from forehail.city.travel import Place
 from forehail.engine.arrays import PICKUP
-from forehail.engine.events import BookingAccepted, Event, RiderStranded
+from forehail.engine.events import (
+    BookingAccepted,
+    Event,
+    PromiseBroken,
+    RequestRejected,
+    RiderStranded,
+)
 from forehail.engine.lifecycle import Ride, Update
 from forehail.engine.model import Request, Rules
 from forehail.engine.snapshot import Snapshot
 from forehail.service.fleet.alerts import Kind
 from forehail.service.fleet.engines import EngineFactory, live_world
-from forehail.service.fleet.event_codec import PolicyFailed, decode
+from forehail.service.fleet.event_codec import PolicyFailed, ServiceEvent, decode
 from forehail.service.fleet.places import Gazetteer, Spot
 from forehail.service.fleet.records import BEFORE_PICKUP, RideRecord
 from forehail.service.fleet.unit_of_work import UnitOfWork
@@ -58,7 +64,8 @@ class Fleet:
         later = select(tables.events.c.type, tables.events.c.data).where(
             tables.events.c.cursor > snapshot.cursor
         )
-        since = [decode(*row) for row in store.read(later.order_by(tables.events.c.cursor))]
+        stored = (decode(*row) for row in store.read(later.order_by(tables.events.c.cursor)))
+        since = [event for event in stored if not isinstance(event, ServiceEvent)]
         self.records = UnitOfWork(store, head.cursor)
         self.given_city: str = city.given
         self.city_digest = digest(city.content)
@@ -115,20 +122,21 @@ class Fleet:
     def request_of(self, ride: RideRecord, asked_at: int) -> Request:
         """The ride as the engine sees it."""
         origin, destination = self.locate(ride.waits_at), self.locate(ride.dropoff)
-        booked_at = asked_at if ride.booked else None
+        booked_at, present = asked_at if ride.booked else None, self.engine.state.fleet.numbers
         return Request(
             ride.id,
             origin,
             destination,
-            ride.time,
+            ride.left_since or ride.time,
             ride.value,
             booked_at,
             ride.party,
             ride.needs,
-            ride.pinned,
+            ride.pinned if ride.pinned in present else None,
+            tuple(name for name in ride.declined_by if name in present),
         )
 
-    def record(self, *own: Event) -> list[Event]:
+    def record(self, *own: ServiceEvent) -> list[Event]:
         """Turn what the engine has done, and then the service's `own` events, into rows.
 
         Returns all of those events.
@@ -142,23 +150,17 @@ class Fleet:
         vehicles: dict[str, int] = {}
         rides: dict[str, tuple[Ride, int]] = {}
         for event, ride in updates:
-            vehicle = self.records.enter(Update(event, ride), self.zone, regions)
-            # A new booking is on time, and delays no other.
-            if vehicle is not None and not isinstance(event, BookingAccepted):
-                vehicles[vehicle] = event.time
+            self._note(event, ride)
+            concerned = self.records.enter(Update(event, ride), self.zone, regions)
+            if not isinstance(event, BookingAccepted):  # That is on time, and delays no other.
+                vehicles |= dict.fromkeys(concerned, event.time)
             if ride is not None:
                 rides[ride.request.id] = ride, event.time
-            if isinstance(event, RiderStranded):
-                left_at = self.places.spot(event.request.origin)
-                self.records.rides[event.request.id].stranded_at = left_at
-            elif isinstance(event, PolicyFailed):
-                detail = describe(event, self.zone, regions)
-                self.records.alerts.add(Kind.POLICY_FAILED, event.time, detail)
         for ride, time in rides.values():
             self._follow_ride(ride, time)
         for vehicle, time in vehicles.items():
             self._estimate_pickups(vehicle)
-            self._follow_vehicle(vehicle, time)
+            self.follow_vehicle(vehicle, time)
         return [update.event for update in updates]
 
     def commit(self, *, probe: bool = False, snapshot: bool = False) -> Changes:
@@ -184,7 +186,27 @@ class Fleet:
         for ride in self.engine.state.rides.values():
             self._follow_ride(ride, self.now)
         for plan in self.engine.state.plans:
-            self._follow_vehicle(plan.vehicle.id, self.now)
+            self.follow_vehicle(plan.vehicle.id, self.now)
+
+    def follow_vehicle(self, name: str, now: int) -> None:
+        """Bring one vehicle's alerts up to date."""
+        state, silent = self.engine.state, self.records.vehicles[name].silent
+        plan = state.plan(name)
+        self.records.alerts.follow_vehicle(
+            plan, now, silent=silent, boarding=state.is_boarding(plan)
+        )
+
+    def _note(self, event: Event, ride: Ride | None) -> None:
+        """Keep what only the event tells, and the state that it leaves does not."""
+        match event:
+            case RiderStranded(request=rest):
+                record = self.records.rides[rest.id]
+                record.left_at, record.left_since = self.places.spot(rest.origin), rest.time
+            case PromiseBroken(by=None) | RequestRejected(by=None) if ride and ride.late:
+                self.records.alerts.note_given_up(event.request, event.time)
+            case PolicyFailed():
+                detail = describe(event, self.zone, self.city.regions.names)
+                self.records.alerts.add(Kind.POLICY_FAILED, event.time, detail)
 
     def _follow_ride(self, ride: Ride, now: int) -> None:
         name, alerts = ride.request.id, self.records.alerts
@@ -199,13 +221,6 @@ class Fleet:
             alerts.add(Kind.UNKNOWN_SEATS, now, record.warnings[-1], name, ride.vehicle)
         else:
             alerts.clear(Kind.UNKNOWN_SEATS, name)
-
-    def _follow_vehicle(self, name: str, now: int) -> None:
-        state, silent = self.engine.state, self.records.vehicles[name].silent
-        plan = state.plan(name)
-        self.records.alerts.follow_vehicle(
-            plan, now, silent=silent, boarding=state.is_boarding(plan)
-        )
 
     def _estimate_pickups(self, vehicle: str) -> None:
         stops = self.engine.state.plan(vehicle).stops(self.now, 2 * _RIDES_WITH_AN_ESTIMATE)

@@ -27,9 +27,8 @@ def _all(fleet: Fleet, plan: Plan, limit: int) -> Iterator[Instruction]:
     def serve(kind: int, name: str, time: int) -> Instruction:
         ride, at = Ride.of(fleet.records.rides[name], fleet.zone), iso(time, fleet.zone)
         if kind == PICKUP:
-            return Instruction(
-                action="pick_up", location=ride.stranded_at or ride.pickup, at=at, ride=ride
-            )
+            where = ride.stranded_at or ride.pickup
+            return Instruction(action="pick_up", location=where, at=at, ride=ride)
         return Instruction(action="drop_off", location=ride.dropoff, at=at, ride=ride)
 
     def drive(to: Place, arrival: int) -> Instruction:

@@ -3,7 +3,7 @@
 from forehail.service.bodies import PlaceBody
 from forehail.service.fleet.fleet import Fleet
 from forehail.service.fleet.places import Spot
-from forehail.service.fleet.records import BEFORE_PICKUP, RideRecord, VehicleRecord
+from forehail.service.fleet.records import BEFORE_PICKUP, UNDER_WAY, RideRecord, VehicleRecord
 from forehail.service.keys import Caller
 from forehail.service.problems import Problem, invalid, not_found
 from forehail.support.errors import InputError
@@ -28,6 +28,25 @@ def known_vehicle(fleet: Fleet, name: str) -> VehicleRecord:
     if (record := fleet.records.vehicle(name)) is None:
         raise not_found("vehicle", name)
     return record
+
+
+def need_in_fleet(fleet: Fleet, name: str | None) -> None:
+    """Refuse to pin a ride to a vehicle that is unknown, or has left the fleet."""
+    if name is None or name in fleet.engine.state.fleet.numbers:
+        return
+    if fleet.records.vehicle(name) is None:
+        raise invalid(f"vehicle {name!r} is not in the fleet. Add it first.")
+    raise invalid(f"vehicle {name!r} has had no shift for over a day. PUT its shifts.")
+
+
+def in_this_city(fleet: Fleet, ride: RideRecord) -> RideRecord:
+    """Return the ride, or a copy of one that has ended, since when the city may have changed."""
+    if ride.status in UNDER_WAY:
+        return ride
+    try:
+        return ride.moved(lambda at: fleet.places.find(at.region, at.lat, at.lon, at.label))
+    except InputError as error:
+        raise Problem(409, "too_late", f"the ride ended in an earlier city: {error}") from error
 
 
 def need_before_pickup(ride: RideRecord, what: str) -> None:

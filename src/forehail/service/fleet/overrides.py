@@ -1,14 +1,13 @@
 """What only an operator may do: assign and force rides, give riders up, and acknowledge alerts."""
 
-from forehail.engine.changes import Forcing
 from forehail.engine.fleet_arrays import Rule
+from forehail.engine.forcing import Forcing
 from forehail.engine.model import Request
 from forehail.service import answers
 from forehail.service.bodies import ReassignBody
-from forehail.service.fleet.alerts import Kind
 from forehail.service.fleet.event_codec import AlertAcknowledged
 from forehail.service.fleet.fleet import Fleet
-from forehail.service.fleet.lookups import need_before_pickup, own_ride
+from forehail.service.fleet.lookups import in_this_city, need_before_pickup, need_in_fleet, own_ride
 from forehail.service.fleet.records import RideRecord, Status
 from forehail.service.keys import Caller
 from forehail.service.problems import Problem, invalid
@@ -28,6 +27,9 @@ def reassign(fleet: Fleet, caller: Caller, name: str, body: ReassignBody) -> ans
         return answers.Ride.of(ride, fleet.zone)
     if body.force and vehicle is None:
         raise invalid("`force` needs a `vehicle`.")
+    need_in_fleet(fleet, vehicle)
+    if body.force and ride.status == Status.REJECTED:
+        return _force_refused(fleet, caller, in_this_city(fleet, ride), vehicle)
     need_before_pickup(ride, "reassigned")
     request = fleet.engine.state.rides[name].request
     if ride.status == Status.ARRIVED and not (body.force or fleet.engine.open_request(name)):
@@ -70,7 +72,6 @@ def give_up(fleet: Fleet, caller: Caller, name: str) -> answers.Ride:
             raise Problem(409, "not_late", "the ride is neither late nor at risk. Cancel it.")
         fleet.engine.give_up(name, caller.name)
         fleet.record()
-        fleet.records.alerts.clear(Kind.GIVEN_UP, name)
     return answers.Ride.of(ride, fleet.zone)
 
 
@@ -87,6 +88,17 @@ def acknowledge(fleet: Fleet, caller: Caller, name: str) -> answers.Alert:
         fleet.records.alerts.acknowledge(alert, caller.name)
         fleet.record(AlertAcknowledged(fleet.now, alert.kind, alert.subject, caller.name))
     return answers.Alert.of(alert, fleet.zone)
+
+
+def _force_refused(
+    fleet: Fleet, caller: Caller, ride: RideRecord, vehicle: str | None
+) -> answers.Ride:
+    request = fleet.request_of(ride, fleet.now)
+    if fleet.now > fleet.world.rules.late_after(request):
+        raise Problem(409, "too_late", "the ride was refused, and its time has passed. Ask anew.")
+    force(fleet, caller, ride, request, vehicle)
+    fleet.record()
+    return answers.Ride.of(ride, fleet.zone)
 
 
 def _misfit(vehicle: str | None, rule: Rule, **more: object) -> Problem:

@@ -1,7 +1,8 @@
 """What is kept of each ride and each vehicle, as stored. Times are seconds since 1970."""
 
+from collections.abc import Callable
 from enum import StrEnum
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from pydantic import BaseModel
 
@@ -70,6 +71,9 @@ class RideRecord(BaseModel):
     `asked_for` is the time that a change for now named, and `doubted_value` a value that was not
     believed. It is `late` if no vehicle came within the grace period, and was `missed` if that
     happened at any of its times. `undone` identifies the last call that took back a report.
+
+    After a breakdown, the rest of the ride starts at `left_at` from `left_since`, and the rider is
+    `stranded` there until the next pickup.
     """
 
     id: str
@@ -106,7 +110,10 @@ class RideRecord(BaseModel):
     arrived_at: int | None = None
     late: bool = False
     missed: bool = False
-    stranded_at: Spot | None = None
+    left_at: Spot | None = None
+    left_since: int | None = None
+    stranded: bool = False
+    declined_by: tuple[str, ...] = ()
     forced_by: str | None = None
     reported: tuple[Reported, ...] = ()
     undone: str | None = None
@@ -114,7 +121,11 @@ class RideRecord(BaseModel):
     @property
     def waits_at(self) -> Spot:
         """Where the rider is to be fetched from."""
-        return self.stranded_at or self.pickup
+        return self.left_at or self.pickup
+
+    @property
+    def stranded_at(self) -> Spot | None:
+        return self.left_at if self.stranded else None
 
     @property
     def value_warning(self) -> str:
@@ -130,6 +141,18 @@ class RideRecord(BaseModel):
         value = [] if self.doubted_value is None else [self.value_warning]
         return value + [seats] * self.seats_unknown
 
+    def moved(self, find: Callable[[Spot], Spot]) -> Self:
+        """Return a copy for another city, given how to `find` each spot there."""
+        spots = {
+            "pickup": find(self.pickup),
+            "dropoff": find(self.dropoff),
+            "left_at": self.left_at and find(self.left_at),
+            "reported": tuple(
+                each._replace(vehicle_was_at=find(each.vehicle_was_at)) for each in self.reported
+            ),
+        }
+        return self.model_copy(update=spots)
+
     def update(self, event: e.Event, ride: Ride) -> None:
         """Copy how the engine has the ride after an event."""
         status, is_open = status_of(ride), ride.is_open
@@ -137,9 +160,7 @@ class RideRecord(BaseModel):
         if ride.vehicle is not None and ride.vehicle not in self.held_by:
             self.held_by += (ride.vehicle,)
         if isinstance(event, e.RequestPinned):
-            self.pinned, self.forced_by = event.vehicle, event.forced_by or self.forced_by
-        elif isinstance(event, e.RiderStranded):
-            self.pinned = None
+            self.forced_by = event.forced_by or self.forced_by
         elif isinstance(event, e.RideLate):
             self.late = self.missed = True
         changes = {
@@ -148,7 +169,11 @@ class RideRecord(BaseModel):
             "at_risk": ride.reason if is_open else None,
             "reason": None if is_open else ride.reason,
             "alternatives": event.alternatives if isinstance(event, e.RequestRejected) else (),
-            "stranded_at": self.stranded_at if ride.stranded else None,
+            "pinned": ride.request.pinned,
+            "declined_by": ride.request.declined_by,
+            "stranded": ride.stranded,
+            # A ride that waits for a vehicle has no stage to take back.
+            "reported": self.reported if ride.arrived or ride.stage >= Stage.ON_BOARD else (),
             "settled_at": None if is_open else event.time,
             "dropped_off_at": event.time if status == Status.SERVED else None,
         }
@@ -169,7 +194,7 @@ class RideRecord(BaseModel):
             self.time, self.late, self.arrived_at = ride.request.time, False, None
         if isinstance(event, _REPLANNED) or not ride.is_open:
             self.expected_at = self.time if ride.stage == Stage.PLANNED else None
-        if isinstance(event, e.RiderStranded) or self.stranded_at:
+        if self.left_at:
             return  # The times stay those of the first pickup.
         if isinstance(event, e.DriverArrived):
             self.arrived_at = event.time

@@ -12,7 +12,14 @@ from forehail.service.fleet.clock import need_clock
 from forehail.service.fleet.doubts import is_doubtful_value
 from forehail.service.fleet.event_codec import DetailsChanged
 from forehail.service.fleet.fleet import Fleet
-from forehail.service.fleet.lookups import as_the_fleet_spells, find, need_before_pickup, own_ride
+from forehail.service.fleet.lookups import (
+    as_the_fleet_spells,
+    find,
+    in_this_city,
+    need_before_pickup,
+    need_in_fleet,
+    own_ride,
+)
 from forehail.service.fleet.records import RideRecord, Status, is_same_place
 from forehail.service.fleet.wording import REASONS
 from forehail.service.keys import Caller, digest
@@ -39,6 +46,7 @@ def ask(
             whose = f"the id {name!r}" if body.id else "this Idempotency-Key"
             raise Problem(409, "id_in_use", f"{whose} belongs to a different ride.")
         return answers.Ride.of(ride, fleet.zone), False
+    need_in_fleet(fleet, body.vehicle)
     ride = _draft(fleet, body, id=name, asked=asked, client=caller.id)
     ride.rider, ride.phone, ride.note, ride.pinned = body.rider, body.phone, body.note, body.vehicle
     _price(fleet, caller, ride, body.value)
@@ -55,7 +63,7 @@ def ask(
 
 def quote(fleet: Fleet, caller: Caller, body: QuoteBody) -> answers.Quote:
     need_clock(fleet)
-    ride, rules = _draft(fleet, body, id="quote", asked="", client=""), fleet.world.rules
+    ride, rules = _draft(fleet, body, id="", asked="", client=""), fleet.world.rules
     _price(fleet, caller, ride, None)
     request, span = fleet.request_of(ride, fleet.now), 60 * body.within_minutes
     booking = replace(request, booked_at=fleet.now)
@@ -82,7 +90,7 @@ def quote(fleet: Fleet, caller: Caller, body: QuoteBody) -> answers.Quote:
 
 def change(fleet: Fleet, caller: Caller, name: str, body: ChangeBody) -> answers.Ride:
     """Change a ride, or leave it just as it is if the new one cannot be served."""
-    ride = own_ride(fleet, caller, name)
+    ride = in_this_city(fleet, own_ride(fleet, caller, name))
     wanted = _as_changed(fleet, caller, ride, body)
     if wanted == ride:
         return answers.Ride.of(ride, fleet.zone)
@@ -126,12 +134,11 @@ def _change_in_engine(fleet: Fleet, ride: RideRecord, wanted: RideRecord) -> Ref
     request = fleet.request_of(wanted, fleet.now)
     if ride.status == Status.REJECTED:
         return fleet.engine.book_refused(request)
-    # The engine alone knows who declined it, and where and when a stranded rider was left.
     was = fleet.engine.state.rides[ride.id].request
-    request = replace(request, declined_by=was.declined_by, pinned=was.pinned)
+    request = replace(request, declined_by=was.declined_by)  # Older records do not have them.
     same_time = (wanted.time, wanted.booked) == (ride.time, ride.booked)
     if same_time:
-        request = replace(request, time=was.time, booked_at=was.booked_at)
+        request = replace(request, booked_at=was.booked_at)
     if ride.status == Status.ON_BOARD:
         if not (same_time and is_same_place(wanted.pickup, ride.pickup)):
             raise Problem(409, "too_late", "the rider is aboard, so the pickup cannot change.")
@@ -164,7 +171,7 @@ def _as_changed(fleet: Fleet, caller: Caller, ride: RideRecord, body: ChangeBody
     }
     # A booking for now may have been promised for later than was asked, and calls are repeated.
     new_time = body.pickup_at not in (None, ride.time, ride.asked_for)
-    pickup = "stranded_at" if ride.stranded_at else "pickup"
+    pickup = "left_at" if ride.stranded else "pickup"
     given = {
         pickup: body.pickup and find(fleet, body.pickup, "pickup"),
         "dropoff": body.dropoff and find(fleet, body.dropoff, "dropoff"),
@@ -176,6 +183,8 @@ def _as_changed(fleet: Fleet, caller: Caller, ride: RideRecord, body: ChangeBody
     wanted = ride.model_copy(update=texts | {k: v for k, v in given.items() if v is not None})
     if new_time:
         wanted.asked_for = body.pickup_at if wanted.time <= fleet.now + _CLOCK_SKEW else None
+    if new_time and ride.stranded:  # It becomes a booking from where the rider was left.
+        wanted.pickup, wanted.left_at, wanted.left_since = wanted.waits_at, None, None
     same_places = all(
         map(is_same_place, (ride.pickup, ride.dropoff), (wanted.pickup, wanted.dropoff))
     )

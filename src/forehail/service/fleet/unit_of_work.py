@@ -1,6 +1,7 @@
 """The records that follow the engine's events, and the changes that wait to be committed."""
 
 from collections.abc import Sequence
+from typing import Any
 from zoneinfo import ZoneInfo
 
 from sqlalchemy import select
@@ -64,7 +65,7 @@ class UnitOfWork:
             return alert
         if not (record := self._store.record(tables.alerts, name)):
             raise not_found("alert", name)
-        return AlertRecord.model_validate_json(record).model_copy(update={"open": False})
+        return AlertRecord.model_validate_json(record)
 
     def keep(self, record: RideRecord | VehicleRecord) -> None:
         """Write the record at the next commit, as it then is."""
@@ -73,14 +74,14 @@ class UnitOfWork:
         else:
             self.vehicles[record.id] = self._vehicles[record.id] = record
 
-    def enter(self, update: Update, zone: ZoneInfo, regions: Sequence[str]) -> str | None:
-        """Add the event to the feed and to its ride, and return the vehicle that it concerns."""
+    def enter(self, update: Update, zone: ZoneInfo, regions: Sequence[str]) -> list[str]:
+        """Add the event to the feed and to its ride, and return the vehicles that it concerns."""
         event, in_engine = update
         about, by = (getattr(event, field, None) for field in ("request", "vehicle"))
         name = about.id if isinstance(about, Request) else about
         vehicle = by.id if isinstance(by, Vehicle) else by
         self.cursor += 1
-        row = {
+        row: dict[str, Any] = {
             "cursor": self.cursor,
             "time": event.time,
             "type": NAMES[type(event)],
@@ -101,7 +102,7 @@ class UnitOfWork:
             row |= {"status": ride.status, "vehicle": ride.vehicle, "client": ride.client}
             row["former"] = None if before == ride.vehicle else before
         self.changes.events.append(row)
-        return vehicle
+        return [each for each in (vehicle, row["former"]) if each is not None]
 
     def take_changes(self) -> Changes:
         """Hand over all that has changed since the last call, and forget what is finished."""

@@ -47,6 +47,8 @@ def describe(event: e.Event, zone: ZoneInfo, regions: Sequence[str]) -> str:
                 else f"the policy's choice of {event.choices} vehicles"
             )
             return f"Promised, and planned on {event.vehicle}: {among} with room for it."
+        case e.PromiseBroken(by=str(operator)) | e.RequestRejected(by=str(operator)):
+            return f"Given up by {operator}."
         case e.RequestRejected() | e.ChangeRefused():
             free = " or ".join(map(at, event.alternatives))
             what = "Refused" if isinstance(event, e.RequestRejected) else "A change was refused"
@@ -57,8 +59,6 @@ def describe(event: e.Event, zone: ZoneInfo, regions: Sequence[str]) -> str:
             return "Taken from its vehicle. Another is sought at each step."
         case e.BookingMoved():
             return f"Moved to {event.vehicle}. The promise stays as it was."
-        case e.PromiseBroken(by=str(operator)):
-            return f"Given up by {operator}."
         case e.PromiseAtRisk() | e.PromiseBroken():
             state = "At risk" if isinstance(event, e.PromiseAtRisk) else "Given up"
             return f"{state}: {REASONS[event.reason]}."
@@ -126,6 +126,7 @@ _PLAIN: dict[type[e.Event], str] = {
     e.PromiseSecured: "No longer at risk.",
     e.RiderUnassigned: "Taken from its vehicle, and waits for another.",
     e.DriverArrived: "The driver is at the pickup.",
+    e.DriverLeft: "The driver has left the pickup.",
     e.RiderBoarded: "Picked up.",
     e.RiderAbsent: "The rider did not come.",
     e.StopPassed: "Passed a stop with no rider.",

@@ -38,6 +38,7 @@ _SETBACKS = (
     "vehicle_diverted",
     "vehicle_changed",
     "vehicle_withdrawn",
+    "vehicle_silent",
     "vehicle_returned",
     "rider_absent",
     "rider_boarded",
@@ -55,6 +56,7 @@ class Ride:
     """What the events have said of a ride so far. Times are seconds since 1970.
 
     It was `sent` a vehicle at some time, and once it has `begun` it should be over by `until`.
+    Its `vehicle` last changed at `moved_at`, and `last_vehicle` stays when it has none.
     """
 
     time: int
@@ -63,7 +65,10 @@ class Ride:
     unchecked: bool = False
     flagged_at: int | None = None
     reopened_at: int | None = None
+    arrived_at: int | None = None
     vehicle: str | None = None
+    last_vehicle: str | None = None
+    moved_at: int = 0
     begun: int | None = None
     on_time: bool = False
     excused: bool = False
@@ -152,11 +157,11 @@ class History:
         # A driver who was taken to be at the door, and never came, is found out only at the end.
         if ride.flagged_at < broken_at or ride.reopened_at == broken_at or ride.begun:
             return False
-        if ride.vehicle is None:
+        if ride.last_vehicle is None or (ride.vehicle is None and ride.moved_at < broken_at):
             return True
         # While the service is down, nothing can warn of a vehicle that is stuck. When it runs,
         # each dispatch step notes an overdue vehicle, and so would one while the rider waited.
-        vehicle = self._vehicles[ride.vehicle]
+        vehicle = self._vehicles[ride.last_vehicle]
         noted = any(0 <= step - ride.time <= self._grace for step in vehicle.overdue_at)
         return noted or not (vehicle.behind or vehicle.leg_end is not None)
 
@@ -166,13 +171,17 @@ class History:
             yield "overlap", f"begins while {name!r} is on another leg"
         overran = kind == "leg_ended" and event["time"] > (vehicle.leg_end or 0)
         vehicle.behind |= overran or kind in _SETBACKS
-        if kind == "vehicle_delayed" and event["time"] % self._step == 0:
+        at_a_step = kind == "vehicle_delayed" and event["time"] % self._step == 0
+        if at_a_step:
             vehicle.overdue_at = (*vehicle.overdue_at[-1:], event["time"])
         if kind == "leg_started":
             vehicle.leg_end, vehicle.rider = event["end"], event["request"]
         elif kind in _LEG_ENDS:
             vehicle.leg_end = vehicle.rider = None
-        if vehicle.rider in self.rides and (until := event.get("until") or event.get("end")):
+        until = event.get("until") or event.get("end")
+        # Putting the end off by one step is no news of the vehicle, and could go on for ever.
+        put_off = at_a_step and until == event["time"] + self._step
+        if vehicle.rider in self.rides and until and not put_off:
             self.rides[vehicle.rider].until = until
 
     def _update_ride(self, ride: Ride, kind: str, event: _Event) -> None:
@@ -184,24 +193,29 @@ class History:
         elif kind in ("booking_moved", "booking_released"):
             # A restart with another booking policy takes over the promises of the last one.
             ride.unchecked = kind == "booking_released" or (ride.unchecked and not event["vehicle"])
-        elif kind == "promise_at_risk" and ride.flagged_at is None:
+        elif kind in ("promise_at_risk", "rider_stranded") and ride.flagged_at is None:
             ride.flagged_at = now
         elif kind == "promise_secured":
             ride.flagged_at = None
         elif kind == "request_reopened":
             ride.reopened_at = now
+            ride.flagged_at = now if event.get("stranded") else ride.flagged_at
+        elif kind == "driver_arrived":
+            ride.arrived_at = now
+            ride.excused |= now > ride.time + self._grace  # Like a reported pickup, it is a fact.
         ride.excused |= kind in _EXCUSES
         ride.sent |= kind == "rider_assigned"
         if kind != "report_doubted":
             ride.ending = ENDINGS.get(kind)
         if kind in _HANDOVERS or kind in _RELEASES:
             ride.vehicle = event["vehicle"] if kind in _HANDOVERS else None
+            ride.last_vehicle, ride.moved_at = ride.vehicle or ride.last_vehicle, now
             ride.begun = now if kind == "leg_started" else None
 
         if ride.booked and ride.vehicle is not None:
             vehicle, flagged = self._vehicles[ride.vehicle], ride.flagged_at is not None
             if kind == "leg_started":
-                excused = vehicle.behind or flagged or ride.unchecked
+                excused = vehicle.behind or flagged or ride.unchecked or ride.sent
                 ride.on_time = ride.time <= now <= ride.time + self._grace * excused
                 # A pickup at the promised second shows that the vehicle has caught up.
                 vehicle.behind = now != ride.time

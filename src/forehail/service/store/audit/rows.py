@@ -83,6 +83,7 @@ def _is_stuck(ride: Ride, rules: dict[str, Any], now: int) -> bool:
         return False
     if ride.begun is None:
         due = ride.time + (0 if ride.booked else max(rules["patience"], rules["step"]))
+        due = max(due, ride.arrived_at or 0, ride.reopened_at or 0)
     else:
         due = ride.until + (ride.until - ride.begun) // 4 + rules["overdue"]
     return bool(now > due + rules["grace"] + 2 * rules["step"])
