@@ -90,7 +90,7 @@ def fit(
             left out, and traffic and demand are then a guess.
         radius: The km around `near`, or around the trips, within which streets are kept. By
             default, 15 km beyond the trips, or with none, 30 km around `near`, or else all.
-        taxi_lanes: Whether the fleet may drive where only taxis and buses may.
+        taxi_lanes: Whether the fleet may drive where taxis may and other cars may not.
 
     Returns:
         The city. Its `summary` says which rows and columns were used.

@@ -21,7 +21,7 @@ def export(folder: PathLike, *, to: str, out: PathLike | None = None) -> list[Pa
 
     Args:
         folder: The folder that the run was saved in.
-        to: "parquet" for typed tables, or "geojson" for a straight line for each row.
+        to: "parquet" for typed tables, or "geojson" for a line for each row, along any streets.
         out: The folder to write in. By default, the run's own.
 
     Returns:
@@ -50,7 +50,7 @@ def export(folder: PathLike, *, to: str, out: PathLike | None = None) -> list[Pa
             raise InputError(
                 f"{folder / name}.csv is damaged ({cause}). Run the day again."
             ) from error
-        files[path.name] = (_parquet if to == "parquet" else _geojson)(table, given.format)
+        files[path.name] = (_parquet if to == "parquet" else _geojson)(table, given)
     write_folder(target, files)
     return [target / name for name in files]
 
@@ -96,16 +96,24 @@ def _with_points(table: pl.DataFrame, given: Given) -> pl.DataFrame:
     return table
 
 
-def _parquet(table: pl.DataFrame, run_format: str) -> bytes:
-    table.write_parquet(content := io.BytesIO(), metadata={"format": run_format})
+def _parquet(table: pl.DataFrame, given: Given) -> bytes:
+    table.write_parquet(content := io.BytesIO(), metadata={"format": given.format})
     return content.getvalue()
 
 
-def _geojson(table: pl.DataFrame, run_format: str) -> bytes:
-    """Each row is a straight line from its origin to its destination."""
+def _geojson(table: pl.DataFrame, given: Given) -> bytes:
+    """Each row is its route along the streets, or else a straight line."""
     features = []
     for row in table.iter_rows(named=True):
-        line = [[row.pop(f"{end}_lon"), row.pop(f"{end}_lat")] for end in ("origin", "destination")]
+        start, end = (
+            (row.pop(f"{at}_lat"), row.pop(f"{at}_lon")) for at in ("origin", "destination")
+        )
+        aim = (row["towards_lat"], row["towards_lon"]) if row.get("cut") else end
+        line = [start[::-1], end[::-1]]
+        if given.routes and (route := given.routes.find(start, aim)) is not None:
+            line = (
+                given.routes.line(route, end if row.get("cut") else None)[:, ::-1].round(6).tolist()
+            )
         features.append(
             {
                 "type": "Feature",
@@ -113,5 +121,5 @@ def _geojson(table: pl.DataFrame, run_format: str) -> bytes:
                 "properties": row,
             }
         )
-    document = {"type": "FeatureCollection", "format": run_format, "features": features}
+    document = {"type": "FeatureCollection", "format": given.format, "features": features}
     return json.dumps(document, default=lambda time: time.isoformat()).encode()

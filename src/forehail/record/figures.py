@@ -10,9 +10,9 @@ from forehail.record.ledger import CutLeg, Ledger, Status
 from forehail.support.formats import LIVE_RUN_FORMAT, RUN_FORMAT
 
 
-def run_format(rules: Rules) -> str:
-    """Return the oldest format that can hold a run under these rules."""
-    return LIVE_RUN_FORMAT if rules.give_up else RUN_FORMAT
+def run_format(rules: Rules, *, on_streets: bool) -> str:
+    """Return the oldest format that can hold a run under these rules, on streets or not."""
+    return LIVE_RUN_FORMAT if rules.give_up or on_streets else RUN_FORMAT
 
 
 def figures(ledger: Ledger) -> dict[str, float]:

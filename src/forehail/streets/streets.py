@@ -79,6 +79,7 @@ def _network(member: Callable[[str], bytes], document: dict[str, Any]) -> Networ
     has_a_door = len(sizes) == 1 and (has_doors.repeat(2) * (costs != CLOSED)).any()
     if not has_a_door or counts.sum() != len(points) or not costs.all():
         raise ValueError("its streets do not add up")
+    _check(abs(points) - (90, 180), -180, 1)
     _check(counts, 2, len(points) + 1)
     _check(junctions, 0, 2 * len(junctions))
     _check(costs, CLOSED, FAR)

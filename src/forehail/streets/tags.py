@@ -42,7 +42,8 @@ _SURFACE_SPEEDS = dict.fromkeys(("unpaved", "gravel", "dirt", "ground", "earth",
 _SURFACE_SPEEDS |= dict.fromkeys(("cobblestone", "unhewn_cobblestone", "grass", "mud"), 25.0)
 
 _CAR = ("motorcar", "motor_vehicle", "vehicle")
-_TAXI = ("taxi", "psv")
+# Whether a taxi counts as `psv`, a public service vehicle, differs by country, so that is not read.
+_TAXI = ("taxi",)
 _OPEN = {"yes", "designated", "permissive", "official", "discouraged", "unknown"}
 _LOCAL = {"destination", "customers", "delivery", "private", "permit", "residents"}
 _NOT_FOR_CARS = ("pedestrian", "busway", "track")  # unless a tag names cars or taxis

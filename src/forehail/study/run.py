@@ -25,6 +25,7 @@ from forehail.record.ledger import Ledger
 from forehail.record.notation import Notation
 from forehail.record.report.day import Backdrop, sections
 from forehail.record.report.page import page
+from forehail.record.routes import routes_file
 from forehail.record.tables import Row, as_rows, leg_table, request_table, stop_table
 from forehail.study.learning import teach
 from forehail.study.run_input import input_document
@@ -60,7 +61,9 @@ class Run:
         """The figures of summary.json, such as `net_value` and `served_share`."""
         found = figures(self._ledger)
         return {
-            "format": run_format(self._ledger.rules),
+            "format": run_format(
+                self._ledger.rules, on_streets=bool(self._scenario.world.travel.streets)
+            ),
             **found,
             **self._settings,
             "notes": [*self._scenario.notes],
@@ -94,7 +97,8 @@ class Run:
         given = input_document(scenario, unchecked_bookings=self._unchecked)
         body = sections(self._ledger, notation, _backdrop(scenario))
         report = page(scenario.title, describe(summary), scenario.notes, headlines(summary), body)
-        write_run(Path(folder), given, self._ledger, notation, summary, report)
+        routes = routes_file(self._ledger, scenario.world.travel)
+        write_run(Path(folder), given, self._ledger, notation, summary, report, routes)
 
     @property
     def _notation(self) -> Notation:

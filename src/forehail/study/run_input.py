@@ -16,8 +16,9 @@ def input_document(scenario: Scenario, *, unchecked_bookings: bool) -> str:
     traffic, streets, noise = travel.traffic, travel.straight_lines, disruptions.noise
     centres = scenario.regions.centres
     document = {
-        "format": run_format(scenario.world.rules),
+        "format": run_format(scenario.world.rules, on_streets=travel.streets is not None),
         "has_stops": True,
+        **({"has_routes": True} if travel.streets else {}),
         "timezone": scenario.timezone,
         "regions": scenario.regions.names,
         "centres": None if centres is None else centres.tolist(),

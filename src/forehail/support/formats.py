@@ -12,7 +12,7 @@ CITY_FORMAT = "forehail-city/2"
 CITY_FORMAT_WITHOUT_STREETS = "forehail-city/1"
 INSTANCE_FORMAT = "forehail-instance/1"
 RUN_FORMAT = "forehail-run/1"
-LIVE_RUN_FORMAT = "forehail-run/2"  # A run under live rules, whose legs may be cut short.
+LIVE_RUN_FORMAT = "forehail-run/2"  # A run whose legs may be cut short, or follow streets.
 SWEEP_FORMAT = "forehail-sweep/1"
 
 _NO_MARKS = bytes(set(range(256)) - set(b'"[]{}'))

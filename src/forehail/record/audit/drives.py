@@ -34,7 +34,7 @@ def road_seconds(given: Given, legs: list[Leg]) -> dict[Leg, int]:
                 if given.streets
                 else matrices[leg.kind][leg.origin[0]][(leg.towards or leg.destination)[0]]
             )
-            seconds[leg] = _in_traffic(given, _departure(given, leg), usual)
+            seconds[leg] = _in_traffic(given, leg, usual)
     return seconds
 
 
@@ -56,6 +56,8 @@ def check_travel(given: Given, legs: list[Leg], due: dict[Leg, int]) -> Iterator
         driven = leg.end - _departure(given, leg)
         if leg not in due:
             yield Violation("leg_kind", f"{leg.where}: a leg is a ride with a request, or empty")
+        elif given.routes and (fault := given.routes.faults.get(_route(given, leg))):
+            yield Violation("wrong_route", f"{leg.where}: its route {fault}")
         elif leg.cut:
             shares = _shares_driven(given, leg)
             # With noise, a diversion starts from where the last report put the vehicle.
@@ -73,6 +75,12 @@ def _departure(given: Given, leg: Leg) -> int:
     return leg.start + given.boarding * leg.boards
 
 
+def _route(given: Given, leg: Leg) -> int:
+    """Return the number of the leg's route along the streets, or -1."""
+    found = given.routes.find(leg.origin, leg.towards or leg.destination) if given.routes else None
+    return -1 if found is None else found
+
+
 def _shares_driven(given: Given, leg: Leg) -> tuple[float, float] | None:
     """Return the least and the most of its way that a leg covered, or None if it left that way."""
     if leg.towards is None:
@@ -81,6 +89,11 @@ def _shares_driven(given: Given, leg: Leg) -> tuple[float, float] | None:
         if leg.destination not in (leg.origin, leg.towards):
             return None
         return 0.5 * (leg.destination != leg.origin), 1 - 0.5 * (leg.destination != leg.towards)
+    if given.routes and (route := _route(given, leg)) >= 0:
+        ends = {leg.origin: 0.0, leg.towards: 1.0}
+        share = ends.get(leg.destination, given.routes.share_at(route, leg.destination))
+        # A ride that is cut short is put at the next junction, which it has yet to reach.
+        return None if share is None else (share * (leg.kind == "empty"), share)
     whole = _km(given, leg.origin, leg.towards)
     done = _km(given, leg.origin, leg.destination)
     if done + _km(given, leg.destination, leg.towards) > whole + _ROUNDING_KM:
@@ -103,17 +116,23 @@ def _usual_seconds(given: Given, leg: Leg) -> int:
     origin, destination, km = leg.origin[0], target[0], _km(given, leg.origin, target)
     if km == 0 and leg.kind == "empty":
         return 0
+    if given.routes and (route := _route(given, leg)) >= 0:
+        return math.ceil(float(given.routes.seconds[route]))
     beyond = max(0, km - given.streets.reach[origin][destination]) if given.streets.reach else 0
     in_town = given.streets.pace[origin][destination] * (km - beyond)
     return math.ceil(given.streets.base + in_town + _OPEN_ROAD_SECONDS_A_KM * beyond)
 
 
-def _in_traffic(given: Given, depart: int, usual: int) -> int:
+def _in_traffic(given: Given, leg: Leg, usual: int) -> int:
     if given.traffic is None:
         return usual
+    depart, ends = _departure(given, leg), (leg.origin[0], (leg.towards or leg.destination)[0])
     speeds, clock, covered = given.traffic.speeds, depart - given.traffic.first, 0
     while covered < usual * 1000:
-        speed = speeds[clock // 900] if 0 <= clock // 900 < len(speeds) else 1000
+        speed = 1000
+        if 0 <= (quarter := clock // 900) < len(speeds):
+            local = given.routes.speed(*ends, quarter) if given.routes else 1000
+            speed = max(1, speeds[quarter] * local // 1000)
         seconds = min(900 - clock % 900, math.ceil((usual * 1000 - covered) / speed))
         clock, covered = clock + seconds, covered + seconds * speed
     return clock + given.traffic.first - depart

@@ -10,6 +10,7 @@ from typing import Any, Literal, NamedTuple, TypeVar
 
 from pydantic import BaseModel, FiniteFloat, PositiveInt, ValidationError
 
+from forehail.record.audit.routes import RouteBook
 from forehail.support.errors import InputError
 from forehail.support.files import open_text, read_text
 from forehail.support.formats import LIVE_RUN_FORMAT, read_document
@@ -113,6 +114,7 @@ class Given(BaseModel):
 
     format: str
     has_stops: bool = False
+    has_routes: bool = False
     timezone: str | None
     regions: list[str]
     centres: list[tuple[FiniteFloat, FiniteFloat]] | None = None
@@ -141,6 +143,12 @@ class Given(BaseModel):
     new_destinations: dict[str, Spot] = {}
     silences: list[tuple[int, str, int]] = []
     equipment_faults: dict[str, int] = {}
+    _routes: RouteBook | None = None
+
+    @property
+    def routes(self) -> RouteBook | None:
+        """Those of routes.npz, if the run followed streets."""
+        return self._routes if self.has_routes else None
 
     @property
     def has_mishaps(self) -> bool:
@@ -334,4 +342,6 @@ def read_given(folder: Path) -> Given:
     lengths = {len(part) for matrix in matrices for part in (matrix, *matrix)}
     if lengths | {len(given.centres or given.regions)} != {size}:
         raise InputError(f"{path}: its regions do not add up. Run the day again.")
+    if given.has_routes:
+        given._routes = RouteBook(folder / "routes.npz", size)
     return given
