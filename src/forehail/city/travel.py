@@ -161,6 +161,12 @@ class Travel:
         doors = self.row(origin)[3], self.row(destination)[3]
         return None if roads.NO_DOOR in doors else doors
 
+    def line(self, origin: Place, destination: Place) -> Floats:
+        """The points of a drive between places with coordinates: along the streets, or straight."""
+        if self.streets and (doors := self.doors(origin, destination)):
+            return self.streets.router.line(*doors)
+        return np.array([origin[1:], destination[1:]])
+
     def between(self, start: Place, end: Place, share: float) -> tuple[Place, float]:
         """Where a drive can first be broken off after this share of it, and the share by then.
 

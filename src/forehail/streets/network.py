@@ -83,6 +83,8 @@ class Network:
         """Return a segment's points from one share of its length to another, in that order."""
         own = slice(self.first_point[segment], self.first_point[segment + 1])
         points, along = self.points[own], self.along[own]
+        if abs(end - start) == 1:
+            return points if start < end else points[::-1]
         low, high = (along[0] + share * (along[-1] - along[0]) for share in sorted((start, end)))
         at = np.r_[low, along[(low < along) & (along < high)], high]
         lon = np.interp(at, along, np.unwrap(points[:, 1], period=360))

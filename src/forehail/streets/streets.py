@@ -3,11 +3,13 @@
 import json
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from forehail.streets.addresses.book import AddressBook
+from forehail.streets.atlas import Atlas
 from forehail.streets.basemap import Basemap
 from forehail.streets.hierarchy import FAR, Labels
 from forehail.streets.network import CLOSED, DEGREE, Network
@@ -23,6 +25,10 @@ class Streets:
     router: Router
     addresses: AddressBook
     basemap: Basemap
+
+    @cached_property
+    def atlas(self) -> Atlas:
+        return Atlas(self.router.network, self.basemap)
 
     def pack(self) -> dict[str, bytes]:
         """Return the members of the city file, by name."""

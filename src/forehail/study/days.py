@@ -233,6 +233,7 @@ def _scenario(
         timezone=city.timezone,
         value_unit=city.provenance.values_from,
         history=city.history,
+        streets=city.streets,
     )
 
 

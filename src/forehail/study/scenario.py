@@ -8,6 +8,7 @@ from forehail.city.history import History
 from forehail.city.regions import Regions
 from forehail.city.travel import Place
 from forehail.engine.model import Request, Vehicle, World
+from forehail.streets.streets import Streets
 from forehail.support.arrays import Floats
 
 
@@ -129,6 +130,7 @@ class Scenario:
     notes: tuple[str, ...] = ()
     history: History | None = None
     expected_values: Mapping[str, float] = field(default_factory=dict)
+    streets: Streets | None = None
 
     @property
     def tick(self) -> int:
