@@ -74,6 +74,12 @@ class Regions:
             return lay_out(seconds() / 60)
         return to_km(self.centres, self.centres[0])
 
+    def on_globe(self, seconds: Callable[[], Ints]) -> Floats:
+        """(latitude, longitude) for a map. A layout from travel times is put at 0, 0."""
+        if self.centres is None:
+            return to_degrees(self.positions(seconds), np.zeros(2))
+        return self.centres
+
 
 @kernel
 def _nearest(points: Floats, centres: Floats) -> tuple[Ints, Floats]:

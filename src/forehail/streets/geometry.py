@@ -26,3 +26,12 @@ def metres_between(starts: Floats, ends: Floats) -> Floats:
     east = (ends[..., 1] - starts[..., 1] + 180) % 360 - 180
     east = east * np.cos(np.radians(starts[..., 0] + north / 2))
     return np.asarray(np.hypot(north, east) * METRES_PER_DEGREE)
+
+
+def rest_of(line: Floats, share: float) -> Floats:
+    """Return what is left of a line after this share of its length."""
+    along = np.r_[0, metres_between(line[:-1], line[1:]).cumsum()]
+    passed = min(len(line) - 1, int(np.searchsorted(along, share * along[-1], "right")))
+    step = to_metres(line[passed], line[passed - 1])
+    part = (share * along[-1] - along[passed - 1]) / max(along[passed] - along[passed - 1], 1e-9)
+    return np.vstack([from_metres(part * step, line[passed - 1]), line[passed:]])

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forehail.streets.extract import Member, Node, Point, Relation, Tags, Way
+from forehail.streets.extract import Area, Member, Node, Point, Relation, Tags, Way
 from forehail.streets.geometry import from_metres
 from forehail.streets.made_up_names import PLACE_TYPES, STREET_TYPES, words
 from forehail.support.arrays import Bools, Floats, Ints
@@ -71,7 +71,7 @@ class MadeUpTown:
     """
 
     path = "the made-up town"
-    area = None
+    area: Area | None = None
 
     def __init__(self, centre: Point, districts: Sequence[District], seed: int = 0) -> None:
         self._centre, self._rng = centre, stream(seed, "made-up town")

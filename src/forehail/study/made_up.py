@@ -1,11 +1,14 @@
-"""Trip records of a made-up city, for the demo: a centre, four suburbs and an airport."""
+"""The streets and trips of a made-up city, for the demo: a centre, four suburbs and an airport."""
 
 from datetime import date, datetime, time
 
 import numpy as np
 import polars as pl
 
-from forehail.city.regions import to_degrees
+from forehail.city.regions import to_degrees, to_km
+from forehail.streets.made_up import District, MadeUpTown
+from forehail.streets.reading import read_network
+from forehail.streets.router import Router
 from forehail.support.arrays import Floats
 from forehail.support.seeds import stream
 
@@ -32,8 +35,22 @@ _FLOWS = (
 )
 
 
-def made_up_trips(seed: int = 0) -> pl.DataFrame:
-    """`DAYS` days of trips from `FIRST_DAY`, a few of them faulty as real records are."""
+def made_up_town() -> MadeUpTown:
+    """The streets, addresses and places of the districts."""
+    districts = [
+        District(east, north, 0.45 + 2.2 * spread, airport=number in _AIRPORT)
+        for number, ((east, north), spread) in enumerate(
+            zip(_DISTRICT_KM.tolist(), _DISTRICT_SPREAD_KM.tolist(), strict=True)
+        )
+    ]
+    return MadeUpTown((_MIDDLE[0], _MIDDLE[1]), districts)
+
+
+def made_up_trips(seed: int = 0, town: MadeUpTown | None = None) -> pl.DataFrame:
+    """`DAYS` days of trips from `FIRST_DAY`, a few of them faulty as real records are.
+
+    In a `town`, they go from house to house along its streets.
+    """
     rng = stream(seed, "made-up city")
     seconds, starts, ends = [], [], []
     for day in range(DAYS):
@@ -45,9 +62,12 @@ def made_up_trips(seed: int = 0) -> pl.DataFrame:
             ends.append(_points(destinations, count, rng))
     pickup, start, end = np.concatenate(seconds), np.concatenate(starts), np.concatenate(ends)
     km, hour = 1.3 * np.hypot(*(end - start).T), pickup / 3600 % 24
-    rush = np.exp(-((hour - 8.3) ** 2) / 2) + np.exp(-((hour - 17.7) ** 2) / 2)
-    minutes = (2 + 2.6 * km**0.85) * (1 + 0.3 * rush) * rng.lognormal(0, 0.15, len(km))
+    usual = 2 + 2.6 * km**0.85
     start_degrees, end_degrees = (to_degrees(points, _MIDDLE).round(5) for points in (start, end))
+    if town:
+        start_degrees, end_degrees, km, usual = _driven(town, start_degrees, end_degrees)
+    rush = np.exp(-((hour - 8.3) ** 2) / 2) + np.exp(-((hour - 17.7) ** 2) / 2)
+    minutes = usual * (1 + 0.3 * rush) * rng.lognormal(0, 0.15, len(km))
     start_degrees[rng.random(len(km)) < 0.004] = 0
     minutes[rng.random(len(km)) < 0.003] = 0
 
@@ -69,6 +89,17 @@ def made_up_trips(seed: int = 0) -> pl.DataFrame:
         .sort("pickup_time", maintain_order=True)
         .with_columns(source=pl.lit("made up"))
     )
+
+
+def _driven(town: MadeUpTown, starts: Floats, ends: Floats) -> tuple[Floats, ...]:
+    """Move both ends to the nearest house. Return them, with each drive's km and usual minutes."""
+    from scipy.spatial import KDTree
+
+    houses = np.array([node.point for node in town.nodes("addr:housenumber")]).round(5)
+    tree, router = KDTree(to_km(houses, _MIDDLE)), Router(read_network(town))
+    starts, ends = (houses[tree.query(to_km(each, _MIDDLE))[1]] for each in (starts, ends))
+    doors = router.snap(starts)[0], router.snap(ends)[0]
+    return starts, ends, router.metres(*doors) / 1000, 1.5 + 1.3 * router.seconds(*doors) / 60
 
 
 def _points(districts: list[int], count: int, rng: np.random.Generator) -> Floats:

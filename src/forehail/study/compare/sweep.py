@@ -6,7 +6,7 @@ import logging
 import pickle
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -179,7 +179,7 @@ def _pack_scenarios(
         pickler = pickle.Pickler(content, protocol=5)
         # Without its memo, equal scenarios give equal bytes.
         pickler.fast = True
-        pickler.dump(scenario)
+        pickler.dump(replace(scenario, streets=None))  # Workers draw no map.
         (spool / str(len(days))).write_bytes(content.getvalue())
         packed = _Packed(spool / str(len(days)), _digest(content.getvalue()))
         days[tuple(labels.values())] = (labels, packed)
