@@ -28,6 +28,15 @@ def metres_between(starts: Floats, ends: Floats) -> Floats:
     return np.asarray(np.hypot(north, east) * METRES_PER_DEGREE)
 
 
+def ahead_of(line: Floats, point: Floats) -> Floats:
+    """Return a line from this point, by way of all that follows the nearest part of another."""
+    metres = to_metres(line, point)
+    steps = np.diff(metres, axis=0)
+    along = (-metres[:-1] * steps).sum(axis=1) / np.maximum((steps**2).sum(axis=1), 1e-9)
+    gaps = np.hypot(*(metres[:-1] + along.clip(0, 1)[:, None] * steps).T)
+    return np.vstack([point, line[gaps.argmin() + 1 :]])
+
+
 def rest_of(line: Floats, share: float) -> Floats:
     """Return what is left of a line after this share of its length."""
     along = np.r_[0, metres_between(line[:-1], line[1:]).cumsum()]

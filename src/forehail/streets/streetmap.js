@@ -5,15 +5,16 @@ const CREDIT = '© <a href="https://www.openstreetmap.org/copyright" rel="norefe
 const WORLD_METRES = 40_075_000;
 const MARGIN = 0.25; // of the view, drawn beyond each side so that a drag shows no edge
 const NAME_SPACING = 280; // pixels between two labels of one street
+const PLACE_SPACING = 30; // pixels kept free beside the name of a place
 const CELL = 8; // pixels; labels keep apart by claiming cells of this size
 
 // Each colour is for a light page and then a dark one.
 const COLOURS = {
   land: ["#f4f2ed", "#1a2430"], water: ["#b7d7ea", "#11304a"], park: ["#d3e7c5", "#1d372f"],
-  street: ["#fff", "#344252"], main: ["#fdf3d0", "#4a5565"], fast: ["#f8d9a4", "#6a6150"],
-  edge: ["#d5d0c6", "#1a2430"], mainEdge: ["#dcc892", "#1a2430"], fastEdge: ["#d9ac66", "#1a2430"],
+  street: ["#fff", "#344252"], main: ["#fffbe8", "#465364"], fast: ["#fbeec4", "#59647a"],
+  edge: ["#dad6cd", "#1a2430"], mainEdge: ["#cbc3ad", "#1a2430"], fastEdge: ["#c3b48e", "#1a2430"],
   tunnel: ["#dedad1", "#283442"], arrow: ["#a6a195", "#7c8a9c"], halo: ["#fffffff0", "#1a2430f0"],
-  name: ["#48515c", "#b9c4d2"], placeName: ["#6b7482", "#93a1b3"], waterName: ["#3f7294", "#6fa3c9"], parkName: ["#4b7643", "#79ab88"],
+  name: ["#48515c", "#b9c4d2"], placeName: ["#79828f", "#8594a7"], waterName: ["#3f7294", "#6fa3c9"], parkName: ["#4b7643", "#79ab88"],
 };
 
 // From the bottom up: the width in pixels at zoom 15, the two colours, and the first zoom with names.
@@ -23,9 +24,9 @@ const ROADS = {
   street: [3.2, "street", "edge", 14.5],
   ramp: [3, "fast", "fastEdge", 99],
   tertiary: [4, "street", "edge", 14],
-  secondary: [4.4, "main", "mainEdge", 13],
-  primary: [5.2, "main", "mainEdge", 12],
-  motorway: [5.2, "fast", "fastEdge", 11],
+  secondary: [4.4, "main", "mainEdge", 13.5],
+  primary: [5.2, "main", "mainEdge", 12.5],
+  motorway: [5.2, "fast", "fastEdge", 12],
 };
 
 export class StreetMap {
@@ -144,7 +145,7 @@ export class StreetMap {
     }
     painter.roads(streets);
     const pixel = (WORLD_METRES * Math.cos((map.getCenter().lat * Math.PI) / 180)) / (256 * 2 ** zoom);
-    const fits = ({ kind, metres }) => metres / pixel > (kind === "place" ? 75 : 45) && (kind !== "place" || metres / pixel < 900);
+    const fits = ({ kind, metres }) => metres / pixel > (kind === "place" ? 60 : 45) && (kind !== "place" || metres / pixel < 900);
     for (const label of [...all("labels").filter(fits).sort((a, b) => b.metres - a.metres), ...this.#extraLabels]) painter.label(label);
     painter.streetNames(streets);
     if (zoom >= 16) painter.arrows([...streets.values()].flat().filter((street) => street.oneWay && street.style !== "tunnel"));
@@ -199,9 +200,9 @@ class Painter {
     for (const [path, [width, surface, edge]] of paths) stroke(path, (pale && isThin(width) && edge) || surface, Math.max(0.7, width * growth));
   }
 
-  label({ text, kind, at }) {
-    this.pen.font = kind === "place" ? "600 12px system-ui, sans-serif" : "italic 11px system-ui, sans-serif";
-    this.#write(text, this.#pixel(at), 0, this.pen.measureText(text).width, `${kind}Name`);
+  label({ text, kind, at, metres }) {
+    this.pen.font = kind === "place" ? "600 11px system-ui, sans-serif" : "italic 11px system-ui, sans-serif";
+    this.#write(text, this.#pixel(at), 0, this.pen.measureText(text).width + (metres ? PLACE_SPACING : 0), `${kind}Name`);
   }
 
   // Larger roads are named first, each on stretches that are straight for the length of its name.
