@@ -161,6 +161,7 @@ def test_a_dispatcher_reports_undoes_and_changes_for_a_late_driver(serve, page):
     sign_in(page, api)
     press(page, "Reassign…", "#alerts")
     expect(status).to_have_text("late")
+    expect(page.locator("#alerts li")).to_contain_text("Due 08:12.")
     press(page, "Report pickup")
     press(page, "Report drop-off")
     expect(page.locator("#alerts .pill")).to_have_text(["doubtful report"])

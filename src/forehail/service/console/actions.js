@@ -30,6 +30,7 @@ export async function attempt(run, message, desk) {
     if (error.status === undefined) console.error(error);
     say(message, error.message, "bad");
   }
+  message.scrollIntoView({ block: "nearest" });
   desk.refresh();
 }
 

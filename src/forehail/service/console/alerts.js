@@ -42,7 +42,7 @@ export class AlertList {
       // A waiting rider's vehicle is the one that is coming, so it is named last.
       const coming = WAITING.includes(alert.kind) ? alert.vehicle : null;
       showLinks($(".about", row), ["ride", alert.ride, alert.rider], ["vehicle", !coming && alert.vehicle]);
-      setText($(".detail", row), alert.detail);
+      setText($(".detail", row), (alert.kind === "at_risk" || alert.kind === "late" ? `Due ${when(alert.time, fleet.now)}. ` : "") + alert.detail);
       showLinks($(".coming", row), ["vehicle", coming, coming + (alert.expected_at ? ` at ${when(alert.expected_at, fleet.now)}` : "")]);
       setText($(".hint", row), alert.acknowledged_by ? `Acknowledged by ${alert.acknowledged_by}.` : "");
       showActions($(".actions", row), [...this.#remedies(alert, fleet), acknowledge(alert)], this.#message, this.desk);

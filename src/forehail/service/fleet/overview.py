@@ -85,9 +85,9 @@ def _block(fleet: Fleet, name: str | None, start: int, end: int) -> dict[str, An
 
 
 def _alert(fleet: Fleet, alert: AlertRecord) -> dict[str, Any]:
-    """With it come the name of its rider, the status of its ride, and when that is picked up."""
+    """With it come the name of its rider, the status of its ride, and its times."""
     ride = fleet.records.ride(alert.ride) if alert.ride else None
-    about = ride.model_dump(include={"rider", "status", "expected_at"}) if ride else {}
+    about = ride.model_dump(include={"rider", "status", "time", "expected_at"}) if ride else {}
     return alert.model_dump() | about
 
 
