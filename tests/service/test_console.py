@@ -204,6 +204,19 @@ def test_nothing_is_forced_before_all_that_it_endangers_has_been_shown(api, page
     expect(page.locator("#ride dl")).to_contain_text("van, pinned")
 
 
+def test_a_booking_that_a_client_was_refused_is_forced_under_its_own_id(api, page):
+    api.ask("first", 65, "Harbour")
+    client = api.as_a("client")
+    assert client.ask("refused", 60, "Harbour")["status"] == "rejected"
+    sign_in(page, api)
+    find(page, "refused")
+    press(page, "Force…")
+    expect(page.locator("#ride .force li")).to_have_text(["first at 09:05"])
+    press(page, "Force on cab")
+    expect(page.locator("#alerts .pill")).to_have_text(["at risk"])
+    assert client.ride("refused", "status", "vehicle") == ("accepted", "cab")
+
+
 def test_a_refused_hail_takes_the_earliest_pickup_and_can_be_moved(api, page):
     api.ask("in the way", 1)
     api.clock(2)

@@ -14,7 +14,7 @@ const ROUTINE = [
 const TONES = {
   booking_accepted: "good", promise_secured: "good", vehicle_returned: "good",
   request_rejected: "warn", change_refused: "warn", rider_absent: "warn", request_declined: "warn",
-  request_reopened: "warn", report_doubted: "warn", vehicle_overdue: "warn", vehicle_silent: "warn",
+  request_reopened: "warn", driver_left: "warn", report_doubted: "warn", vehicle_overdue: "warn", vehicle_silent: "warn",
   promise_at_risk: "bad", ride_late: "bad", rider_stranded: "bad", promise_broken: "bad",
   vehicle_withdrawn: "bad", policy_failed: "bad",
 };

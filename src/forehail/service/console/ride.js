@@ -1,7 +1,7 @@
 // One ride: what it is, what can be done with it, and why it went as it did.
 
 import { attempt, bookAgain, cancel, change, giveUp, nextStages, offerForce, showActions, undoStage } from "./actions.js";
-import { call, get, ridePath } from "./api.js";
+import { Refusal, call, get, ridePath } from "./api.js";
 import { $, element, link, mirror, say, setText, showFacts, words } from "./dom.js";
 import { seconds, when } from "./time.js";
 
@@ -74,13 +74,14 @@ export class RidePanel {
     show(".for-rider", [
       (waits || status === "on_board") && change(id, desk),
       UNSERVED.includes(status) && bookAgain(id, desk),
+      status === "rejected" && { label: "Force…", run: async () => void (await this.#previewRefused(ride)) },
       waits && (ride.late || ride.at_risk || ride.stranded_at) && giveUp(id),
       waits && cancel(id),
     ]);
     show(".for-driver", [...nextStages(ride, desk), undoStage(ride, cursor)]);
 
     this.#form.hidden = !waits;
-    if (!waits) this.#force.replaceChildren();
+    if (!waits && status !== "rejected") this.#force.replaceChildren();
     const choice = this.#form.elements.vehicle;
     if (waits && document.activeElement !== choice) {
       const chosen = choice.length ? choice.value : (ride.pinned ?? "");
@@ -95,6 +96,7 @@ export class RidePanel {
   async #take(time) {
     try {
       const ride = await call("PATCH", ridePath(this.#id), { pickup_at: time });
+      this.#force.replaceChildren();
       return `Promised for ${when(seconds(ride.pickup_at), this.desk.fleet.now)}.`;
     } catch (error) {
       this.#freeTimes = error.problem.alternatives ?? null;
@@ -102,13 +104,29 @@ export class RidePanel {
     }
   }
 
+  async #assign(id, vehicle, force) {
+    await call("POST", `${ridePath(id)}/reassign`, { vehicle, force });
+    this.#force.replaceChildren();
+    return vehicle ? `${force ? "Forced on" : "Pinned to"} ${vehicle}.` : "Any vehicle may have it.";
+  }
+
+  // A refused ride is forced under its own id, so that whoever asked for it sees that.
+  async #previewRefused(ride) {
+    const { id, pickup, dropoff, party, needs, pickup_at: time } = ride;
+    const ahead = time && seconds(time) > this.desk.fleet.now;
+    const quote = await call("POST", "v1/quotes", { pickup, dropoff, party, needs, pickup_at: ahead ? time : null });
+    if (id !== this.#id) return null;
+    this.#force.replaceChildren();
+    if (quote.available) throw new Refusal(409, "A vehicle is free now, so there is no need. Book it again.");
+    if (!quote.if_forced) throw new Refusal(409, "No vehicle with the seats and equipment is on shift then.");
+    const steps = { preview: () => this.#previewRefused(ride), force: (vehicle) => this.#assign(id, vehicle, true) };
+    offerForce(this.#force, quote.if_forced, steps, this.#message, this.desk);
+    return quote.if_forced;
+  }
+
   async #reassign(vehicle) {
     const id = this.#id;
-    const send = async (force) => {
-      await call("POST", `${ridePath(id)}/reassign`, { vehicle, force });
-      this.#force.replaceChildren();
-      return vehicle ? `${force ? "Forced on" : "Pinned to"} ${vehicle}.` : "Any vehicle may have it.";
-    };
+    const send = (force) => this.#assign(id, vehicle, force);
     const offer = (refusal) => {
       const way = refusal.problem.if_forced;
       if (id !== this.#id) return null;
