@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -29,9 +30,9 @@ class Case:
     def __init__(self, seed, *, booked, divert=True):
         self.rng = rng = np.random.default_rng(seed)
         world = random_world(rng, disturbed=False)
-        lines = StraightLineModel(CENTRES, 20.0, rng.uniform(200, 400, (REGIONS, REGIONS)))
+        lines = StraightLineModel(CENTRES, 20.0, rng.uniform(150, 600, (REGIONS, REGIONS)))
         travel = Travel(world.travel.ride_matrix(), world.travel.traffic, lines)
-        rules = replace(world.rules, patience=400, declines=False, divert=divert)
+        rules = replace(world.rules, patience=600, declines=False, divert=divert)
         self.world = world = replace(world, travel=travel, rules=rules)
         self.vehicle, self.goal = Vehicle("v", travel.locate(Place(1)), 0), travel.locate(Place(2))
         self.end = travel.empty(self.vehicle.place, self.goal, 0)
@@ -60,6 +61,10 @@ class Case:
     def rides(self):
         return {leg.request: (leg.time, leg.end) for leg in self.of_kind(e.LegStarted)}
 
+    def gains_by_turning(self):
+        arrival, pickup = partial(oracle.arrival, self.world, self.vehicle), self.request.origin
+        return arrival(self.here, pickup, self.now) < arrival(self.goal, pickup, self.end)
+
     def allowed(self, place, ready):
         """The oracle's pickup and drop-off for a vehicle that is free there and then."""
         rules, request = self.world.rules, self.request
@@ -70,7 +75,7 @@ class Case:
 
 def cases(**options):
     """Those in which the promise was made, and did not itself need the vehicle to turn."""
-    made = (Case(seed, **options) for seed in range(120))
+    made = (Case(seed, **options) for seed in range(300))
     made = (c for c in made if all(turn.time > 1 for turn in c.of_kind(e.VehicleDiverted)))
     return [
         case
@@ -83,7 +88,12 @@ def test_a_hail_is_fetched_from_where_the_vehicle_is():
     seen = Counter()
     for case in cases(booked=False):
         assert case.rides()["old"][0] == case.promise.time
-        if expected := case.allowed(case.here, case.now):
+        expected = case.allowed(case.here, case.now)
+        if expected and not case.gains_by_turning():
+            # Paces differ by region, so the way on can be the quicker one.
+            assert case.rides()["new"] == case.allowed(case.goal, case.end)
+            seen["went on"] += 1
+        elif expected:
             assert case.rides()["new"] == expected
             [turn] = case.of_kind(e.VehicleDiverted)
             assert (turn.time, turn.place) == (case.now, case.here)
@@ -92,6 +102,7 @@ def test_a_hail_is_fetched_from_where_the_vehicle_is():
         seen[bool(expected), bool(case.allowed(case.goal, case.end))] += 1
     # Some could be served only by turning, and some not at all.
     assert min(seen[True, False], seen[False, False]) >= 10
+    assert seen["went on"]
 
 
 def test_a_booking_turns_the_vehicle_only_if_it_cannot_wait_for_the_end_of_the_drive():
@@ -101,7 +112,8 @@ def test_a_booking_turns_the_vehicle_only_if_it_cannot_wait_for_the_end_of_the_d
         turns = [(turn.time, turn.place) for turn in case.of_kind(e.VehicleDiverted)]
         assert case.rides().get("new") == expected
         assert case.rides()["old"][0] == case.promise.time
-        assert turns == ([(case.now, case.here)] if expected and not can_wait else [])
+        must_turn = expected and not can_wait and case.gains_by_turning()
+        assert turns == ([(case.now, case.here)] if must_turn else [])
         seen[bool(expected), bool(turns)] += 1
     assert min(seen[True, True], seen[True, False], seen[False, False]) >= 5
 

@@ -113,12 +113,17 @@ class EventLoop:
         return None
 
     def _divert(self, plan: Plan) -> None:
-        """Break off an empty drive if the next rider cannot wait for its end."""
+        """Break off an empty drive if the next rider cannot wait for its end, and gains by that."""
         if plan.can_be_diverted and self.now < plan.ready_at:
             for stop in plan.stops(self.now, 1):
                 if stop.kind == PICKUP and (not stop.timed or stop.slack < 0):
-                    point = self._next_point(plan, self.now)
-                    self.emit(VehicleDiverted(self.now, plan.vehicle.id, *point))
+                    point, empty = self._next_point(plan, self.now), self.world.travel.empty
+                    turning, going_on = (
+                        time + empty(place, stop.place or place, time)
+                        for place, time in (point, (plan.place, plan.ready_at))
+                    )
+                    if turning < going_on:
+                        self.emit(VehicleDiverted(self.now, plan.vehicle.id, *point))
 
     def _next_point(self, plan: Plan, time: int) -> tuple[Place, int]:
         """Where and when the vehicle can first leave its way, from this time on."""
