@@ -14,6 +14,8 @@ from forehail.engine.model import Request, Vehicle
 from forehail.policies.first_fit import FirstFit
 from tests.engine import oracle
 from tests.engine.test_any_order import CENTRES, REGIONS, random_world
+from tests.helpers import by_id
+from tests.study.one_road import day_on_the_road, rider, van
 
 
 class MovesOnce:
@@ -116,6 +118,21 @@ def test_a_booking_turns_the_vehicle_only_if_it_cannot_wait_for_the_end_of_the_d
         assert turns == ([(case.now, case.here)] if must_turn else [])
         seen[bool(expected), bool(turns)] += 1
     assert min(seen[True, True], seen[True, False], seen[False, False]) >= 5
+
+
+def test_a_vehicle_can_be_diverted_in_the_step_in_which_its_promise_is_moved():
+    class MovesThenServes:
+        def dispatch(self, view):
+            if view.now == 0:
+                return [forehail.Relocate(0, 1)]
+            return [forehail.Move("far", 1), forehail.Serve(0, 0)] if view.now == 600 else []
+
+    # At second 600 the first van is at km 6, on its way to km 100.
+    riders = [rider("far", 99, 98, 14_000, booked_at=0), rider("near", 7, 8, 600)]
+    day = day_on_the_road([van("a", 0), van("b", -1)], riders)
+    run = forehail.run(day, policy=MovesThenServes(), bookings="first-fit")
+    assert [by_id(run)[name]["vehicle"] for name in ("far", "near")] == ["b", "a"]
+    assert run.summary["proposals_refused"] == 0
 
 
 def test_without_the_rule_a_drive_is_finished_first():

@@ -135,6 +135,7 @@ class Dispatcher:
         loop, fleet = self._loop, self._loop.state.fleet
         if rider not in loop.state.waiting:
             return Rule.RIDER_TAKEN
+        loop.allow_diversions(loop.now)  # An earlier proposal may have changed this plan.
         row = fleet.rows[rider]
         record = fleet.requests[row : row + 1]
         if rule := fleet.check(plan.number, record, position or FIRST_GAP, loop.now):
