@@ -201,7 +201,7 @@ def test_a_live_fleet_declines_nobody_unless_it_may(city):
         return Counter(row["reason"] for row in forehail.run(day, policy=Idle()).requests)
 
     assert reasons().keys() == {"", "no_vehicle"}
-    assert "" not in reasons(decline_for_profit=True)
+    assert reasons(decline_for_profit=True).keys() == {"declined", "no_vehicle"}
 
 
 def test_the_rarer_mishaps_leave_the_rest_of_a_seeds_day_as_it_was(city):

@@ -80,7 +80,9 @@ class Dispatcher:
         if rider.booked or fleet.soonest(record := fleet.stored([rider.id]), step):
             return
         if (offer := self._bookings.earliest(rider)) is not None:
-            loop.emit(RequestRejected(loop.now, rider.id, Reason.NO_VEHICLE, (offer,)))
+            declined = loop.world.rules.declines and self._reasons.get(rider.id) == Reason.DECLINED
+            reason = Reason.DECLINED if declined else Reason.NO_VEHICLE
+            loop.emit(RequestRejected(loop.now, rider.id, reason, (offer,)))
         else:
             suited = _is_plain(rider) or fleet.any_suits(record)
             self._promises.warn(rider, Reason.NO_VEHICLE if suited else Reason.NO_SUITABLE_VEHICLE)
