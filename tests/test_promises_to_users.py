@@ -58,6 +58,7 @@ def test_a_stored_instance_opens():
 
 def test_a_stored_run_passes_the_audit():
     assert forehail.audit(SAMPLES / "run-1") == []
+    assert forehail.audit(SAMPLES / "run-2") == []
 
 
 def test_a_stored_sweep_opens():

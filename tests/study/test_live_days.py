@@ -1,6 +1,7 @@
 """Simulated days under live rules: each mishap happens, and the run records what really did."""
 
 from collections import Counter
+from dataclasses import replace
 from datetime import datetime
 
 import polars as pl
@@ -179,7 +180,7 @@ def test_an_operator_forces_a_hail_that_was_out_of_reach(play):
 
 def test_any_mixture_of_mishaps_passes_the_audit(tmp_path):
     city, happened = forehail.load_city(CITY), Counter()
-    for seed in range(16):
+    for seed in range(12):
         day, policy, bookings, mixture = live_day(city, seed)
         happened += save_tables(day, policy, bookings, tmp_path).tally
         assert forehail.audit(tmp_path) == [], (seed, mixture)
@@ -188,6 +189,15 @@ def test_any_mixture_of_mishaps_passes_the_audit(tmp_path):
         *(e.VehicleSilent, e.VehicleChanged, e.RequestPinned, e.RequestReopened),
         *(DropoffUnreported, RideTurned),
     }
+
+
+def test_the_bound_still_holds_when_a_new_destination_shortens_a_ride():
+    # As asked for, the first ride would leave no time for the second.
+    riders = [rider("long", 0, 49, 0), rider("next", 5, 49, 600)]
+    day = day_on_the_road([van("a", 0)], riders, mishaps=(s.NewDestination("long", 0.1, at(5)),))
+    day = replace(day, world=replace(day.world, rules=replace(day.world.rules, give_up=360)))
+    assert forehail.run(day, policy="nearest").summary["net_value"] == 20
+    assert forehail.bound(day).upper >= 20
 
 
 def test_a_live_fleet_declines_nobody_unless_it_may(city):

@@ -87,6 +87,7 @@ def headlines(summary: dict[str, float]) -> list[tuple[str, str, str]]:
     dropped = s["cancelled"] + s["no_shows"]
     besides = f", besides {dropped:,} cancelled or absent" if dropped else ""
     driven = s["empty_minutes"] + s["ride_minutes"]
+    diverted = f", with {s['drives_diverted']:,} diversions" if s.get("drives_diverted") else ""
     lines = [
         (
             "Net value",
@@ -112,11 +113,10 @@ def headlines(summary: dict[str, float]) -> list[tuple[str, str, str]]:
         (
             "Empty minutes",
             f"{s['empty_minutes']:,.0f}",
-            f"{s['empty_minutes'] / (driven or 1):.0%} of all driving",
+            f"{s['empty_minutes'] / (driven or 1):.0%} of all driving{diverted}",
         ),
     ]
     if "rides_late" in s:
         worse = f"{s['rides_stranded']:,} stranded, {s['rides_given_up']:,} given up"
         lines.append(("Late rides", f"{s['rides_late']:,}", worse))
-        lines.append(("Diversions", f"{s['drives_diverted']:,}", "empty drives broken off"))
     return lines

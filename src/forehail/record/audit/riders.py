@@ -78,7 +78,8 @@ def check_kept(
             yield "dropped", "was stranded, and given up before its time had run out"
     elif lost and owed and answer.settled <= due + given.give_up:
         yield "dropped", "was owed a vehicle, and given up before its time had run out"
-    elif lost and answer.settled > due + given.give_up * owed + given.step:
+    # A driver who came in the last moment may have waited at the door, and then broken down.
+    elif lost and answer.settled > due + (given.give_up + given.grace) * owed + given.step:
         yield "stuck", "was left waiting for an answer after its time had run out"
 
     # The driver of a no-show had waited out the grace period.
