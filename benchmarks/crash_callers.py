@@ -192,7 +192,7 @@ def lost_answers(api: httpx.Client, callers: Sequence[Caller]) -> Iterator[str]:
         for kind, (path, body, key) in caller.keyed.items():
             again = api.post(path, json=body, headers={"Idempotency-Key": key})
             if again.status_code != 200 or again.json().get("applied"):
-                yield f"the key of the last {kind}"
+                yield f"the key of the last {kind}, which now gets {again.text[:200]}"
 
 
 def _pages(api: httpx.Client, kind: str) -> Iterator[Json]:

@@ -623,3 +623,41 @@ def test_a_rider_aboard_does_not_wait_for_the_vehicles_next_shift(api):
     assert [api.ask(f"b{m}", m)["status"] for m in (60, 330)] == ["rejected", "accepted"]
     api.clock(20)
     assert api.ride("b", "dropped_off_at") == (at(15),)
+
+
+def test_a_driver_who_arrives_in_a_break_is_expected_to_pick_up(serve):
+    api = serve()
+    api.vehicle("cab", reports=True)
+    shifts = [{"start": at(0), "end": at(30)}, {"start": at(200), "end": at(600)}]
+    api.ok("PUT", "/v1/vehicles/cab/shifts", {"shifts": shifts})
+    api.ask("b", 20, "Harbour")
+    api.clock(31)
+    api.report("cab", "arrived", "b")
+    api.clock(60)
+    assert alerts(api) == [("overdue", "b", "cab")]
+
+
+def test_the_pickup_of_a_rescued_rider_cannot_change(stranded):
+    stranded.report("van", "picked_up", "b")
+    for body in ({"pickup_at": at(30)}, {"pickup": SOUTH}):
+        assert refusal(stranded.http.patch("/v1/rides/b", json=body)) == (409, "too_late")
+    assert change(stranded, "b", dropoff=SOUTH)["status"] == "on_board"
+
+
+def test_an_undo_that_is_sent_again_after_a_later_one_takes_nothing_back(aboard):
+    def undo(key):
+        call = {"json": {"type": "undo", "ride": "b"}, "headers": {"Idempotency-Key": key}}
+        return aboard.post("/v1/vehicles/cab/reports", **call).json()["applied"]
+
+    for key in "12":
+        aboard.report("cab", "dropped_off", "b")
+        assert undo(key)
+    assert (undo("1"), aboard.ride("b")["status"]) == (False, "on_board")
+
+
+def test_a_ride_that_is_changed_after_days_is_soon_overdue_again(aboard):
+    aboard.clock(2 * 1440)
+    change(aboard, "b", dropoff=SOUTH)
+    assert alerts(aboard) == []
+    aboard.clock(2 * 1440 + 90)
+    assert alerts(aboard) == [("overdue", "b", "cab")]

@@ -6,10 +6,12 @@ from forehail.city.travel import Place
 from forehail.engine import events as e
 from forehail.engine.event_loop import EventLoop
 from forehail.engine.events import Reason
+from forehail.engine.model import Request, Tracking
 from forehail.engine.plans import NEAR_FUTURE, Plan
 from forehail.engine.promise_monitor import PromiseMonitor
 
 _DROPOFF_SECONDS = 180  # a vehicle that has stood this long at the destination has set down
+_LONGEST_OVERRUN = 1800  # a leg may take a quarter longer than planned, up to this
 
 
 class MishapMonitor:
@@ -34,6 +36,8 @@ class MishapMonitor:
                     self._promises.give_up(ride.request)
                 else:
                     self._promises.note_lateness(ride)
+            elif ride.has_stops:
+                self._await_pickup(state.plan(ride.vehicle or ""), ride.request)
 
     def withdraw(self, plan: Plan, place: Place | None) -> None:
         """Give the vehicle no more work, and hand on what it has. It was last seen at `place`."""
@@ -72,12 +76,20 @@ class MishapMonitor:
                 why = Reason.VEHICLE_WITHDRAWN if plan.silent else Reason.VEHICLE_LATE
                 promises.warn(ride.request, why)
 
+    def _await_pickup(self, plan: Plan, rider: Request) -> None:
+        """A driver who is at the door is due to pick up, even where the plan has a break first."""
+        loop = self._loop
+        if plan.leg is None and plan.vehicle.tracking == Tracking.STAGES:
+            route, end = (rider.origin, rider.destination), loop.world.dropoff(rider, loop.now)
+            loop.emit(e.LegStarted(loop.now, plan.vehicle.id, rider.id, *route, end))
+
     def _watch_leg(self, plan: Plan) -> None:
         """A leg that has not ended is expected a little later, until it is plainly overdue."""
         loop, rules, leg, name = self._loop, self._rules, plan.leg, plan.vehicle.id
         assert leg is not None
         boarding = loop.state.is_boarding(plan)
-        due = leg.time + rules.grace if boarding else leg.end + (leg.end - leg.time) // 4
+        overrun = min((leg.end - leg.time) // 4, _LONGEST_OVERRUN)
+        due = leg.time + rules.grace if boarding else leg.end + overrun
         if plan.reached_at is not None and loop.now >= plan.reached_at + _DROPOFF_SECONDS:
             loop.emit(e.LegEnded(loop.now, name, leg.request))
         elif rules.overdue and loop.now > due + rules.overdue:

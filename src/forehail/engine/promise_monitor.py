@@ -116,13 +116,20 @@ class PromiseMonitor:
         """Send the other vehicle that can come soonest, and say whether one can come in time."""
         loop, state, rules = self._loop, self._loop.state, self._rules
         ride = state.rides[rider.id]
-        by = min(by, loop.now + rules.give_up if ride.stranded else rules.gone(rider))
+        last = loop.now + rules.give_up if ride.stranded else rules.gone(rider)
         loop.allow_diversions(loop.now)
-        record = due_by(state.fleet.stored([rider.id]), by)
+        record = due_by(state.fleet.stored([rider.id]), min(by, last))
         if not (found := state.fleet.soonest(record, loop.now, but=ride.vehicle)):
             return False
         vehicle, position, pickup = found
-        loop.emit(e.RiderAssigned(loop.now, rider.id, state.plans[vehicle].vehicle.id, position))
+        taker = state.plans[vehicle]
+        if position > 1:  # The search takes the stops before it to be on time, and they may not be.
+            with taker.trial(loop.now):
+                taker.insert(rider.id, position, loop.now)
+                pickup = taker.arrival(rider.id, loop.now)
+            if pickup > by:
+                return False
+        loop.emit(e.RiderAssigned(loop.now, rider.id, taker.vehicle.id, position))
         if pickup > rules.waits_until(rider):
             self.warn(rider, Reason.VEHICLE_LATE)
         return True

@@ -176,7 +176,7 @@ def _keep_drivers_time(
 def _undo(fleet: Fleet, vehicle: VehicleRecord, record: RideRecord, call: str | None) -> bool:
     """Take back the ride's last stage, which may be a drop-off that was only inferred."""
     last = record.reported[-1] if record.reported else None
-    if (call and call == record.undone) or record.vehicle != vehicle.id:
+    if call in record.undone or record.vehicle != vehicle.id:
         return False
     here = _last_known(fleet, vehicle)
     if record.status == Status.SERVED and (last is None or last.stage != Report.DROPPED_OFF):
@@ -201,7 +201,8 @@ def _undo(fleet: Fleet, vehicle: VehicleRecord, record: RideRecord, call: str | 
     fleet.record()
     if (aboard or at_door) and not record.left_at:
         record.arrived_at, record.picked_up_at = times[0], times[1] if aboard else None
-    record.reported, record.undone = earlier, call
+    record.reported = earlier
+    record.undone += (call,) if call else ()
     fleet.records.alerts.clear(Kind.DOUBTFUL_REPORT, record.id)
     return True
 

@@ -70,7 +70,7 @@ class RideRecord(BaseModel):
 
     `asked_for` is the time that a change for now named, and `doubted_value` a value that was not
     believed. It is `late` if no vehicle came within the grace period, and was `missed` if that
-    happened at any of its times. `undone` identifies the last call that took back a report.
+    happened at any of its times. `undone` identifies each call that took back a report.
 
     After a breakdown, the rest of the ride starts at `left_at` from `left_since`, and the rider is
     `stranded` there until the next pickup.
@@ -116,7 +116,7 @@ class RideRecord(BaseModel):
     declined_by: tuple[str, ...] = ()
     forced_by: str | None = None
     reported: tuple[Reported, ...] = ()
-    undone: str | None = None
+    undone: tuple[str, ...] = ()
 
     @property
     def waits_at(self) -> Spot:

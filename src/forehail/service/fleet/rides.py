@@ -95,7 +95,11 @@ def change(fleet: Fleet, caller: Caller, name: str, body: ChangeBody) -> answers
     if wanted == ride:
         return answers.Ride.of(ride, fleet.zone)
     takes_an_offer = ride.status == Status.REJECTED and wanted.time != ride.time
-    if not (takes_an_offer and ride.alternatives) and ride.status != Status.ON_BOARD:
+    if ride.status == Status.ON_BOARD:
+        same_time = (wanted.time, wanted.booked) == (ride.time, ride.booked)
+        if not (same_time and is_same_place(wanted.pickup, ride.pickup)):
+            raise Problem(409, "too_late", "the rider is aboard, so the pickup cannot change.")
+    elif not (takes_an_offer and ride.alternatives):
         need_before_pickup(ride, "changed")
     if fleet.request_of(wanted, 0) == fleet.request_of(ride, 0):
         fleet.records.keep(wanted)
@@ -136,12 +140,9 @@ def _change_in_engine(fleet: Fleet, ride: RideRecord, wanted: RideRecord) -> Ref
         return fleet.engine.book_refused(request)
     was = fleet.engine.state.rides[ride.id].request
     request = replace(request, declined_by=was.declined_by)  # Older records do not have them.
-    same_time = (wanted.time, wanted.booked) == (ride.time, ride.booked)
-    if same_time:
+    if (wanted.time, wanted.booked) == (ride.time, ride.booked):
         request = replace(request, booked_at=was.booked_at)
     if ride.status == Status.ON_BOARD:
-        if not (same_time and is_same_place(wanted.pickup, ride.pickup)):
-            raise Problem(409, "too_late", "the rider is aboard, so the pickup cannot change.")
         request = replace(request, origin=was.origin)
     return fleet.engine.change(request)
 
@@ -184,6 +185,7 @@ def _as_changed(fleet: Fleet, caller: Caller, ride: RideRecord, body: ChangeBody
     if new_time:
         wanted.asked_for = body.pickup_at if wanted.time <= fleet.now + _CLOCK_SKEW else None
     if new_time and ride.stranded:  # It becomes a booking from where the rider was left.
+        wanted.time += wanted.time == ride.left_since  # or the engine would see no new time
         wanted.pickup, wanted.left_at, wanted.left_since = wanted.waits_at, None, None
     same_places = all(
         map(is_same_place, (ride.pickup, ride.dropoff), (wanted.pickup, wanted.dropoff))

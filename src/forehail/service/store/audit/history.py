@@ -55,8 +55,8 @@ _Faults = Iterator[tuple[RuleName, str]]
 class Ride:
     """What the events have said of a ride so far. Times are seconds since 1970.
 
-    It was `sent` a vehicle at some time, and once it has `begun` it should be over by `until`.
-    Its `vehicle` last changed at `moved_at`, and `last_vehicle` stays when it has none.
+    It was `sent` a vehicle that comes as soon as it can. Once it has `begun`, it should be over by
+    `until`. Its `vehicle` last changed at `moved_at`, and `last_vehicle` stays when it has none.
     """
 
     time: int
@@ -204,7 +204,8 @@ class History:
             ride.arrived_at = now
             ride.excused |= now > ride.time + self._grace  # Like a reported pickup, it is a fact.
         ride.excused |= kind in _EXCUSES
-        ride.sent |= kind == "rider_assigned"
+        if kind in ("rider_assigned", "booking_changed", "booking_moved"):
+            ride.sent = kind == "rider_assigned"
         if kind != "report_doubted":
             ride.ending = ENDINGS.get(kind)
         if kind in _HANDOVERS or kind in _RELEASES:

@@ -65,7 +65,7 @@ def _audit(connection: Connection, label: str, version: int) -> Iterator[Violati
             yield Violation(fault[0], f"ride {row.id!r} {fault[1]}")
         elif ride and row.id not in alerted and _is_stuck(ride, rules, head.now):
             yield Violation("stuck", f"ride {row.id!r} is long overdue, and has no alert")
-        elif ride and ride.is_relied_on:
+        elif ride and ride.is_relied_on and not ride.sent:  # That may use the grace period.
             promises[row.vehicle].append(record)
         # Callers are shown the record, and lists select by the columns. Defaults are left out.
         recorded = (record["time"], record.get("status", "waiting"), record.get("vehicle"))
