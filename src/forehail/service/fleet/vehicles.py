@@ -8,6 +8,7 @@ from forehail.service import answers
 from forehail.service.bodies import ShiftsBody, VehicleBody, VehicleChangeBody
 from forehail.service.fleet.fleet import Fleet
 from forehail.service.fleet.lookups import as_the_fleet_spells, find, known_vehicle
+from forehail.service.fleet.places import Spot
 from forehail.service.fleet.records import VehicleRecord
 from forehail.service.problems import Problem, invalid
 from forehail.support.errors import InputError, listing
@@ -122,6 +123,14 @@ def activity(fleet: Fleet, record: VehicleRecord) -> answers.Activity:
     if record.on_shift_since(fleet.now) is None:
         return "off_shift"
     return "at_pickup" if plan.next_rider and plan.at_door == plan.next_rider else "idle"
+
+
+def last_known(fleet: Fleet, vehicle: VehicleRecord) -> Spot:
+    """Return its last position, unless that is from before its present leg or last stage."""
+    leg = fleet.engine.state.plan(vehicle.id).leg
+    if vehicle.position and vehicle.located_at >= max(vehicle.position_at, leg.time if leg else 0):
+        return vehicle.position
+    return fleet.places.spot(fleet.engine.whereabouts(vehicle.id))
 
 
 def _enlist(fleet: Fleet, record: VehicleRecord) -> None:
