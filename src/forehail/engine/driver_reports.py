@@ -247,7 +247,10 @@ class DriverReports:
             return  # It may have ended elsewhere, and no report will say so.
         drive = travel.empty if leg.request is None else travel.ride
         left, whole = (travel.km(start, leg.destination) for start in (here, leg.origin))
-        if travel.straight_lines and left < whole:
+        if travel.streets and travel.doors(here, leg.destination):
+            # Of the time that any drive takes, the half for setting off is behind it.
+            seconds = drive(here, leg.destination, loop.now) - round(travel.streets.base / 2)
+        elif travel.straight_lines and left < whole:
             seconds = round(drive(leg.origin, leg.destination, loop.now) * left / whole)
         else:
             seconds = drive(here, leg.destination, loop.now)

@@ -12,6 +12,7 @@ from forehail.engine.arrays import NONE, REQUEST, STOP, VEHICLE, PlanArrays, Rec
 from forehail.engine.model import NEVER, Request, Vehicle, World
 from forehail.engine.places import PlaceTable
 from forehail.support.arrays import Ints
+from forehail.support.compiled import with_fixed_types
 from forehail.support.errors import InputError
 
 _MOST_EQUIPMENT = 62  # kinds; the next bit stands for a need that no vehicle meets
@@ -51,7 +52,8 @@ class FleetArrays:
 
     `numbers` has each vehicle's number, `rows` each open request's row in `requests`, and `ids`
     the id in each row. `named` holds the vehicles that some request was pinned to or declined by.
-    `relocations` has a record for an empty drive to each region.
+    `relocations` has a record for an empty drive to each region. `evaluate`, `insert` and `advance`
+    are the kernels of those names, for these arrays alone.
     """
 
     def __init__(self, world: World) -> None:
@@ -74,6 +76,11 @@ class FleetArrays:
         self._declines: dict[tuple[str, ...], int] = {(): 0}
         self._break_count = 0
         self._most_found = 64
+        self.evaluate, self.insert = (
+            with_fixed_types(kernels.evaluate),
+            with_fixed_types(kernels.insert),
+        )
+        self.advance = with_fixed_types(kernels.advance)
         slow = (rules.margin and rules.slow_drive) or SlowDrive((1.0 + rules.margin,))
         self._arrays = PlanArrays(
             world.travel.roads,

@@ -160,7 +160,7 @@ class Plan:
         fleet = self._fleet
         fleet.make_room(self.length + 2)
         row, self._evaluated_at = fleet.rows[request], now
-        self._next = kernels.insert(fleet.arrays, self.number, fleet.requests, row, where, now)
+        self._next = fleet.insert(fleet.arrays, self.number, fleet.requests, row, where, now)
 
     def remove(self, request: str, now: int) -> None:
         row, self._evaluated_at = self._fleet.rows[request], now
@@ -184,7 +184,9 @@ class Plan:
     def advance(self, place: Place, ready_at: int, now: int, passed: int = 0) -> None:
         """Go on from this place and time, with the first `passed` stops behind it."""
         here, self._evaluated_at = self._fleet.places.number(place), now
-        self._next = kernels.advance(self._fleet.arrays, self.number, passed, here, ready_at, now)
+        self._next = self._fleet.advance(
+            self._fleet.arrays, self.number, passed, here, ready_at, now
+        )
 
     def stand(self, place: Place, now: int, passed: int = 0) -> None:
         """Be at this place, on no leg."""
@@ -266,7 +268,10 @@ class Plan:
             self.flag(overdue=False)
 
     def _evaluate(self, now: int) -> None:
-        self._next, self._evaluated_at = kernels.evaluate(self._fleet.arrays, self.number, now), now
+        self._next, self._evaluated_at = (
+            self._fleet.evaluate(self._fleet.arrays, self.number, now),
+            now,
+        )
 
     def _read(self, now: int, first: int, last: int) -> list[Stop]:
         self._evaluate(now)

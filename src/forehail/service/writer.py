@@ -100,6 +100,10 @@ class Writer:
                 self._drop_fleet(error)
         self._thread.start()
 
+    def warm_up(self, city: City) -> None:
+        """Compile what another city needs, from any thread, so that no call waits for that."""
+        self._engines.warm_up(city)
+
     def stop(self) -> None:
         """Finish the calls in hand, and leave a snapshot so that the next start replays nothing."""
         self._calls.put(None)

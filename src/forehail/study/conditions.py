@@ -129,11 +129,12 @@ class Conditions:
     def describe(self, world: World) -> str:
         """Put the rules in force into one sentence."""
         rules = world.rules
+        place = "point" if world.travel.straight_lines else "region"
         parts = [
             f"patience {rules.patience / 60:g} min",
             f"boarding {rules.boarding / 60:g} min",
             f"an empty minute costs {rules.empty_cost:.3g}",
-            "from point to point" if world.travel.straight_lines else "from region to region",
+            "along the streets" if world.travel.streets else f"from {place} to {place}",
             *(["with travel noise"] if self.travel_noise else []),
             *(
                 [f"a mean margin of {rules.margin:.0%} on the drive to a booking"]

@@ -56,6 +56,22 @@ def inlined(function: _Function) -> _Function:
     return cast(_Function, register_jitable(no_cfunc_wrapper=True, **options)(function))
 
 
+def with_fixed_types(function: _Function) -> _Function:
+    """Wrap a kernel that will always be called with the types of its first call.
+
+    Numba then need not work them out, which for a tuple of many arrays is most of a short call.
+    """
+    compiled: list[Callable[..., Any]] = []
+
+    def call(*arguments: Any) -> Any:
+        if not compiled:
+            types = tuple(map(numba.typeof, arguments))
+            compiled.append(function if numba.config.DISABLE_JIT else function.compile(types))  # type: ignore[attr-defined]
+        return compiled[0](*arguments)
+
+    return cast(_Function, call)
+
+
 def _compile_lazily(function: _Function, **options: Any) -> _Function:
     dispatcher = numba.njit(function, error_model="numpy", **options)
     # The error says that Numba found no folder that it can write. A shared one such as /tmp is no

@@ -73,6 +73,7 @@ async def load_city(call: Operator, request: Request) -> answers.LoadedCity:
     content = await read_upload(request)
     try:
         city = await run_in_threadpool(unpack_city, content, "the body")
+        await run_in_threadpool(call.writer.warm_up, city)
     except InputError as error:
         raise invalid(str(error)) from error
 
