@@ -81,6 +81,14 @@ def test_a_late_ride_leaves_a_driver_who_is_overdue_and_does_not_go_back(late):
     assert alerts(late) == []
 
 
+def test_a_late_ride_does_not_leave_an_overdue_driver_for_one_much_further_away(street):
+    street.vehicle("cab", HALFWAY, reports=True)
+    street.ask("b", 15, CENTRE, SOUTH)
+    street.vehicle("far", {"lat": 45.15, "lon": -29.8})
+    street.clock(32)
+    assert {("late", "b", "cab"), ("overdue", "b", "cab")} == set(alerts(street))
+
+
 def test_a_late_ride_is_given_up_after_an_hour_and_someone_is_told(late):
     late.clock(80)
     assert late.ride("b", "status") == ("accepted",)

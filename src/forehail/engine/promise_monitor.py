@@ -210,8 +210,11 @@ class PromiseMonitor:
         """Give the rider a vehicle, or one that comes well before their own."""
         now, rider = self._loop.now, ride.request
         plan = self._loop.state.plan(ride.vehicle) if ride.vehicle else None
-        if plan and not (plan.is_in_doubt and plan.ready_at <= now):
-            self.fetch(rider, plan.arrival(rider.id, now) - _WORTH_A_SWAP)
+        if plan:
+            # A driver who is overdue, with no fresh estimate, is taken to need as long again.
+            unknown = plan.leg if plan.overdue and plan.ready_at <= now else None
+            overrun = max(0, now - unknown.end) if unknown else 0
+            self.fetch(rider, plan.arrival(rider.id, now) + overrun - _WORTH_A_SWAP)
         elif not (ride.is_timed and self.move(rider, self._rules.late_after(rider))):
             self.fetch(rider)
 
