@@ -34,9 +34,14 @@ class Osm:
             [("way", way) for way in via] if isinstance(via, list) else [("node", self.node(via))]
         )
         members = [("way", start, "from"), *((*each, "via") for each in vias), ("way", end, "to")]
+        self.relation(*members, **{"type": "restriction", "restriction": rule} | tags)
+
+    def relation(self, *members, **tags):
+        """Each member is a (kind, id, role)."""
         text = "".join(f'<member type="{t}" ref="{n}" role="{r}"/>' for t, n, r in members)
-        text += _tags({"type": "restriction", "restriction": rule} | tags)
-        self.relations.append(f'<relation id="{len(self.relations) + 1}">{text}</relation>')
+        self.relations.append(
+            f'<relation id="{len(self.relations) + 1}">{text}{_tags(tags)}</relation>'
+        )
 
     def write(self, path, *, nodes_last=False):
         nodes = [

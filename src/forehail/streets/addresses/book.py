@@ -1,5 +1,6 @@
 """A city's addresses, to be found by text or by position."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable
 from functools import cached_property
@@ -13,11 +14,15 @@ from forehail.streets.addresses.query import Query, Reading, Table
 from forehail.streets.addresses.tables import (
     NEIGHBOURHOOD,
     POSTCODE,
+    ROWS,
     TOWN,
+    Document,
     Kind,
     Tables,
     check_sum,
+    pack,
     points_of,
+    rows_of,
     unpack,
 )
 from forehail.streets.addresses.words import tokens_of
@@ -32,22 +37,29 @@ Doubt = Literal["unknown", "ambiguous", "no_such_number", "too_wide"]
 
 _MOST_CHARACTERS, _MOST_TOKENS = 300, 32
 _WORST_CERTAIN = 2.3  # Costs are explained in `matching`.
+_WORST_PER_LETTER = 0.19
 _WORST_OFFERED = 8.0
 _LEAD, _LEAD_PER_COST = 0.3, 0.25  # by which the best must beat any other place
-_SAME_DOOR_METRES = 30.0
+_SAME_DOOR_METRES, _SAME_CROSSING_METRES = 30.0, 70.0
 _LONGEST_STREET_METRES = 2000.0  # whose middle will do when no number is given
 _HOUSE_METRES, _STREET_METRES = 60.0, 300.0  # from a position to what it is named after
 _AREA_METRES = 2000.0
+_FAME = 0.04  # the cost that a place is spared in a search, times the log of its weight
 _CANDIDATES = 8
 
 
 class Match(NamedTuple):
-    """A place that was found. Its `kind` is house, crossing, street, place, stop or area."""
+    """A place that was found.
+
+    Its `kind` is house, crossing, street, place, stop, area or saved. Its `cost` says how far the
+    text is from naming it exactly, as `matching` explains.
+    """
 
     label: str
     lat: float
     lon: float
     kind: str
+    cost: float = 0.0
 
     @property
     def point(self) -> Point:
@@ -74,6 +86,32 @@ class Resolution(NamedTuple):
         return f"{self.text[:100]!r} {cause}." + (f" Did you mean {labels}?" if labels else "")
 
 
+def combined(one: Resolution, other: Resolution) -> Resolution:
+    """Return what a text means, given what it means in each of two books."""
+
+    def matches(found: Resolution) -> tuple[Match, ...]:
+        return (found.place,) if found.place else found.candidates
+
+    def cost(found: Resolution) -> float:
+        return math.inf if found.doubt == "unknown" else matches(found)[0].cost
+
+    best, rest = sorted((one, other), key=cost)
+    if best.place and _beats(cost(best), cost(rest)):
+        return best
+    candidates = sorted((*matches(best), *matches(rest)), key=lambda match: match.cost)
+    return Resolution(one.text, None, best.doubt or "ambiguous", tuple(candidates))
+
+
+def _worst_certain(reading: Reading, text: str) -> float:
+    """A short name with nothing to confirm it must be typed nearly right."""
+    confirmed = reading.table != "features" or reading.stand_in or not text.isascii()
+    return _WORST_CERTAIN if confirmed else min(_WORST_CERTAIN, _WORST_PER_LETTER * (len(text) + 1))
+
+
+def _beats(cost: float, other: float) -> bool:
+    return other >= cost + _LEAD + _LEAD_PER_COST * cost
+
+
 class AddressBook:
     """House numbers, streets, crossings and named places. Nothing is unpacked until it is used."""
 
@@ -89,6 +127,20 @@ class AddressBook:
         """
         check_sum(content)
         return cls(content)
+
+    @classmethod
+    def of_names(cls, names: list[str]) -> "AddressBook":
+        """Return a book of saved names alone. Their points serve only to keep them apart."""
+        nth = np.arange(len(names))
+        nothing = {name: np.zeros(int(name == "localities"), dtype) for name, dtype in ROWS.items()}
+        rows = nothing | {
+            "features": rows_of(
+                "features", name=nth + 1, kind=Kind.SAVED, point=np.c_[nth, nth] / 1000
+            ),
+            "names": rows_of("names", name=nth + 1, feature=nth),
+        }
+        document = Document(texts=["", *names], areas=[[""]], regions=[], number_first=False)
+        return cls(pack(Tables(document, **rows)))
 
     def to_bytes(self) -> bytes:
         return self._content
@@ -107,7 +159,7 @@ class AddressBook:
     def resolve(self, text: str) -> Resolution:
         """Return the one place that a whole text means, or why there is none. It never guesses."""
         readings = self._readings(text, unfinished=False)
-        if not readings or readings[0].cost > _WORST_CERTAIN:
+        if not readings or readings[0].cost > _worst_certain(readings[0], text):
             return Resolution(text, None, "unknown", tuple(self.search(text, _CANDIDATES)))
         if doubt := self._doubt(readings):
             if doubt == "too_wide":
@@ -180,7 +232,7 @@ class AddressBook:
         if not 0 < len(tokens) <= _MOST_TOKENS:
             return []
         readings = Query(tokens, self.tables, *self._index, unfinished=unfinished).readings()
-        fame = 0.04 if unfinished else 0.001
+        fame = _FAME if unfinished else _FAME / 40
         return sorted(
             (each for each in readings if each.cost <= _WORST_OFFERED),
             key=lambda each: each.cost - fame * np.log1p(self._weight(each)),
@@ -194,8 +246,12 @@ class AddressBook:
         for other in others:
             if not other.stand_in:
                 near = metres_between(point, self._point(other.table, other.row))
-                close = other.cost < best.cost + _LEAD + _LEAD_PER_COST * best.cost
-                if close and near > _SAME_DOOR_METRES:
+                same = (
+                    _SAME_CROSSING_METRES
+                    if best.table == other.table == "crossings"
+                    else _SAME_DOOR_METRES
+                )
+                if near > same and not _beats(best.cost, other.cost):
                     return "ambiguous"
             elif other.table == "features" and best.table == "houses":
                 # The number may be right for this street, and only missing from the map.
@@ -220,22 +276,20 @@ class AddressBook:
 
     def _matches(self, readings: Iterable[Reading], limit: int) -> list[Match]:
         """Label them. Those that would read alike also get their neighbourhoods and postcodes."""
-        found: list[tuple[Reading, Match]] = []
+        found: dict[object, tuple[Reading, Match]] = {}
         for reading in readings:
             match = self._match(reading.table, reading.row)
-            if not any(
-                match.point == each.point and match.kind == each.kind == "crossing"
-                for _, each in found
-            ):
-                found.append((reading, match))
+            # Where a street changes its name, one junction is several crossings.
+            same = match.point if match.kind == "crossing" else reading
+            found.setdefault(same, (reading, match))
             if len(found) >= max(limit, _CANDIDATES):
                 break
-        counts = Counter(match.label for _, match in found)
+        counts = Counter(match.label for _, match in found.values())
         return [
-            self._match(reading.table, reading.row, fully=True)
-            if counts[match.label] > 1
-            else match
-            for reading, match in found[: max(limit, 0)]
+            (
+                self._match(each.table, each.row, fully=True) if counts[match.label] > 1 else match
+            )._replace(cost=each.cost)
+            for each, match in [*found.values()][: max(limit, 0)]
         ]
 
     def _match(self, table: Table, nth: int, *, fully: bool = False) -> Match:

@@ -21,7 +21,7 @@ Names = dict[str, Naming]
 _KEYS = ("name", "brand", "addr:housenumber", "addr:housename", "addr:interpolation", "junction")
 _NAME_KEY = re.compile(
     r"((alt|short|official|loc|int|reg|nat|old)_)?name(_\d|:[a-z]{2,3}([-_][A-Za-z]+)?)?"
-    r"|brand|iata|icao|addr:housename|ISO3166-1(:alpha3)?"
+    r"|brand|iata|icao|ISO3166-1(:alpha3)?"
 )
 _LONGEST_NAME = 120
 _MOST_INTERPOLATED = 500
@@ -42,7 +42,13 @@ _WEIGHTS = {
     **{key: {"": 2} for key in ("office", "healthcare", "craft", "club", "addr:housename")},
     **{key: {"": 1} for key in ("historic", "landuse", "man_made", "natural", "public_transport")},
 }
+# People add these to a name that lacks them.
+_KIND_WORDS = {("railway", "station"): "station", ("tourism", "hotel"): "hotel"}
+_KIND_WORDS |= {("aeroway", "aerodrome"): "airport"}
 _AIRPORT_WEIGHT = 300  # of one with a code for passengers' tickets
+_LARGE_WEIGHT = 30
+_LARGE = {("place", "square"), ("highway", "pedestrian"), ("leisure", "park")}
+_LARGE |= {("tourism", "attraction"), ("amenity", "university")}
 _STOPS = {"bus_stop", "tram_stop", "platform", "stop_position", "stop", "subway_entrance"}
 _STOPS |= {"bicycle_rental", "taxi", "stop_area", "subway"}
 _STOP_KEYS = ("highway", "railway", "public_transport", "amenity", "station")
@@ -62,12 +68,15 @@ class Address(NamedTuple):
 
 
 class Place(NamedTuple):
+    """A `large` one, such as a station or a square, may be mapped in several parts."""
+
     names: Names
     point: Point
     kind: Kind
     weight: int
     address: Address
     aeroway: str
+    large: bool
 
 
 class Area(NamedTuple):
@@ -131,7 +140,8 @@ class Collection:
                 stop = any(value in _STOPS for value in map(tags.get, _STOP_KEYS))
                 kind, weight = (Kind.STOP, min(weight, 5)) if stop else (Kind.PLACE, weight)
                 aeroway = tags.get("aeroway", "")
-                self.places.append(Place(names, point, kind, weight, address, aeroway))
+                large = weight >= _LARGE_WEIGHT or not _LARGE.isdisjoint(tags.items())
+                self.places.append(Place(names, point, kind, weight, address, aeroway, large))
         return address
 
     def _add_house(self, address: Address, point: Point) -> None:
@@ -267,9 +277,15 @@ def _names(tags: Tags) -> Names:
     names = {main: Naming.MAIN}
     for key, value in tags.items():
         if _NAME_KEY.fullmatch(key):
-            # Where two languages are official, the name is often both.
-            for name in filter(None, map(_tidy, re.split(";| / ", value))):
+            for name in filter(None, map(_tidy, value.split(";"))):
                 names.setdefault(name, Naming.FORMER if key.startswith("old") else Naming.OTHER)
+    if building := _tidy(tags.get("addr:housename", "")):
+        names.setdefault(building, Naming.FORMER)
+    for (key, value), word in _KIND_WORDS.items():
+        if tags.get(key) == value and word not in main.lower():
+            names.setdefault(f"{main} {word}", Naming.OTHER)
+    if code := _tidy(tags.get("iata", "")):
+        names.setdefault(f"{code} airport", Naming.OTHER)
     if branch := _tidy(tags.get("branch", "")):
         names.setdefault(f"{main} {branch}", Naming.OTHER)
     return names

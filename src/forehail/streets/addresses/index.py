@@ -18,7 +18,7 @@ from forehail.streets.addresses.words import (
     spelled_out,
     words_of,
 )
-from forehail.support.arrays import Floats, Ints
+from forehail.support.arrays import Bools, Floats, Ints
 
 Words = tuple[str, ...]
 
@@ -59,6 +59,8 @@ class NameIndex:
         owner = np.repeat(np.arange(len(numbers)), [len(words) for words in self.phrases])
         order, self._first_use = _by_group(word, len(self._vocabulary))
         self._weights = self._weigh(word, self._of_street[owner])
+        minor = np.flatnonzero(self._weights <= MINOR_WEIGHT).tolist()
+        self.minor_words = frozenset(self._vocabulary[n] for n in minor)
         self._users, self._use_weights = owner[order], self._weights[word[order]]
         self._totals = np.bincount(self._users, self._use_weights, len(numbers))
         letters = Counter("".join(self._vocabulary[:: 1 + len(self._vocabulary) // 5000]))
@@ -96,7 +98,7 @@ class NameIndex:
         streets = self._of_street[found]
         return _best(found[streets], scores[streets]), _best(found[~streets], scores[~streets])
 
-    def _weigh(self, word: Ints, in_street: np.ndarray) -> Floats:
+    def _weigh(self, word: Ints, in_street: Bools) -> Floats:
         uses = np.bincount(word, minlength=len(self._vocabulary)).clip(min=1)
         weights = (1 - np.log(uses) / np.log(len(self.phrases) + 1000)).clip(min=0.3)
         in_streets = np.bincount(word[in_street], minlength=len(uses))

@@ -3,7 +3,7 @@
 Every departure from the name has a cost, on a scale where one wrong key in a long word is 1.
 """
 
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 from rapidfuzz.distance import OSA, LCSseq
@@ -24,12 +24,15 @@ _SYNONYM = 0.05
 _JOINED = 0.15  # a space too many or too few
 _OUT_OF_ORDER = 0.6
 _ACROSS_A_COMMA = 0.3
+_SLIP_IN_A_MINOR_WORD = 0.5
+_SLIP_BY_LETTERS = {3: 2.2, 4: 1.5, 5: 1.2}
 _REAL_WORD = 0.5  # added to a slip that gives another word of the city's names
 _OMITTED_FILLER = 0.1
 _OMITTED_WORD = 0.35
 _OMITTED_WHOLE_NAME = 3.0  # shared among its words by their weights
 _NOT_YET_TYPED = 0.4  # the rest of a word or of a name, while it is being typed
-_BEAM = 6
+_WORSE_FIT = 1.2  # than a name's best, beyond which another is not worth following up
+_BEAM = 5
 
 
 class Fit(NamedTuple):
@@ -77,9 +80,10 @@ class Matcher:
                         own += self._step(at, start)
                         states[nth + count].append((cost + own, used | bits, end))
         best: dict[int, float] = {}
-        for cost, used, _ in sorted(states[-1], key=_promise):
-            if used:
-                best.setdefault(used, cost)
+        ranked = sorted((state for state in states[-1] if state[1]), key=_promise)
+        for state in ranked:
+            if _promise(state) <= _promise(ranked[0]) + _WORSE_FIT:
+                best.setdefault(state[1], state[0])
         return [Fit(cost, used) for used, cost in best.items()][:4]
 
     def _step(self, at: int, start: int) -> float:
@@ -102,37 +106,46 @@ class Matcher:
         return [option for option in options if option[0] < NO_FIT]
 
     def _cost(self, typed: str, word: str, at: int) -> float:
-        if typed == word:
-            return 0.0
-        forms = SYNONYMS.get(word, ())
-        if typed in forms:
-            return _SYNONYM
         last = at + 1 == len(self._tokens)
         unfinished = self._unfinished and last and not self._tokens[at].ordinal
-        if is_number(typed):
-            return 2 * _NOT_YET_TYPED if unfinished and word.startswith(typed) else NO_FIT
         dotted = not last and self._tokens[at + 1].before.startswith(".")
-        minor = word in self._index and self._index.weight(word) <= MINOR_WEIGHT
-        cost = NO_FIT
-        for form in (word, *(form for form in forms if len(form) > len(word))):
-            if not is_number(form):
-                shortened = _shortened(typed, form, minor or dotted, unfinished=unfinished)
-                cost = min(cost, shortened, self._slipped(typed, form, minor, unfinished))
-        return cost
+        known, minor = typed in self._index, word in self._index.minor_words
+        return _word_cost(typed, word, known, minor, dotted, unfinished)
 
-    def _slipped(self, typed: str, word: str, minor: bool, unfinished: bool) -> float:
-        """The cost of wrong keys, in the whole word or in one that is also cut short."""
-        if len(typed) < 3 or (typed in SYNONYMS and word in SYNONYMS):  # East is not west.
-            return NO_FIT
-        real, cost = _REAL_WORD * (typed in self._index), NO_FIT
-        letters = max(len(typed), len(word))
-        if (slips := OSA.distance(typed, word)) <= most_slips(letters):
-            cost = slips * (0.5 if minor else {3: 2.2, 4: 1.5, 5: 1.2}.get(letters, 1.0))
-        if 5 <= len(typed) < len(word) and slips <= len(word) - len(typed) + 2:
-            for start in (word[: len(typed) + more] for more in (-1, 0, 1)):
-                if OSA.distance(typed, start) == 1:
-                    cost = min(cost, 1.0 + _shortened(start, word, minor, unfinished=unfinished))
-        return cost + real
+
+@lru_cache(maxsize=1 << 16)
+def _word_cost(
+    typed: str, word: str, known: bool, minor: bool, dotted: bool, unfinished: bool
+) -> float:
+    """The cost of taking what was typed, which may be a `known` word itself, for this word."""
+    if typed == word:
+        return 0.0
+    forms = SYNONYMS.get(word, ())
+    if typed in forms:
+        return _SYNONYM
+    if is_number(typed):
+        return 2 * _NOT_YET_TYPED if unfinished and word.startswith(typed) else NO_FIT
+    cost = NO_FIT
+    for form in (word, *(form for form in forms if len(form) > len(word))):
+        if not is_number(form):
+            shortened = _shortened(typed, form, minor or dotted, unfinished=unfinished)
+            slipped = _slipped(typed, form, minor, unfinished=unfinished) + _REAL_WORD * known
+            cost = min(cost, shortened, slipped)
+    return cost
+
+
+def _slipped(typed: str, word: str, minor: bool, *, unfinished: bool) -> float:
+    """The cost of wrong keys, in the whole word or in one that is also cut short."""
+    if len(typed) < 3 or (typed in SYNONYMS and word in SYNONYMS):  # East is not west.
+        return NO_FIT
+    cost, letters = NO_FIT, max(len(typed), len(word))
+    if (slips := OSA.distance(typed, word)) <= most_slips(letters):
+        cost = slips * (_SLIP_IN_A_MINOR_WORD if minor else _SLIP_BY_LETTERS.get(letters, 1.0))
+    if 5 <= len(typed) < len(word) and slips <= len(word) - len(typed) + 2:
+        for start in (word[: len(typed) + more] for more in (-1, 0, 1)):
+            if OSA.distance(typed, start) == 1:
+                cost = min(cost, 1.0 + _shortened(start, word, minor, unfinished=unfinished))
+    return cost
 
 
 def _shortened(typed: str, word: str, usual: bool, *, unfinished: bool) -> float:
@@ -157,12 +170,10 @@ def _omitted(word: str, weight: float, total: float) -> float:
         return _OMITTED_FILLER
     if weight <= MINOR_WEIGHT:
         return _OMITTED_WORD
-    slight = len(word) == 1 and not is_number(word)  # an initial, or one Chinese character
-    return (
-        _OMITTED_FILLER
-        if slight and word.isascii()
-        else ((_OMITTED_FILLER if slight else _OMITTED_WORD) + _OMITTED_WHOLE_NAME * weight / total)
-    )
+    if len(word) > 1 or is_number(word):
+        return _OMITTED_WORD + _OMITTED_WHOLE_NAME * weight / total
+    # An initial tells nothing, and a Chinese character is a part of a word.
+    return _OMITTED_FILLER + _OMITTED_WHOLE_NAME * weight / total * (not word.isascii())
 
 
 def _promise(state: tuple[float, int, int]) -> float:

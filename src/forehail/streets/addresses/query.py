@@ -9,14 +9,14 @@ import numpy as np
 from forehail.streets.addresses.index import NameIndex, Words
 from forehail.streets.addresses.matching import Fit, Matcher
 from forehail.streets.addresses.numbers import PART, HouseNumbers, spellings_of, value_of
-from forehail.streets.addresses.remainder import Remainder
+from forehail.streets.addresses.remainder import UNEXPLAINED, Remainder
 from forehail.streets.addresses.tables import Kind, Naming, Tables
 from forehail.streets.addresses.words import FILLERS, SYNONYMS, Token, is_number, words_of
 
 Table = Literal["features", "houses", "crossings"]
 
 _NAMING = {Naming.MAIN: 0.0, Naming.OTHER: 0.1, Naming.FORMER: 0.6}
-_KIND = {Kind.STREET: 0.0, Kind.PLACE: 0.0, Kind.STOP: 0.5, Kind.AREA: 0.45}
+_KIND = {Kind.STOP: 0.5, Kind.AREA: 0.45}
 _NO_SUCH_NUMBER = 0.9  # less than a slip, so that a street is not mistaken for its like
 _NUMBER_APART = 0.5  # not beside its street
 _FLAT = 0.5  # a staircase, a flat or a letter that the map does not have
@@ -100,11 +100,13 @@ class Query:
                     yield self._reading("houses", house, fit)
             if not (fit := self._with_number(name, at, (token.text,), 0.0, missing=True)):
                 continue
-            others = [] if exists else self._numbers.nearest(street, value, 3)
+            stand_in = self._reading("features", street, fit, stand_in=True)
+            plausible = not exists and stand_in.cost < UNEXPLAINED + _NO_SUCH_NUMBER
+            others = self._numbers.nearest(street, value, 3) if plausible else []
             if self._unfinished and at + 1 == len(self._tokens):
                 others = self._numbers.beginning_with(street, value, 5) + others
             if not exists:
-                yield self._reading("features", street, fit, stand_in=True)
+                yield stand_in
             for nth, house in enumerate(others, 1):
                 later = Fit(fit.cost + 0.01 * nth, fit.used)
                 yield self._reading("houses", house, later, stand_in=True)
@@ -166,7 +168,7 @@ class Query:
     def _place(self, feature: int, name: Fit) -> Reading:
         row = self._tables.features[feature]
         fits = self._with_address(name, int(row["street"]), int(row["number"]))
-        extra = _KIND[Kind(row["kind"])]
+        extra = _KIND.get(Kind(row["kind"]), 0.0)
         return min(self._reading("features", feature, Fit(f.cost + extra, f.used)) for f in fits)
 
     def _find_address(self, name: Fit, street: int, number: int) -> list[Fit]:

@@ -38,7 +38,6 @@ _SAME_HOUSE_METRES = 150.0
 _SAME_CROSSING_METRES = 120.0
 _SAME_PLACE_METRES = 50.0
 _SAME_STATION_METRES = 350.0  # also for stops, and other places as large as a station
-_LARGE_WEIGHT = 30
 _TERMINAL_METRES = 3000.0
 _KEPT_SPOT_METRES = 25.0
 
@@ -162,7 +161,7 @@ class _Builder:
     def _number_first(self) -> bool:
         """Judge by the language of the streets' names."""
         typed = sum(not NUMBER_FIRST_TYPES.isdisjoint(words_of(main_name(n))) for n in self._names)
-        return 3 * typed > len(self._names)
+        return 3 * typed >= len(self._names)
 
     def _distinct_houses(self, points: Floats, street: Ints) -> Ints:
         """Of a building and the shops in it, keep the point that is nearest to their middle."""
@@ -220,7 +219,7 @@ class _Builder:
         merged = set()
         for one, other in sorted(pairs):
             kept, extra = places[one], places[other]
-            large = kept.weight >= _LARGE_WEIGHT or extra.kind == Kind.STOP
+            large = kept.large or extra.large or extra.kind == Kind.STOP
             near = np.hypot(*(metres[one] - metres[other])) <= _SAME_PLACE_METRES
             if (large or near) and one not in merged:
                 merged.add(other)

@@ -23,10 +23,11 @@ class Kind(IntEnum):
     PLACE = 1
     STOP = 2
     AREA = 3
+    SAVED = 4
 
 
 class Naming(IntEnum):
-    """How a name belongs to its feature."""
+    """How a name belongs to its feature. That of the building it is in counts as former."""
 
     MAIN = 0
     OTHER = 1

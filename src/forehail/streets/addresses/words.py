@@ -60,8 +60,9 @@ _OTHER_TYPES = (
 _OTHER_WORDS = (
     "north=n south=s east=e west=w northeast=ne northwest=nw southeast=se southwest=sw "
     "saint=st sainte=ste sankt=st santa=sta mount=mt fort=ft doctor=dr general=gen=gral "
-    "centre=center=ctr theatre=theater station=stn building=bldg international=intl "
-    "hauptbahnhof=hbf bahnhof=bf"
+    "centre=center=ctr theatre=theater building=bldg international=intl hauptbahnhof=hbf "
+    "station=stn=gare=bahnhof=bf=estacion=estacao=stazione airport=aeroport=aeropuerto=flughafen "
+    "1=one 2=two=ii 3=three=iii 4=four=iv 5=five 6=six=vi 7=seven=vii 8=eight=viii 9=nine=ix"
 )
 _FORMS = [
     *(each.split("=") for each in f"{_NUMBER_FIRST_TYPES} {_OTHER_TYPES} {_OTHER_WORDS}".split()),
@@ -132,12 +133,14 @@ def tokens_of(text: str) -> list[Token]:
     """Cut a text into words and numbers, in lower case and without accents."""
     text = text.lower()
     if not text.isascii():
+        text = re.sub(r"\bn\.?[º°]", "no ", text)
         text = unicodedata.normalize("NFC", text).translate(_FOLDING)
         text = _JAPANESE_BLOCK.sub(lambda found: f"{_in_digits(found[1])}-", text)
     text = _COMPOUND_ORDINAL.sub(_compound_ordinal, re.sub(r"'s\b", "s", text))
     tokens, end = [], 0
     for found in _TOKEN.finditer(text):
-        word = (found["number"].lstrip("0") or "0") if found["number"] else found[0]
+        word = found["number"] or found[0]
+        word = str(int(word)) if found["number"] and len(word) < 4 else word  # not a postcode
         tokens.append(Token(word, text[end : found.start()], bool(found["ordinal"])))
         end = found.end()
     return tokens
