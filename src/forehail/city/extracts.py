@@ -3,20 +3,23 @@
 import logging
 from collections import Counter
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from forehail.city.regions import Regions, to_degrees, to_km
 from forehail.city.roads import OFF_THE_MAP_METRES
 from forehail.city.street_times import guessed_costs
+from forehail.streets.addresses.book import AddressBook
 from forehail.streets.addresses.reading import read_addresses
 from forehail.streets.basemap import read_basemap
-from forehail.streets.extract import Area, Source
+from forehail.streets.extract import Area, Extract, Source
 from forehail.streets.reading import read_network
 from forehail.streets.router import Router
 from forehail.streets.streets import Streets
 from forehail.support.arrays import Floats
 from forehail.support.errors import InputError
+from forehail.trips.addresses import Resolve
 from forehail.trips.side_tables import zone_key
 
 log = logging.getLogger(__name__)
@@ -49,6 +52,17 @@ def read_streets(extract: Source, *, taxi_lanes: bool) -> Streets:
     network = read_network(extract, taxi=taxi_lanes)
     router = Router(replace(network, costs=guessed_costs(network.costs)))
     return Streets(router, read_addresses(extract, network), read_basemap(extract, network))
+
+
+def address_resolver(extract: Extract, near: Floats | None, radius: float | None) -> Resolve:
+    """Return a way to find trips' addresses. The extract is read only once one is asked for."""
+
+    @cache
+    def book() -> AddressBook:
+        extract.area = None if near is None else area_served(None, near, radius)
+        return read_addresses(extract, read_network(extract))
+
+    return lambda text: book().resolve(text)
 
 
 def check_coverage(streets: Streets, points: Floats, extract: Source) -> None:

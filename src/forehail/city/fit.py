@@ -13,7 +13,13 @@ from forehail.city.city import City, Provenance
 from forehail.city.demand import Demand, estimate_demand
 from forehail.city.driving import with_samples
 from forehail.city.estimates import complete_matrix, estimate_values
-from forehail.city.extracts import area_served, check_coverage, read_streets, with_names
+from forehail.city.extracts import (
+    address_resolver,
+    area_served,
+    check_coverage,
+    read_streets,
+    with_names,
+)
 from forehail.city.filtering import FilterOptions, filter_trips
 from forehail.city.first_guess import guess_city
 from forehail.city.history import History
@@ -66,8 +72,8 @@ def fit(
 
     Args:
         trips: The path of a file, a zip or a folder of trips, or several paths. CSV, Parquet,
-            Excel and JSON are read. Each trip needs a pickup time, and either coordinates or
-            zones for its two ends. Durations and fares are used if they are there.
+            Excel and JSON are read. Each trip needs a pickup time, and coordinates, zones or
+            with `streets` addresses, for its two ends. Durations and fares are used if given.
         regions: How many regions, from 1 to 500. By default 20, or the trips' own zones if they
             have those. A small file gets fewer.
         timezone: The city's IANA zone, such as "America/Chicago". By default, the zone that the
@@ -131,6 +137,7 @@ def fit(
         date_order,
         prefer_zones=bool(zones) or by_matrix,
         statuses=statuses or {},
+        resolve=address_resolver(extract, point, radius) if extract else None,
     )
     paths = trip_paths(trips)
     if dropped is not None:

@@ -87,6 +87,7 @@ def read_records(
         prefer_zones="origin" in source.columns,
         remembered={**source.columns, IGNORE: source.ignored_columns},
         statuses=source.statuses,
+        resolve=city.streets.addresses.resolve if city.streets else None,
     )
     return read_trips(trips, reading)
 

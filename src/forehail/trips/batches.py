@@ -31,6 +31,7 @@ _COLUMN_DEFAULTS = {
     "skipped": pl.lit(False),
     "cancelled": pl.lit(None, pl.Categorical),
     "unserved": pl.lit(None, pl.Categorical),
+    "unplaced": pl.lit(None, pl.Categorical),
 }
 
 

@@ -5,6 +5,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from forehail.trips.addresses import REASONS, UNPLACED
 from forehail.trips.columns import COORDINATES
 from forehail.trips.statuses import CANCELLED, MOST_STATUSES, UNSERVED
 from forehail.trips.trips import BY_STATUS, FIRST_DAY, LAST_DAY, OUTSIDE_DATES, Trips, day_number
@@ -39,6 +40,8 @@ def clean(trips: Trips, since: date | None = None, until: date | None = None) ->
     if trips.by_zone:
         faults["unknown zone"] = pl.col("origin").is_null() | pl.col("destination").is_null()
     else:
+        if trips.table[UNPLACED].count():
+            faults |= {reason: pl.col(UNPLACED) == reason for reason in REASONS.values()}
         lats, lons = pl.col(COORDINATES[::2]), pl.col(COORDINATES[1::2])
         # No street lies on the equator to the last decimal, but many unset positions do.
         faults["no position"] = pl.any_horizontal(lats.is_null(), lons.is_null(), lats == 0)
@@ -51,7 +54,7 @@ def clean(trips: Trips, since: date | None = None, until: date | None = None) ->
     for status, rows in _by_status(valid, UNSERVED).items():
         reason = f"{status}, kept as demand with no length or fare"
         valid = valid.mended(valid.table, reason, len(valid.table.filter(rows)))
-    return valid.with_table(valid.table.drop(CANCELLED, UNSERVED))
+    return valid.with_table(valid.table.drop(CANCELLED, UNSERVED, UNPLACED))
 
 
 def _by_status(trips: Trips, column: str) -> dict[str, pl.Expr]:

@@ -7,6 +7,7 @@ import polars as pl
 
 from forehail.support.errors import InputError
 from forehail.support.logs import silenced
+from forehail.trips.addresses import ADDRESS_ROLES
 from forehail.trips.contents import NO, YES
 from forehail.trips.geometry import GEOMETRY_ROLES, positions
 from forehail.trips.needs import is_known_need, plain_needs, wheelchair_need
@@ -81,13 +82,14 @@ def preview_times(table: Table, roles: Mapping[str, str]) -> dict[str, pl.Series
 def coordinates_given(roles: Mapping[str, str]) -> list[str]:
     """Return those of `COORDINATES` that the roles give, in columns of their own or not."""
     ends = {end for role, own in GEOMETRY_ROLES.items() if role in roles for end in own}
+    ends |= {end for role, end in ADDRESS_ROLES.items() if role in roles}
     return [role for role in COORDINATES if role in roles or role.partition("_")[0] in ends]
 
 
 def coordinate_cells(
     table: Table, roles: Mapping[str, str], mark: str | None = None
 ) -> dict[str, pl.Expr]:
-    """Return an expression for each of `coordinates_given`. `mark` is the decimal mark."""
+    """Return an expression for each coordinate that is written. `mark` is the decimal mark."""
     own = {role: roles[role] for role in COORDINATES if role in roles}
     mark = mark or decimal_mark(table, own.values())
     return positions(table, roles) | {role: number(table, name, mark) for role, name in own.items()}

@@ -89,6 +89,8 @@ _RULES = [
     RoleRule("needs", "needs", _ASKED, _LABELS),
     RoleRule("mobility", "mobility", f"{_ASKED} needs status", _LABELS),
     RoleRule("id", "id", "booking request order", _LABELS),
+    RoleRule("pickup_address", "start address", "place name", [Content.TEXT]),
+    RoleRule("dropoff_address", "end|arrival address", "place name", [Content.TEXT]),
     RoleRule("pickup_label", "start address", "", [Content.TEXT]),
     RoleRule("dropoff_label", "end|arrival address", "", [Content.TEXT]),
 ]

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator, Mapping
 import polars as pl
 
 from forehail.support.errors import InputError, listing
+from forehail.trips.addresses import ADDRESS_ROLES, Resolve, holds_addresses
 from forehail.trips.columns import COORDINATES, ZONES, coordinates_given, is_clock_only
 from forehail.trips.contents import Content
 from forehail.trips.geometry import GEOMETRY_ROLES
@@ -19,17 +20,25 @@ from forehail.trips.vocabulary import meanings
 log = logging.getLogger(__name__)
 
 
+_NEEDS_STREETS = "addresses can be read only in a city that is fitted with --streets."
+
+
 class NoTripsError(InputError):
     """A table has no time of pickup, or no places. In a folder, zip or workbook, it is skipped."""
 
 
 def trip_columns(
-    table: Table, given: Mapping[str, str], ignored: Collection[str], prefer_zones: bool
+    table: Table,
+    given: Mapping[str, str],
+    ignored: Collection[str],
+    prefer_zones: bool,
+    resolve: Resolve | None = None,
 ) -> dict[str, str]:
     """Return the columns that will be used, by role.
 
     The user has `given` some roles, and `ignored` some columns. A table with both zones and
-    coordinates is read by its zones if `prefer_zones`.
+    coordinates is read by its zones if `prefer_zones`. Addresses count only with a way to `resolve`
+    them.
     """
     if tuple(table.columns[:3]) == REJECT_COLUMNS:
         raise NoTripsError(
@@ -50,12 +59,25 @@ def trip_columns(
     finder.by_values()
 
     zones = prefer_zones or any(role in given for role in ZONES)
+    addresses = [finder.roles[role] for role in ADDRESS_ROLES if role in finder.roles]
+    if resolve is None:
+        if not ADDRESS_ROLES.keys().isdisjoint(given):
+            raise InputError(f"{table.name}: {_NEEDS_STREETS}")
+        for some in (finder.roles, named):
+            for role in ADDRESS_ROLES:
+                some.pop(role, None)
+    elif not zones:
+        _take_addresses_by_values(finder, table, resolve)
     roles = with_times(table, finder.roles, finder.unassigned)
     roles, missing = _with_one_kind_of_place(roles, given, zones)
     if missing and table.sample.is_empty():
         raise NoTripsError(
             f"{table.name}: there are no trips under the header. The columns "
             f"are: {listing(table.columns, most=60)}. Export it again."
+        )
+    if missing and len(addresses) == 2 and "pickup_time" in roles and resolve is None:
+        raise NoTripsError(
+            f"{table.name}: its places are in {listing(map(repr, addresses))}, and {_NEEDS_STREETS}"
         )
     if missing:
         # Guesses from values alone count only if they make the table whole.
@@ -96,6 +118,21 @@ def with_times(
     return roles
 
 
+def _take_addresses_by_values(finder: RoleFinder, table: Table, resolve: Resolve) -> None:
+    """Take columns such as `From` and `To`, or else the only two others, if they hold addresses."""
+    roles = finder.roles
+    if coordinates_given(roles):
+        return
+    named = [roles[role] for role in ZONES if role in roles]
+    texts = [
+        n
+        for n in (named if len(named) == 2 else finder.unassigned)
+        if finder.content(n) == Content.TEXT
+    ]
+    if len(found := [name for name in texts if holds_addresses(table, name, resolve)]) == 2:
+        roles |= dict(zip(ADDRESS_ROLES, found, strict=True))
+
+
 def _has_values(finder: RoleFinder, table: Table, name: str) -> bool:
     return finder.content(name) != Content.EMPTY or bool(len(table.examples(name)))
 
@@ -109,17 +146,17 @@ def _with_one_kind_of_place(
     places = max(kinds, key=lambda kind: sum(role in known for role in kind) / len(kind))
     used = set(ZONES) if places is ZONES else set()
     for end in () if places is ZONES else ("pickup", "dropoff"):
-        ways = [{f"{end}_lat", f"{end}_lon"}, {f"{end}_point"}, {"route"}]
+        ways = [{f"{end}_lat", f"{end}_lon"}, {f"{end}_point"}, {"route"}, {f"{end}_address"}]
         whole = [way for way in ways if way <= roles.keys()] or ways[:1]
         used |= min(whole, key=lambda way: way.isdisjoint(given))
-    unused = {*ZONES, *COORDINATES, *GEOMETRY_ROLES} - used
+    unused = {*ZONES, *COORDINATES, *GEOMETRY_ROLES, *ADDRESS_ROLES} - used
     kept = {role: name for role, name in roles.items() if role not in unused}
     return kept, [role for role in ("pickup_time", *places) if role not in known]
 
 
 def _missing_roles_error(table: Table, roles: Mapping[str, str], missing: list[str]) -> InputError:
     options = " ".join(f"--column {role}=NAME" for role in missing)
-    placeless = roles.keys().isdisjoint({*ZONES, *COORDINATES, *GEOMETRY_ROLES})
+    placeless = roles.keys().isdisjoint({*ZONES, *COORDINATES, *GEOMETRY_ROLES, *ADDRESS_ROLES})
     other = " (or origin and destination, for zones)" if placeless else ""
     return (NoTripsError if placeless or "pickup_time" in missing else InputError)(
         f"{table.name}: no column with values was found for {listing(missing)}. The columns "

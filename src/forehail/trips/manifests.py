@@ -53,11 +53,15 @@ _ABOUT_ESCORTS = {"escort", "additional", "rider", "seat", "count", "id", "flag"
 _ABOUT_ESCORTS |= {"total", "needs", "trip"}
 
 
-def booking_columns(table: Table, given: Mapping[str, str]) -> dict[str, str]:
+def booking_columns(
+    table: Table, given: Mapping[str, str], *, by_address: bool = False
+) -> dict[str, str]:
     """Return the columns that will be used, by role. `given` has the caller's choices.
 
-    Several columns may be `escorts` or `cancelled`: see `columns_of`.
+    Several columns may be `escorts` or `cancelled`: see `columns_of`. If `by_address`, a label
+    is enough for a place.
     """
+    given = {role.replace("_address", "_label"): name for role, name in given.items()}
     for role in given:
         if role not in (*BOOKING_ROLES, IGNORE):
             raise InputError("`column`: " + unknown("role", role, [*BOOKING_ROLES, IGNORE]))
@@ -74,8 +78,9 @@ def booking_columns(table: Table, given: Mapping[str, str]) -> dict[str, str]:
 
     known = {*roles, *coordinates_given(roles)}
     missing = [] if "pickup_time" in roles else ["pickup_time"]
-    for zone, point in zip(ZONES, (COORDINATES[:2], COORDINATES[2:]), strict=True):
-        if zone not in known and not known.issuperset(point):
+    for zone, end in zip(ZONES, ("pickup", "dropoff"), strict=True):
+        point, labelled = (f"{end}_lat", f"{end}_lon"), by_address and f"{end}_label" in known
+        if not (zone in known or known.issuperset(point) or labelled):
             missing.append(f"{zone} (or {' and '.join(point)})")
     if missing:
         raise InputError(

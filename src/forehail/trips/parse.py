@@ -7,6 +7,7 @@ from typing import NamedTuple
 import polars as pl
 
 from forehail.support.threads import map_ahead
+from forehail.trips.addresses import ADDRESS_ROLES, UNPLACED, AddressPlacer, Resolve
 from forehail.trips.clocks import LONGEST_CLOCK_CHANGE, near_a_change, to_local
 from forehail.trips.columns import (
     COORDINATES,
@@ -58,10 +59,16 @@ class TripParser:
         times: Mapping[str, TimeColumn],
         timezone: str,
         statuses: Mapping[str, str],
+        resolve: Resolve | None = None,
     ) -> None:
         self._table, self._roles, self._times, self._timezone = table, roles, times, timezone
         self._cells = _cells(table, roles) | status_cells(table, roles, statuses)
         self._cells |= {role: m.seconds(timezone) for role, m in times.items()}
+        self.columns, self._placer = list(roles.values()), None
+        if resolve and not ADDRESS_ROLES.keys().isdisjoint(roles):
+            self._placer = AddressPlacer(table, roles, resolve)
+            self._cells |= self._placer.cells
+            self.columns += self._placer.columns
         self.unreadable_time: str | None = None
         dateless = "dropoff_time" in roles and "dropoff_date" not in roles
         self._may_end_next_day = dateless and is_clock_only(table, roles["dropoff_time"])
@@ -69,10 +76,12 @@ class TripParser:
     def batches(self) -> Iterator[pl.DataFrame]:
         """Yield the trips in batches, and then warn of the cells that could not be read."""
         table, unreadable = self._table, []
-        rows = table.frame.select(cell(LINE), *map(cell, dict.fromkeys(self._roles.values())))
+        rows = table.frame.select(cell(LINE), *map(cell, dict.fromkeys(self.columns)))
         for trips, cells in map_ahead(self._parse, rows.collect_batches(chunk_size=_BATCH_ROWS)):
             unreadable += cells
             yield trips
+        if self._placer:
+            self._placer.warn()
         for role in dict.fromkeys(each.role for each in unreadable):
             own = [each for each in unreadable if each.role == role]
             fault = (
@@ -86,6 +95,8 @@ class TripParser:
 
     def _parse(self, raw: pl.DataFrame) -> tuple[pl.DataFrame, list[_Unreadable]]:
         cells = raw.select(cell(LINE).alias("line"), **self._cells)
+        if self._placer:
+            cells = self._placer.placed(cells)
         if UNSERVED in cells.columns:
             cells = _as_demand(cells)
         trips = self._trips(self._across_clock_changes(raw, cells))
@@ -179,6 +190,7 @@ class TripParser:
             "skipped",
             CANCELLED,
             UNSERVED,
+            UNPLACED,
         )
         day = pl.col("local") // 86_400
         return cells.select(

@@ -10,6 +10,7 @@ from pathlib import Path
 from forehail.support.errors import InputError, unknown
 from forehail.support.files import PathLike
 from forehail.support.logs import silenced
+from forehail.trips.addresses import Resolve
 from forehail.trips.batches import TripBatches
 from forehail.trips.columns import read_times
 from forehail.trips.files.opening import explain_read_errors, tables_in
@@ -34,6 +35,7 @@ class ReadOptions:
     `columns` must be in some file; `remembered` ones are used where they are. A file that has both
     zones and coordinates is read by the one that `prefer_zones` says. `statuses` gives the outcome
     of statuses whose words are not known. The role `ignore` lists columns to be left unused.
+    `resolve` finds addresses, where there are streets.
     """
 
     timezone: str | None = None
@@ -42,6 +44,7 @@ class ReadOptions:
     prefer_zones: bool = False
     remembered: Mapping[str, str] = field(default_factory=dict)
     statuses: Mapping[str, str] = field(default_factory=dict)
+    resolve: Resolve | None = None
 
 
 def read_trips(files: TripFiles, reading: ReadOptions) -> TripBatches:
@@ -148,7 +151,7 @@ class _Reader:
             if role != IGNORE and name in table.columns and name not in (*ignored, *named.values())
         }
         ignored += ignored_columns(table, reading.remembered.get(IGNORE, ""), strict=False)
-        roles = trip_columns(table, given | named, ignored, reading.prefer_zones)
+        roles = trip_columns(table, given | named, ignored, reading.prefer_zones, reading.resolve)
         proven = self._orders[tuple(table.columns)]
         borrowed = next(iter(proven)) if borrow_date_order and len(proven) == 1 else None
         times = read_times(table, roles, reading.date_order or borrowed)
@@ -159,11 +162,11 @@ class _Reader:
             taken = ", ".join(f"{role}={name}" for role, name in roles.items())
             log.info("%s has other columns: %s.", table.name, taken)
         self.all_trips.columns = roles | self.all_trips.columns
-        unused = (name for name in table.columns if name not in roles.values())
+        parser = TripParser(table, roles, times, self._timezone, reading.statuses, reading.resolve)
+        unused = (name for name in table.columns if name not in parser.columns)
         self.all_trips.unused_columns = list(
             dict.fromkeys([*self.all_trips.unused_columns, *unused])
         )
-        parser = TripParser(table, roles, times, self._timezone, reading.statuses)
         clock = ClockCheck()
         for batch in parser.batches():
             self.all_trips.add(source, batch)

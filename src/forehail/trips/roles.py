@@ -17,6 +17,7 @@ ZONE = (
 _LEAD = "([tl]pep|trip|ride)?"
 _START = _LEAD + "(pickup|pickedup|pu|start(ed)?|begin|from|orig(in)?|depart(ure|ed)?|source)"
 _END = _LEAD + "(drop(ped)?off|do|drop|end(ed)?|finish(ed)?|to|dest(ination)?)"
+END_WORDS = {"pickup": _START, "dropoff": _END}
 _WHEN = "(dateandtime|datetime|timestamp|time|at|ts|dt)(local|utc|gmt)?"
 
 
@@ -51,7 +52,7 @@ TRIP_ROLES: Patterns = {
     "booked_at": [f"(booked|booking|reserved|reservation)(created|made|{_WHEN}|on)"],
     # These have no usual name. `inference` finds them by their words and values.
     **dict.fromkeys(("pickup_point", "dropoff_point", "route", "request_time"), ()),
-    **dict.fromkeys(("status", "cancelled", "mobility"), ()),
+    **dict.fromkeys(("status", "cancelled", "mobility", "pickup_address", "dropoff_address"), ()),
 }
 TRIP_ROLES = {**TRIP_ROLES, "pickup_date": [*TRIP_ROLES["pickup_date"], "(trip|ride)?(date|day)"]}
 
