@@ -80,17 +80,20 @@ class Body(BaseModel):
 
 
 class PlaceBody(Body):
-    """Coordinates, or the name of a region. Given both, the coordinates decide."""
+    """Coordinates, an address or the name of a region. Of several, the first of these decides."""
 
     lat: Annotated[float, Field(ge=-90, le=90)] | None = None
     lon: Annotated[float, Field(ge=-180, le=180)] | None = None
+    address: Line | None = Field(None, description="As people type it, or a saved place's name.")
     region: Annotated[Line, BeforeValidator(_as_text)] | None = None
     label: Line | None = Field(None, description="For the driver, such as an address.")
 
     @model_validator(mode="after")
     def _is_somewhere(self) -> Self:
-        if (self.lat is None) != (self.lon is None) or (self.lat is None and self.region is None):
-            raise ValueError("a place needs both lat and lon, or a region")
+        if (self.lat is None) != (self.lon is None) or {self.lat, self.address, self.region} == {
+            None
+        }:
+            raise ValueError("a place needs both lat and lon, or a region, or an address")
         return self
 
 

@@ -3,7 +3,7 @@
 import logging
 import tempfile
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -14,8 +14,10 @@ from pydantic import ValidationError
 
 from forehail.engine.model import features
 from forehail.service.bodies import RideBody, explain
+from forehail.service.fleet.places import Gazetteer
 from forehail.support.errors import InputError
 from forehail.support.logs import warnings_heard
+from forehail.trips.addresses import address_cell, address_columns
 from forehail.trips.columns import COORDINATES, coordinate_cells, needs_cell, read_times
 from forehail.trips.contents import NO, YES
 from forehail.trips.files.opening import open_table
@@ -34,6 +36,7 @@ MOST_ROWS = 10_000
 
 _MOST_UNPACKED_BYTES = 100 << 20
 _NUMBERS = (*COORDINATES, "fare", "party")
+_ENDS = {"pickup": "origin", "dropoff": "destination"}
 _TEXTS = ("rider", "phone", "note")
 
 
@@ -62,9 +65,16 @@ class Bookings:
 
 
 def read_bookings(
-    content: bytes, timezone: str, columns: Mapping[str, str], date_order: str | None
+    content: bytes,
+    timezone: str,
+    columns: Mapping[str, str],
+    date_order: str | None,
+    places: Gazetteer | None = None,
 ) -> Bookings:
-    """Read an uploaded file. Times with no offset are on the clock of the city's `timezone`."""
+    """Read an uploaded file. Times with no offset are on the clock of the city's `timezone`.
+
+    `places` is given if the fleet knows any addresses, which may then stand for coordinates.
+    """
     with tempfile.TemporaryDirectory(prefix="forehail-") as folder, warnings_heard() as warnings:
         (path := Path(folder, "upload")).write_bytes(content)
 
@@ -76,25 +86,41 @@ def read_bookings(
             with open_table(
                 path, BOOKING_ROLES, name="the file", most_bytes=_MOST_UNPACKED_BYTES
             ) as table:
-                roles = booking_columns(table, columns)
-                cells = _cells(table, roles, timezone, date_order)
-                unused = [name for name in table.columns if name not in roles.values()]
+                roles = booking_columns(table, columns, by_address=places is not None)
+                addresses = dict(_address_columns(roles)) if places else {}
+                cells = _cells(table, roles, addresses, timezone, date_order)
+                used = {*roles.values()}.union(
+                    *(address_columns(table, c, end) for end, c in addresses.items())
+                )
+                unused = [name for name in table.columns if name not in used]
         except InputError as error:
             raise InputError(for_the_caller(str(error))) from error
         seen: Counter[str] = Counter()
-        rows = [_with_status(_row(each, roles, seen), each, roles) for each in cells]
+        rows = [_with_status(_row(each, roles, seen, places), each, roles) for each in cells]
         _warn_of_notes(rows)
     return Bookings(roles, unused, [*map(for_the_caller, warnings)], rows)
 
 
+def _address_columns(roles: Mapping[str, str]) -> Iterator[tuple[str, str]]:
+    """Yield each end with its label's column, or else one such as `From`."""
+    for end, zone in _ENDS.items():
+        if column := roles.get(f"{end}_label") or roles.get(zone):
+            yield end, column
+
+
 def _cells(
-    table: Table, roles: Mapping[str, str], timezone: str, order: str | None
+    table: Table,
+    roles: Mapping[str, str],
+    addresses: Mapping[str, str],
+    timezone: str,
+    order: str | None,
 ) -> list[dict[str, Any]]:
     """Read each row as its cells' text by role, beside their parsed numbers and times."""
     numeric = {role: roles[role] for role in _NUMBERS if role in roles}
     mark = decimal_mark(table, numeric.values())
     cells = {role: _text(table, role, name) for role, name in roles.items()}
     filled = pl.any_horizontal(text.is_not_null() for text in cells.values())
+    cells |= {f"{end} address": address_cell(table, c, end) for end, c in addresses.items()}
     numbers = {role: number(table, name, mark) for role, name in numeric.items()}
     numbers |= coordinate_cells(table, roles, mark)
     cells |= {f"{role} number": value for role, value in numbers.items()}
@@ -169,9 +195,11 @@ def _party(cells: dict[str, Any], roles: Mapping[str, str]) -> float:
     return party + escorts
 
 
-def _row(cells: dict[str, Any], roles: Mapping[str, str], seen: Counter[str]) -> Row:
+def _row(
+    cells: dict[str, Any], roles: Mapping[str, str], seen: Counter[str], places: Gazetteer | None
+) -> Row:
     try:
-        body = _body(cells, roles)
+        body = _body(cells, roles, places)
     except (InputError, ValidationError) as error:
         fault = explain(error.errors()) if isinstance(error, ValidationError) else str(error)
         return Row(cells[LINE], cells.get("id"), None, fault)
@@ -182,7 +210,20 @@ def _row(cells: dict[str, Any], roles: Mapping[str, str], seen: Counter[str]) ->
     return Row(cells[LINE], body.id, body)
 
 
-def _body(cells: dict[str, Any], roles: Mapping[str, str]) -> RideBody:
+def _place(cells: dict[str, Any], end: str, places: Gazetteer | None) -> dict[str, object]:
+    """Coordinates decide, then an address on the city's streets, then a zone."""
+    point = {axis: cells.get(f"{end}_{axis} number") for axis in ("lat", "lon")}
+    region, label = cells.get(_ENDS[end]), cells.get(f"{end}_label")
+    address = cells.get(f"{end} address") or region
+    if places and address and {*point.values()} == {None}:
+        by_region = region and places.is_region(region) and not (label and places.addresses)
+        if not by_region:
+            places.resolve(address)  # so that the writer finds the answer ready
+            return {"address": address}
+    return {**point, "region": region, "label": label}
+
+
+def _body(cells: dict[str, Any], roles: Mapping[str, str], places: Gazetteer | None) -> RideBody:
     for role in _NUMBERS:
         if cells.get(role) is not None and cells[f"{role} number"] is None:
             raise InputError(f"{cells[role]!r} in column {roles[role]!r} is not a number.")
@@ -193,15 +234,10 @@ def _body(cells: dict[str, Any], roles: Mapping[str, str]) -> RideBody:
             "Write it as 2025-03-19 08:30-05:00."
         )
 
-    def place(end: str, zone: str) -> dict[str, object]:
-        point = {axis: cells.get(f"{end}_{axis} number") for axis in ("lat", "lon")}
-        return {**point, "region": cells.get(zone), "label": cells.get(f"{end}_label")}
-
     return RideBody.model_validate(
         {
             "id": cells.get("id") or "unnamed",
-            "pickup": place("pickup", "origin"),
-            "dropoff": place("dropoff", "destination"),
+            **{end: _place(cells, end, places) for end in _ENDS},
             "pickup_at": datetime.fromtimestamp(cells["time"], UTC).isoformat(),
             "party": _party(cells, roles),
             "needs": features(cells.get("needs")),

@@ -25,6 +25,7 @@ from forehail.service.fleet.engines import EngineFactory
 from forehail.service.fleet.event_codec import KINDS
 from forehail.service.fleet.fleet import UNSET, Fleet
 from forehail.service.fleet.places import Gazetteer
+from forehail.service.fleet.saved_places import SavedPlaces
 from forehail.service.fleet.unit_of_work import stored_keys
 from forehail.service.keys import Caller
 from forehail.service.metrics import Metrics
@@ -55,6 +56,7 @@ class Committed:
     city: City
     places: Gazetteer
     zone: ZoneInfo
+    saved_places: SavedPlaces
 
 
 class Writer:
@@ -212,7 +214,13 @@ class Writer:
         records = fleet.records
         self.last_keys, self.last_cursor = records.keys, records.cursor
         self.committed = Committed(
-            fleet.now, records.cursor, records.keys, fleet.city, fleet.places, fleet.zone
+            fleet.now,
+            records.cursor,
+            records.keys,
+            fleet.city,
+            fleet.places,
+            fleet.zone,
+            records.saved_places,
         )
 
     def _update_gauges(self, fleet: Fleet) -> None:

@@ -126,9 +126,12 @@ async def import_bookings(
     columns = {
         role.strip(): name for role, _, name in (pair.partition("=") for pair in column or ())
     }
-    content, timezone = await read_upload(request), call.writer.current().city.timezone
+    content, now = await read_upload(request), call.writer.current()
+    places = now.places if now.places.addresses or now.saved_places.by_key else None
     try:
-        found = await run_in_threadpool(read_bookings, content, timezone, columns, date_order)
+        found = await run_in_threadpool(
+            read_bookings, content, now.city.timezone, columns, date_order, places
+        )
     except InputError as error:
         raise invalid(str(error)) from error
     results: list[answers.ImportedRow] = []

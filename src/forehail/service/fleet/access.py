@@ -38,9 +38,7 @@ def revoke_key(fleet: Fleet, name: str, *, even_the_last: bool = False) -> None:
     if not (even_the_last or fleet.settings.api_key or any(c.is_operator for c in left.values())):
         raise Problem(409, "last_key", "this is the last operator's key. Make another first.")
     records.keys = left
-    records.changes.revoked_keys.append(name)
-    if unwritten := [row for row in records.changes.rows.pop(tables.keys, []) if row["id"] != name]:
-        records.changes.rows[tables.keys] = unwritten
+    records.changes.delete(tables.keys, name)
 
 
 def list_keys(fleet: Fleet) -> answers.Keys:

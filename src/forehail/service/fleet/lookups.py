@@ -1,5 +1,7 @@
 """Finding what a call names, or refusing the call."""
 
+from dataclasses import replace
+
 from forehail.service.bodies import PlaceBody
 from forehail.service.fleet.fleet import Fleet
 from forehail.service.fleet.places import Spot
@@ -11,8 +13,12 @@ from forehail.trips.needs import spell_alike
 
 
 def find(fleet: Fleet, place: PlaceBody, field: str) -> Spot:
+    label = place.address if place.label is None else place.label
     try:
-        return fleet.places.find(place.region, place.lat, place.lon, place.label)
+        if place.address is None or place.lat is not None:
+            return fleet.places.find(place.region, place.lat, place.lon, label)
+        spot = fleet.records.saved_places.resolve(fleet.places, place.address, field)
+        return replace(spot, label=place.label or spot.label)
     except InputError as error:
         raise invalid(f"`{field}`: {error}") from error
 

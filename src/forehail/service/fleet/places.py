@@ -2,17 +2,20 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from forehail.city.city import City
 from forehail.city.regions import FARTHEST_KM, FARTHEST_TRIP_KM, KM_PER_DEGREE
 from forehail.city.travel import Place
+from forehail.streets.addresses.book import Resolution
 from forehail.support.errors import InputError, unknown
 from forehail.trips.side_tables import zone_key
 
 Km = tuple[float, float]
+
+_REMEMBERED_ADDRESSES = 20_000  # both ends of the largest import
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,6 +35,8 @@ class Gazetteer:
         self._city, self._regions = city, city.regions
         self._origin = (0, 0) if city.regions.centres is None else city.regions.centres[0].tolist()
         self._numbers = {zone_key(name): nth for nth, name in enumerate(city.regions.names)}
+        self.addresses = city.streets.addresses if city.streets else None
+        self.resolve = lru_cache(_REMEMBERED_ADDRESSES)(self._resolve)
 
     @cached_property
     def centres_km(self) -> list[Km]:
@@ -55,6 +60,14 @@ class Gazetteer:
         if zone_key(region) not in self._numbers:
             raise InputError(unknown("region", region, names))
         return Spot(names[self._numbers[zone_key(region)]], lat, lon, label)
+
+    def is_zone(self, name: str) -> bool:
+        """Whether this is one of the trips' own zones, which a refit keeps."""
+        return self._has_own_zones and zone_key(name) in self._numbers
+
+    def is_region(self, name: str) -> bool:
+        """Whether a text means a region. One that is named after its street is an address."""
+        return self.is_zone(name) if self.addresses else zone_key(name) in self._numbers
 
     def place(self, spot: Spot) -> Place:
         return Place(self._numbers[zone_key(spot.region)], spot.lat, spot.lon)
@@ -81,9 +94,7 @@ class Gazetteer:
         A region's name means the same in both only if it is a zone's, and not just a number that
         `fit` gave to a cluster.
         """
-        if not (
-            self._has_own_zones and old._has_own_zones and zone_key(spot.region) in self._numbers
-        ):
+        if not (self.is_zone(spot.region) and old._has_own_zones):
             spot = old.pinpointed(spot)
             if spot.lat is None or self._regions.centres is None:
                 raise InputError(f"the region {spot.region!r} has no counterpart in it.")
@@ -92,6 +103,9 @@ class Gazetteer:
     @cached_property
     def _has_own_zones(self) -> bool:
         return dict(self._regions.zones) == self._numbers
+
+    def _resolve(self, text: str) -> Resolution:
+        return self.addresses.resolve(text) if self.addresses else Resolution(text, None, "unknown")
 
     def _check_far_place(self, lat: float, lon: float, km: float) -> None:
         """Refuse a place out of town if it is a slip, or if no drive there can be timed."""

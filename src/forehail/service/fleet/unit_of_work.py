@@ -11,6 +11,7 @@ from forehail.engine.model import Request, Vehicle
 from forehail.service.fleet.alerts import AlertRecord, Alerts
 from forehail.service.fleet.event_codec import NAMES, encode
 from forehail.service.fleet.records import UNDER_WAY, RideRecord, VehicleRecord
+from forehail.service.fleet.saved_places import SavedPlace, SavedPlaces
 from forehail.service.fleet.wording import describe
 from forehail.service.keys import Caller, Role
 from forehail.service.problems import not_found
@@ -44,6 +45,8 @@ class UnitOfWork:
         raised = store.read(select(tables.alerts.c.record).where(tables.alerts.c.open.is_(True)))
         self.alerts = Alerts(AlertRecord.model_validate_json(row.record) for row in raised)
         self.keys = stored_keys(store)
+        saved = store.read(select(tables.places.c.record))
+        self.saved_places = SavedPlaces(SavedPlace.model_validate_json(row.record) for row in saved)
         self.webhooks: dict[str, int] = {
             row.id: row.cursor for row in store.read(select(tables.webhooks))
         }

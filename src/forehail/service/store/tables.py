@@ -109,6 +109,14 @@ alerts = Table(
     Index("alerts_by_state", "open"),
 )
 
+# The operator's saved places.
+places = Table(
+    "places",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("record", Text, nullable=False),
+)
+
 keys = Table(
     "keys",
     metadata,

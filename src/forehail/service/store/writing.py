@@ -36,10 +36,16 @@ class Changes:
 
     events: list[Values] = field(default_factory=list)
     rows: dict[Table, list[Values]] = field(default_factory=lambda: defaultdict(list))
-    revoked_keys: list[str] = field(default_factory=list)
+    deleted: list[tuple[Table, str]] = field(default_factory=list)
+
+    def delete(self, table: Table, name: str) -> None:
+        """Delete the row with this id, whether it is stored or still to be written."""
+        self.deleted.append((table, name))
+        if unwritten := [row for row in self.rows.pop(table, []) if row["id"] != name]:
+            self.rows[table] = unwritten
 
     def __bool__(self) -> bool:
-        return bool(self.events or self.rows or self.revoked_keys)
+        return bool(self.events or self.rows or self.deleted)
 
 
 class Store:
@@ -106,10 +112,8 @@ class Store:
     def commit(self, changes: Changes, now: int, cursor: int) -> None:
         """Write all of the changes durably, or none."""
         with self._connection_lock, transaction(connection := self.connection):
-            if changes.revoked_keys:
-                connection.execute(
-                    tables.keys.delete().where(tables.keys.c.id.in_(changes.revoked_keys))
-                )
+            for table, name in changes.deleted:
+                connection.execute(table.delete().where(table.c.id == name))
             fence = {"mine": self._epoch, "now": now, "cursor": cursor}
             if (
                 connection.execute(_FENCED_UPDATE, fence).rowcount != 1

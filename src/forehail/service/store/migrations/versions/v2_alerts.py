@@ -1,4 +1,4 @@
-"""A table of alerts."""
+"""Tables of alerts and of saved places."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -15,3 +15,8 @@ def upgrade() -> None:
         sa.Column("record", sa.Text, nullable=False),
     )
     op.create_index("alerts_by_state", "alerts", ["open"])
+    op.create_table(
+        "places",
+        sa.Column("id", sa.Text, primary_key=True),
+        sa.Column("record", sa.Text, nullable=False),
+    )
