@@ -44,6 +44,7 @@ bench: $(DEV)
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.fit
 	$(BIN)/python -m benchmarks.streets
+	$(BIN)/python -m benchmarks.addresses
 
 bench-service: $(DEV)
 	$(BIN)/python -m benchmarks.service
