@@ -21,11 +21,12 @@ from tests.service.helpers import Api, at, refusal, ride_body
 # Written out, and not read from the routes: this is what they are held to.
 BESIDES_OPERATORS = {
     "ask_for_ride quote cancel_ride change_ride import_bookings get_city": {"client"},
-    "list_rides get_ride list_events stream_events get_clock": {"client", "driver"},
+    "list_rides get_ride list_events stream_events get_clock find_places": {"client", "driver"},
     "report_position report get_instructions set_shifts get_vehicle change_vehicle": {"driver"},
     "metrics": {"monitor"},
     "reassign_ride add_vehicle list_vehicles set_clock load_city get_figures export_trips": set(),
     "make_key list_keys revoke_key overview give_up_ride list_alerts acknowledge_alert": set(),
+    "list_saved_places save_place delete_saved_place": set(),
 }
 
 

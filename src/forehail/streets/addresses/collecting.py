@@ -3,6 +3,7 @@
 import re
 from array import array
 from collections.abc import Iterator
+from functools import cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -108,7 +109,7 @@ class Collection:
         self.street_of, self.nodes, self.points = array("q"), array("q"), array("d")
         self.roundabouts: list[list[int]] = []
         self._extract, self._profile = extract, Profile(taxi=True)
-        self._addresses: dict[str, str] = {}  # so that equal texts share their memory
+        self._tidy = cache(_tidy)  # so that equal texts share their memory
 
         relations = list(filter(_is_wanted, extract.relations("type")))
         self._associated = dict(_associated_streets(extract, relations))
@@ -169,10 +170,7 @@ class Collection:
             "" if town.isdigit() else town,
             tags.get("addr:postcode", ""),
         )
-        name, number, town, postcode = (
-            self._addresses.get(text) or self._addresses.setdefault(text, _tidy(text))
-            for text in texts
-        )
+        name, number, town, postcode = map(self._tidy, texts)
         return Address(name, number, town, postcode, bool(street))
 
     def _add_way(self, way: Way) -> None:

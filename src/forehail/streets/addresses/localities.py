@@ -41,7 +41,7 @@ class Localities:
     def stated(self, addresses: list[Address]) -> Ints:
         """Return the town and the postcode that each address states, or 0."""
         texts = (text for each in addresses for text in (each.town, each.postcode))
-        numbers = (self._by_name.get(text) or self._number([text]) for text in texts)
+        numbers = (self._by_name[t] if t in self._by_name else self._number([t]) for t in texts)
         return np.fromiter(numbers, np.int64).reshape(-1, 2)
 
     def at(self, points: Floats, stated: Ints) -> Ints:
