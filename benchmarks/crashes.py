@@ -4,10 +4,11 @@ import random
 import sys
 import tempfile
 import time
+from argparse import ArgumentParser
 from collections import Counter
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import suppress
-from multiprocessing import get_context
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
 import httpx
@@ -18,6 +19,7 @@ from benchmarks.forked_server import served_until_killed
 from benchmarks.measure import print_table
 from benchmarks.postgres import temporary_cluster
 from benchmarks.servers import KEY, client, wait_for
+from forehail.record.audit.evidence import Violation
 from forehail.service.settings import Settings
 from forehail.service.store.audit import audit_store
 from forehail.service.store.database import Database
@@ -25,6 +27,7 @@ from forehail.study.made_up import made_up_trips
 
 # Everything is checked after each kill, which takes longer as a fleet grows.
 _KILLS_OF_A_FLEET = 20
+_DATABASES = ("SQLite", "PostgreSQL")
 
 
 def crash_rounds(
@@ -67,41 +70,32 @@ def _load(url: str, caller: Caller) -> None:
             caller.act(api)
 
 
-def _crash_fleets(
-    city: Path, postgres: str | None, kills: int
-) -> tuple[Counter[str], list[object]]:
+def _crash_fleets(city: Path, postgres: str | None, kills: int) -> tuple[int, list[object]]:
     answered, faults = Counter[str](), []
     for done in range(0, kills, _KILLS_OF_A_FLEET):
         store = (postgres, f"fleet_{done}") if postgres else (f"{city}-{done}.db", None)
         calls, found = crash_rounds(city, *store, min(_KILLS_OF_A_FLEET, kills - done), done)
+        found = list(dict.fromkeys(found))  # Each is found again after every kill.
         answered, faults = answered + calls, faults + found
-        kind = "PostgreSQL" if postgres else "SQLite"
-        print(f"{kind}, from kill {done}: {found[:3] or 'nothing lost'}", file=sys.stderr)
-    return answered, faults
+        print(f"From kill {done}: {calls.total()} calls", *found, sep="\n", file=sys.stderr)
+    print(", ".join(f"{kind} {n:,}" for kind, n in answered.most_common()), file=sys.stderr)
+    return answered.total(), faults
 
 
-def main(kills: int) -> None:
-    with (
-        tempfile.TemporaryDirectory() as scratch,
-        temporary_cluster() as cluster,
-        ProcessPoolExecutor(2, get_context("spawn")) as pool,
-    ):
-        city = made_up_city(Path(scratch), REGIONS)
-        databases = {"SQLite": None, "PostgreSQL": cluster.url}
-        runs = {
-            kind: pool.submit(_crash_fleets, city, url, kills) for kind, url in databases.items()
-        }
-        results = {kind: run.result() for kind, run in runs.items()}
-    print_table(
-        ("database", "kills", "calls answered", "answers lost, and audit faults"),
-        (
-            (kind, kills, f"{calls.total():,}", faults[:5] or 0)
-            for kind, (calls, faults) in results.items()
-        ),
-    )
-    everything = sum((calls for calls, _ in results.values()), Counter[str]())
-    print(", ".join(f"{kind} {count:,}" for kind, count in everything.most_common()))
+def main(kills: int, databases: Sequence[str]) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        city, rows = made_up_city(Path(scratch), REGIONS), []
+        for kind in databases:
+            with temporary_cluster() if kind == "PostgreSQL" else nullcontext() as cluster:
+                calls, faults = _crash_fleets(city, cluster and cluster.url, kills)
+            audited = sum(isinstance(fault, Violation) for fault in faults)
+            rows.append((kind, kills, f"{calls:,}", len(faults) - audited, audited))
+    print_table(("database", "kills", "calls answered", "answers lost", "audit faults"), rows)
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 300)
+    parser = ArgumentParser(description=__doc__)
+    parser.add_argument("kills", type=int, nargs="?", default=300)
+    parser.add_argument("--only", choices=_DATABASES)
+    options = parser.parse_args()
+    main(options.kills, [options.only] if options.only else _DATABASES)

@@ -669,3 +669,22 @@ def test_a_ride_that_is_changed_after_days_is_soon_overdue_again(aboard):
     assert alerts(aboard) == []
     aboard.clock(2 * 1440 + 90)
     assert alerts(aboard) == [("overdue", "b", "cab")]
+
+
+def test_a_promise_behind_a_forced_one_that_is_late_is_flagged_at_once(api):
+    api.ask("first", 30, "Old Town", "Airport", vehicle="cab")
+    # It cannot be fetched until 50, and then ends at 55, not at 36.
+    assert api.ask("vip", 31, "Harbour", "Harbour", force=True)["at_risk"]
+    ride = api.ask("next", 45, "Harbour")
+    assert (ride["status"], ride["at_risk"]) == ("accepted", "vehicle_late")
+
+
+def test_a_vehicle_that_is_heard_again_is_still_overdue_with_its_rider(serve):
+    api = serve()
+    api.vehicle("cab", reports=True)
+    api.position("cab", "Old Town")
+    api.ask("b", 1)
+    api.report("cab", "picked_up", "b")
+    api.clock(40)
+    api.position("cab", "Harbour")
+    assert alerts(api) == [("overdue", "b", "cab")]

@@ -8,10 +8,19 @@ import numpy as np
 
 from forehail.city.travel import Place
 from forehail.engine.arrays import PICKUP
-from forehail.engine.events import BookingMoved, Event, ProposalRefused, VehicleDiverted
+from forehail.engine.events import (
+    BookingAccepted,
+    BookingChanged,
+    BookingMoved,
+    Event,
+    PromiseAtRisk,
+    ProposalRefused,
+    Reason,
+    VehicleDiverted,
+)
 from forehail.engine.fleet_arrays import Rule, due_by
 from forehail.engine.kernels import AT_ITS_TIME
-from forehail.engine.lifecycle import Stage, Update
+from forehail.engine.lifecycle import Ride, Stage, Update
 from forehail.engine.model import NEVER, Request, World
 from forehail.engine.plans import Plan
 from forehail.engine.protocols import Move
@@ -20,6 +29,7 @@ from forehail.engine.view import View
 
 # The order of things within one second, after the commands given in that second.
 AGREED, DISPATCH_STEP, PUT_OFF = range(3)
+_PROMISES = (BookingAccepted, BookingChanged, BookingMoved)
 
 
 class EventLoop:
@@ -43,6 +53,8 @@ class EventLoop:
             plan.pass_by(None, NEVER)
             self._changed[plan.number] = plan
             self._divert(plan)
+        if self.state.at_risk and isinstance(event, _PROMISES) and ride and ride.vehicle:
+            self._flag_if_behind(ride, self.state.plan(ride.vehicle))
 
     def whereabouts(self, plan: Plan, time: int) -> Place:
         """Return where the vehicle should be at this time, or on streets, its next junction."""
@@ -111,6 +123,14 @@ class EventLoop:
             return rule
         self.emit(BookingMoved(self.now, proposal.booking, taker))
         return None
+
+    def _flag_if_behind(self, ride: Ride, plan: Plan) -> None:
+        """A promise is fitted as if those before it were on time, and a flagged one may not be."""
+        if not self.world.rules.give_up or ride.reason:
+            return
+        missed = plan.out_of_reach(self.now)
+        if ride.request.id in missed and any(name in self.state.at_risk for name in missed):
+            self.emit(PromiseAtRisk(self.now, ride.request.id, Reason.VEHICLE_LATE))
 
     def _divert(self, plan: Plan) -> None:
         """Break off an empty drive if the next rider cannot wait for its end, and gains by that."""

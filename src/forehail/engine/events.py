@@ -85,7 +85,7 @@ class VehicleOverdue(Event):
 
 @dataclass(slots=True)
 class VehicleReturned(Event):
-    """The vehicle is no longer withdrawn, silent or overdue."""
+    """The vehicle is no longer withdrawn or silent, nor overdue unless it has a rider."""
 
     vehicle: str
 

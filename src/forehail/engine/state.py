@@ -199,7 +199,7 @@ class State:
             case e.VehicleOverdue():
                 plan.flag(overdue=True)
             case e.VehicleReturned():
-                plan.flag(withdrawn=False, silent=False, overdue=False)
+                plan.flag(withdrawn=False, silent=False, overdue=plan.overdue and bool(plan.rider))
                 plan.take_hours(plan.vehicle, now)
             case _:
                 return []
