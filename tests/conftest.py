@@ -6,6 +6,7 @@ from hypothesis import HealthCheck, settings
 
 import forehail
 from forehail.study.made_up import made_up_trips
+from tests.browser import browser, page  # noqa: F401
 
 settings.register_profile(
     "seeded",

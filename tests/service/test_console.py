@@ -1,52 +1,13 @@
 """The console, in a real browser."""
 
 import re
-import shutil
 import signal
 
-import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from benchmarks.servers import KEY, Process
+from tests.browser import MARKUP
 from tests.service.helpers import at
-
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-MARKUP = "<img src=x onerror=alert(1)>"
-
-pytestmark = pytest.mark.skipif(
-    not CHROMIUM, reason="THE BROWSER TESTS WERE SKIPPED: install chromium"
-)
-expect.set_options(timeout=30_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with (
-        sync_playwright() as playwright,
-        playwright.chromium.launch(executable_path=CHROMIUM) as browser,
-    ):
-        yield browser
-
-
-@pytest.fixture
-def page(browser):
-    """In another time zone than the city. It may raise no error, and call only the service."""
-    with browser.new_page(
-        viewport={"width": 1440, "height": 900}, timezone_id="Asia/Tokyo"
-    ) as page:
-        page.on("dialog", lambda dialog: dialog.accept())
-        errors, addresses = [], []
-        page.on("pageerror", errors.append)
-        page.on(
-            "console",
-            lambda m: (
-                m.type == "error" and "Failed to load" not in m.text and errors.append(m.text)
-            ),
-        )
-        page.on("request", lambda request: addresses.append(request.url))
-        yield page
-    assert errors == []
-    assert len({re.match(r"http://127\.0\.0\.1:\d+", address)[0] for address in addresses}) == 1
 
 
 def sign_in(page, api):
@@ -98,7 +59,7 @@ def test_a_dispatcher_books_watches_reassigns_and_cancels(api, page):
     )
     api.clock(65)
     expect(status).to_have_text("on board")
-    expect(page.locator("#map circle.carrying")).to_have_count(1)
+    expect(page.locator("#map .vehicle.carrying")).to_have_count(1)
     api.clock(75)
     expect(status).to_have_text("served")
     expect(page.locator("#figures [data-key='Served today'] b")).to_have_text("1")
@@ -291,7 +252,7 @@ def test_the_live_demo_moves_by_itself_and_stops_cleanly(page, tmp_path):
         Process("demo", "--live", "--out", tmp_path / "demo", log=log) as demo,
     ):
         page.goto(re.search(r"http\S+", demo.said)[0])
-        expect(page.locator("#map circle.fetching").first).to_be_attached()
+        expect(page.locator("#map .vehicle.fetching").first).to_be_attached()
         expect(page.locator("#timeline .work .booking").first).to_be_attached()
         assert "key" not in page.url
         demo.process.send_signal(signal.SIGINT)

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 from forehail.streets.atlas import Atlas
 from forehail.streets.basemap import Basemap, decode, encode, read_basemap
 from forehail.streets.extract import Extract
-from forehail.streets.geometry import metres_between
+from forehail.streets.geometry import ahead_of, metres_between, rest_of
 from forehail.streets.made_up import MadeUpTown
 from forehail.streets.reading import read_network
 from tests.streets.osm import Osm, point
@@ -150,3 +150,11 @@ def test_a_street_is_one_line_in_the_direction_that_it_is_driven(osm, tmp_path):
     assert (style, one_way) == ("street", True)
     corners = [point(*place) for place in [(2, 10), (2, 11), (0, 11), (0, 10)]]
     assert decode(line) == pytest.approx(np.array(corners), abs=1e-5)
+
+
+def test_a_line_is_cut_at_a_share_of_its_length_or_beside_a_point():
+    line = np.array([point(0, 0), point(3, 0), point(3, 0), point(3, 1)])
+    assert rest_of(line, 0.5) == pytest.approx(np.array([point(2, 0), *line[1:]]), abs=1e-7)
+    assert rest_of(line, 1) == pytest.approx(line[[-1, -1]], abs=1e-7)
+    beside = np.array(point(3.2, 0.6))
+    assert ahead_of(line, beside).tolist() == [beside.tolist(), line[-1].tolist()]

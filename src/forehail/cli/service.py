@@ -83,6 +83,10 @@ def serve(
         list[str] | None,
         Option(metavar="ORIGIN", help="Let pages from this site call the API. Repeatable."),
     ] = None,
+    tiles: Annotated[
+        str | None,
+        Option(metavar="URL", help="A tile server for the console's map: .../{z}/{x}/{y}.png"),
+    ] = None,
 ) -> None:
     """Run a live fleet, with an HTTP API and a console. FOREHAIL_API_KEY is the operator's key."""
     with _service_extra():
@@ -114,6 +118,7 @@ def serve(
         lease=lease,
         webhooks=tuple(webhook or ()),
         cors_origins=tuple(cors_origin or ()),
+        tiles=tiles,
         api_key=os.environ.get("FOREHAIL_API_KEY", "").strip() or None,
         webhook_secret=os.environ.get("FOREHAIL_WEBHOOK_SECRET", "").strip() or None,
     )

@@ -22,6 +22,8 @@ from forehail.service.demo_mishaps import (
     Situation,
 )
 from forehail.service.fleet.places import Gazetteer
+from forehail.streets.geometry import rest_of
+from forehail.support.arrays import Floats
 from forehail.support.seeds import stream
 
 SPEED = 30  # simulated seconds in a real one
@@ -37,12 +39,12 @@ _OFFER_TAKEN_WITHIN = 1800
 
 @dataclass
 class _Driver:
-    """A made-up driver, who left `start` for `goal` at `left_at` on a drive of `seconds`."""
+    """A made-up driver, who set off along the `line` to `goal` at `left_at`, for `seconds`."""
 
     id: str
     headers: dict[str, str]
-    start: tuple[float, float]
     goal: tuple[float, float]
+    line: Floats | None = None
     left_at: int = 0
     seconds: float = 1.0
     mishap: Mishap | None = None
@@ -51,8 +53,10 @@ class _Driver:
 
     def position(self, now: int) -> tuple[float, float]:
         done = min(1.0, (now - self.left_at) / self.seconds)
-        lat, lon = (a + (b - a) * done for a, b in zip(self.start, self.goal, strict=True))
-        return self.goal if done == 1 else (lat, lon)
+        if self.line is None or done == 1:
+            return self.goal
+        lat, lon = rest_of(self.line, done)[0].tolist()
+        return lat, lon
 
 
 class DemoClients:
@@ -77,7 +81,7 @@ class DemoClients:
             )
             key = self._post("/v1/keys", {"id": name, "role": "driver", "vehicle": name})["key"]
             point = (place["lat"], place["lon"])
-            self._drivers.append(_Driver(name, {"authorization": f"Bearer {key}"}, point, point))
+            self._drivers.append(_Driver(name, {"authorization": f"Bearer {key}"}, point))
 
     def play(
         self, requests: Iterator[Request], stop: threading.Event, speed: float = SPEED
@@ -126,8 +130,9 @@ class DemoClients:
         waits = task is None or (task["leave_at"] and _seconds(task["leave_at"]) > self.now)
         goal = here if task is None or waits else self._point(task["location"])
         if goal != driver.goal:
-            driver.start, driver.goal, driver.left_at = here, goal, self.now
-            planned = self._travel.empty(self._place(here), self._place(goal), self.now)
+            ends = self._place(here), self._place(goal)
+            driver.goal, driver.line, driver.left_at = goal, self._travel.line(*ends), self.now
+            planned = self._travel.empty(*ends, self.now)
             driver.seconds = max(1.0, planned * self._rng.lognormal(0, _NOISE))
         if task:
             due = _seconds(task["leave_at"]) if waits else driver.left_at + driver.seconds
@@ -144,7 +149,7 @@ class DemoClients:
         if mishap:
             driver.mishap, driver.mishap_ends = mishap, self.now + 60 * mishap.minutes
             if mishap.conduct in (Conduct.STANDS, Conduct.IS_SILENT):
-                driver.start = driver.goal = here
+                driver.goal, driver.line = here, None
             self._send(mishap.start, driver)
         return mishap is not None
 

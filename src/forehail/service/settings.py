@@ -46,6 +46,7 @@ class Settings:
     lease: float = 10.0
     webhooks: tuple[str, ...] = ()
     cors_origins: tuple[str, ...] = ()
+    tiles: str | None = None
     api_key: str | None = field(default=None, repr=False)
     webhook_secret: str | None = field(default=None, repr=False)
 
@@ -80,12 +81,26 @@ class Settings:
                     f"--cors-origin {origin!r}: name one site by its scheme, host and any port, "
                     "such as https://book.example.com, with no path or wildcard."
                 )
+        if self.tiles is not None and not self.tile_server:
+            raise InputError(
+                "--tiles needs an address such as https://tiles.example.com/{z}/{x}/{y}.png, "
+                "with one host, and nothing else in braces."
+            )
         if self.webhooks and not self.webhook_secret:
             raise InputError("--webhook needs a secret to sign with. Set FOREHAIL_WEBHOOK_SECRET.")
 
     @property
     def manual(self) -> bool:
         return self.clock == "manual"
+
+    @property
+    def tile_server(self) -> str | None:
+        """The origin of `tiles`, if that is an address that the console's map can fill in."""
+        parts = http_address(self.tiles or "")
+        fields = sorted(re.findall("{[^}]*}?", self.tiles or ""))
+        if not parts or fields != ["{x}", "{y}", "{z}"]:
+            return None
+        return web_origin(f"{parts.scheme}://{parts.netloc}")
 
     @property
     def booking_policy(self) -> str:

@@ -5,22 +5,27 @@ from contextlib import contextmanager
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
+from typing import Any
 
 import loky
 
 from forehail.city.city import City
 from forehail.city.fit import fit
 from forehail.city.storage import load_city, save_city
+from forehail.city.travel import StreetTimes
 from forehail.engine.model import Request, Rules, Vehicle
 from forehail.policies.foresight.bookings import ForesightBookings
 from forehail.policies.foresight.dispatch import Foresight
 from forehail.policies.warm_up import warm_up
+from forehail.streets.made_up import MadeUpTown
+from forehail.streets.reading import read_network
+from forehail.streets.router import Router
 from forehail.study.compare.comparison import Comparison
 from forehail.study.compare.grid import simulated_grid
 from forehail.study.compare.sweep import compare
 from forehail.study.conditions import Conditions
 from forehail.study.days import recorded_day, simulated_day
-from forehail.study.made_up import DAYS, FIRST_DAY, TIMEZONE, made_up_trips
+from forehail.study.made_up import DAYS, FIRST_DAY, TIMEZONE, made_up_town, made_up_trips
 from forehail.study.scenario import Scenario
 from forehail.study.simulator import Progress
 from forehail.support.files import check_folder, write_folder
@@ -38,30 +43,36 @@ _LIVE_FROM = 7 * 3600
 def compiling_meanwhile() -> Iterator[None]:
     """Compile the default policy's kernels on another core while the block runs."""
     with loky.ProcessPoolExecutor(1) as process:
-        process.submit(warm_up, Foresight(), ForesightBookings(), Rules())
+        process.submit(_warm_up)
         yield
+
+
+def _warm_up() -> None:
+    village = Router(read_network(MadeUpTown.of_size(50)))
+    warm_up(Foresight(), ForesightBookings(), Rules(), StreetTimes.even(village, 1.0, 2))
 
 
 def write_trips(folder: Path) -> Path:
     """Write the made-up records."""
     check_folder(folder, (TRIPS_FILE,), marker=TRIPS_FILE, signature="made up")
-    write_folder(folder, {TRIPS_FILE: made_up_trips().write_csv(datetime_format="%F %T")})
+    trips = made_up_trips(town=made_up_town())
+    write_folder(folder, {TRIPS_FILE: trips.write_csv(datetime_format="%F %T")})
     return folder / TRIPS_FILE
 
 
 def fit_city(folder: Path) -> City:
-    """Learn the city from all days but the last, and save it."""
+    """Learn the city from its streets and all days but the last, and save it."""
     until = LAST_DAY - timedelta(days=1)
-    save_city(
-        fit(folder / TRIPS_FILE, regions=12, timezone=TIMEZONE, until=until), folder / CITY_FILE
-    )
+    town: Any = made_up_town()  # which stands in for an extract's file
+    city = fit(folder / TRIPS_FILE, streets=town, regions=12, timezone=TIMEZONE, until=until)
+    save_city(city, folder / CITY_FILE)
     return load_city(folder / CITY_FILE)
 
 
 def last_day(folder: Path, city: City) -> Scenario:
     """The day that the city has not seen."""
     day = recorded_day(city, folder / TRIPS_FILE, day=LAST_DAY, fleet=FLEET, booked=BOOKED)
-    notes = ("The city and its trips are made up.", *day.notes)
+    notes = ("The city, its streets and its trips are made up.", *day.notes)
     return replace(day, title=f"A made-up city: {day.title}", notes=notes)
 
 

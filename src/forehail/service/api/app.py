@@ -10,7 +10,16 @@ from starlette.exceptions import HTTPException
 from starlette.middleware.cors import CORSMiddleware
 
 from forehail.service.answers import ProblemDetails
-from forehail.service.api import alerts, console, events, operators, places, rides, vehicles
+from forehail.service.api import (
+    alerts,
+    console,
+    console_map,
+    events,
+    operators,
+    places,
+    rides,
+    vehicles,
+)
 from forehail.service.api.middleware import AccessControl, HeadAsGet, problem_response
 from forehail.service.bodies import explain
 from forehail.service.problems import Problem, invalid
@@ -37,7 +46,7 @@ def make_app(writer: Writer, is_stopping: Callable[[], bool]) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.writer, app.state.is_stopping = writer, is_stopping
-    for module in (rides, places, vehicles, alerts, events, operators, console):
+    for module in (rides, places, vehicles, alerts, events, operators, console, console_map):
         app.include_router(module.router)
     # The last one added is the outermost. A browser's preflight has no key, so CORS comes first.
     app.add_middleware(HeadAsGet)

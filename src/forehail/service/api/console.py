@@ -1,4 +1,4 @@
-"""The console's files, and the one route that it has to itself, which is no part of the API."""
+"""The console's files, and its overview of the fleet, which is no part of the API."""
 
 from pathlib import Path
 from typing import Annotated
@@ -9,6 +9,7 @@ from starlette.responses import FileResponse, JSONResponse
 from forehail.service.api.callers import Operator
 from forehail.service.fleet.overview import overview
 from forehail.service.problems import not_found
+from forehail.streets.atlas import page_files
 
 router = APIRouter(include_in_schema=False)
 
@@ -19,6 +20,7 @@ _KINDS = {
     ".svg": "image/svg+xml",
 }
 _FILES = {file.name: file for file in (Path(__file__).parents[1] / "console").iterdir()}
+_FILES |= {name: Path(str(file)) for name, file in page_files().items()}
 _Seconds = Annotated[int, Query(ge=-86_400, le=400 * 86_400)]
 
 

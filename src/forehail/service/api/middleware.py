@@ -29,8 +29,8 @@ _HEADERS_BY_STATUS = {401: {"www-authenticate": "Bearer"}, 503: {"retry-after": 
 _SECURITY_HEADERS = [
     (b"x-content-type-options", b"nosniff"),
     (b"cache-control", b"no-store"),
-    (b"content-security-policy", b"default-src 'self'; frame-ancestors 'none'; form-action 'none'"),
 ]
+_CONTENT_POLICY = "default-src 'self'; frame-ancestors 'none'; form-action 'none'"
 
 
 def problem_response(problem: Problem, headers: dict[str, str] | None = None) -> Response:
@@ -44,6 +44,10 @@ class AccessControl:
 
     def __init__(self, app: ASGIApp, writer: Writer, settings: Settings) -> None:
         self._app, self._writer, self._metrics = app, writer, writer.metrics
+        # Leaflet stops a tile from loading by giving it an empty picture, as data.
+        pictures = f"; img-src 'self' data: {settings.tile_server}" if settings.tiles else ""
+        policy = b"content-security-policy", (_CONTENT_POLICY + pictures).encode()
+        self._headers = [*_SECURITY_HEADERS, policy]
         self._rate = settings.rate_limit
         self._operator = settings.api_key and digest(settings.api_key)
         self._buckets: dict[str, tuple[float, float]] = {}
@@ -58,7 +62,7 @@ class AccessControl:
             if message["type"] == "http.response.start":
                 status, message["headers"] = (
                     message["status"],
-                    [*message["headers"], *_SECURITY_HEADERS],
+                    [*message["headers"], *self._headers],
                 )
             await send(message)
 
@@ -72,7 +76,7 @@ class AccessControl:
 
     async def _admit(self, scope: Scope, receive: Receive) -> Receive:
         path, headers = scope["path"], dict(scope["headers"])
-        if not (path.startswith("/v1") or path in ("/metrics", "/overview")):
+        if not (path.startswith(("/v1", "/map/")) or path in ("/metrics", "/overview")):
             return receive
         scope["key"], scope["caller"] = self._identify(headers.get(b"authorization", b""), path)
         if not scope["caller"].is_operator:

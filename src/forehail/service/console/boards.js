@@ -2,7 +2,8 @@
 
 import { get } from "./api.js";
 import { $, element, mirror, setText } from "./dom.js";
-import { placeName, showStatus } from "./ride.js";
+import { placeName } from "./places.js";
+import { showStatus } from "./ride.js";
 import { clock, seconds, when } from "./time.js";
 
 const MOST_DECISIONS = 80;

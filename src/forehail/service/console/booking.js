@@ -2,13 +2,12 @@
 
 import { attempt, offerForce, showActions } from "./actions.js";
 import { Refusal, call, newIdempotencyKey, ridePath } from "./api.js";
-import { $, byName, listed, say, setText } from "./dom.js";
-import { regionName } from "./ride.js";
+import { $, listed, say, setText } from "./dom.js";
+import { PlaceField } from "./places.js";
 import { fromLocal, iso, local, seconds, when } from "./time.js";
 
 const ENDS = ["pickup", "dropoff"];
 const TEXTS = ["rider", "phone", "note"];
-const COORDINATES = /^(-?\d+(?:\.\d+)?)\s*[, ]\s*(-?\d+(?:\.\d+)?)$/;
 const TIMES_OFFERED = 8;
 const TYPING_MS = 200;
 const HOUR = 3600;
@@ -19,7 +18,7 @@ export class BookingForm {
   #message = $(".message", this.#form);
   #changing = null; // the ride, unless it is a new one
   #atFirst = {}; // the body before any typing, so that a change sends only what differs
-  #known = new Map(); // places by their text
+  #places;
   #chosenTime = null; // settles a local time that occurs twice
   #lastEnd = "pickup";
   #idempotencyKey = "";
@@ -27,6 +26,7 @@ export class BookingForm {
 
   constructor(desk) {
     this.desk = desk;
+    this.#places = Object.fromEntries(ENDS.map((end) => [end, new PlaceField(this.#fields[end], desk, () => this.#update())]));
     this.#form.addEventListener("input", ({ target }) => [...TEXTS, "value"].includes(target.name) || this.#update());
     this.#form.addEventListener("focusin", ({ target }) => ENDS.includes(target.name) && (this.#lastEnd = target.name));
     this.#form.addEventListener("submit", (event) => {
@@ -39,19 +39,17 @@ export class BookingForm {
 
   // Opens empty, or filled in `like` a ride, or for `changing` one.
   open({ like, changing = null }) {
-    const [{ regions, now }, fields, ride] = [this.desk.fleet, this.#fields, changing ?? like];
+    const [{ has_streets, now }, fields, ride] = [this.desk.fleet, this.#fields, changing ?? like];
     this.#form.reset();
     this.#changing = changing;
     this.#idempotencyKey = newIdempotencyKey(); // One for each opening, so that a double click or a retry books once.
-    const names = regions.map((region) => region.name).sort(byName);
-    $("datalist", this.#form).replaceChildren(...names.map((name) => new Option(regionName(name))));
-    this.#known = new Map(names.flatMap((region) => [region, regionName(region)].map((text) => [text.toLowerCase(), { region }])));
+    setText($(".hint", this.#form), `Give ${has_streets ? "an address" : "a region"} or latitude, longitude, or click the map.`);
+    this.#places.pickup.set(ride ? (ride.stranded_at ?? ride.pickup) : null);
+    this.#places.dropoff.set(ride ? ride.dropoff : null);
     setText($("h2", this.#form), changing ? `Change ${changing.id}` : "New ride");
     const booked = ride?.booked && (changing || seconds(ride.pickup_at) > now);
     this.#setTime(booked ? seconds(ride.pickup_at) : Math.ceil((now + HOUR) / 300) * 300);
     if (ride) {
-      this.#setPlace("pickup", ride.stranded_at ?? ride.pickup);
-      this.#setPlace("dropoff", ride.dropoff);
       for (const name of [...TEXTS, "party"]) fields[name].value = ride[name] ?? "";
       fields.needs.value = ride.needs.join("; ");
       fields.when.value = booked ? "later" : "now";
@@ -67,21 +65,9 @@ export class BookingForm {
   pick(place) {
     const { pickup, dropoff } = this.#fields;
     const end = pickup.disabled || this.#lastEnd === "dropoff" ? "dropoff" : "pickup";
-    this.#setPlace(end, place);
+    this.#places[end].set(place);
     (end === "pickup" && !dropoff.value ? dropoff : this.#fields[end]).focus({ preventScroll: true });
     this.#update();
-  }
-
-  #setPlace(end, place) {
-    const point = place.lat == null ? regionName(place.region) : `${place.lat.toFixed(5)}, ${place.lon.toFixed(5)}`;
-    this.#fields[end].value = place.label ? `${place.label} (${point})` : point;
-    this.#known.set(this.#fields[end].value.toLowerCase(), place);
-  }
-
-  #place(end) {
-    const text = this.#fields[end].value.trim().toLowerCase();
-    const [, lat, lon] = text.match(COORDINATES) ?? [];
-    return this.#known.get(text) ?? (lat ? { lat: Number(lat), lon: Number(lon) } : null);
   }
 
   #setTime(time) {
@@ -109,8 +95,8 @@ export class BookingForm {
   #trip() {
     const { when, party, needs } = this.#fields;
     return {
-      pickup: this.#place("pickup"),
-      dropoff: this.#place("dropoff"),
+      pickup: this.#places.pickup.place,
+      dropoff: this.#places.dropoff.place,
       pickup_at: when.value === "now" ? null : iso(this.#times()[0]),
       party: Number(party.value),
       needs: listed(needs.value),
@@ -148,8 +134,7 @@ export class BookingForm {
     const [fields, mine, now] = [this.#fields, ++this.#updates, this.#fields.when.value === "now"];
     fields.time.disabled = now || fields.when.disabled;
     setText(fields.send, this.#changing ? "Save the change" : now ? "Ask for a vehicle" : "Book");
-    for (const end of ENDS) fields[end].setCustomValidity(this.#place(end) ? "" : "Give a region, or latitude, longitude.");
-    this.desk.map.mark(ENDS.map((end) => this.#place(end)));
+    this.desk.map.mark(ENDS.map((end) => this.#places[end].place));
     say(this.#message, "");
     for (const part of [".offers", ".force"]) $(part, this.#form).replaceChildren();
     if (!this.#checkTime() || this.#changing) return;

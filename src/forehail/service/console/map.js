@@ -1,193 +1,166 @@
-// The map: regions shaded by the demand ahead, vehicles, and riders who wait. Units are km.
+// The map: the city's streets, its regions shaded by the demand ahead, vehicles with their routes,
+// and riders who wait. A position is [latitude, longitude].
 
-import { $, element, mirror, setAttributes, setText, shape, words } from "./dom.js";
+import { call, get } from "./api.js";
+import { $, element, mirror, setText, words } from "./dom.js";
+import { regionName } from "./places.js";
+import { StreetMap, withTooltip } from "./streetmap.js";
 
 const KM_A_DEGREE = 111.2;
 const ACTIVITIES = ["idle", "moving", "fetching", "at_pickup", "carrying", "silent", "out_of_service"];
-const MOST_NAMES = 60;
 const QUIET = 0.02;
+const SHADED_UNTIL_ZOOM = 15;
 
 export class CityMap {
-  #svg = $("#map svg");
-  #view = null;
+  #map = null;
   #fleet = null;
-  #layout = "";
-  #ends = [];
+  #city = null;
+  #layers = { regions: new Map(), routes: new Map(), vehicles: new Map(), riders: new Map(), ends: new Map(), trip: new Map() };
+  #marked = "";
 
   // `onPlace` is given the place of a click, as the API wants it, and says whether it took it.
   constructor(onPlace) {
-    this.#listenToDrags(onPlace);
-    this.#svg.addEventListener("wheel", (event) => {
-      event.preventDefault();
-      this.#zoom(Math.exp(event.deltaY / 500), this.#pointOf(event));
-    });
-    $("#map .zoom").addEventListener("click", ({ target }) => {
-      const factor = Number(target.dataset.zoom);
-      if (factor) this.#zoom(factor, [this.#view.x, this.#view.y]);
-      else this.#fit(this.cells);
-    });
-    new ResizeObserver(() => this.#draw()).observe(this.#svg);
+    this.onPlace = onPlace;
   }
 
-  show(fleet) {
+  async show(fleet) {
     this.#fleet = fleet;
-    const layout = JSON.stringify(fleet.regions.map((region) => region.at));
-    if (layout !== this.#layout) {
-      this.#layout = layout;
-      this.#outline();
-      // A few quiet places far out of town would leave the town itself too small to read.
-      const busiest = Math.max(...fleet.regions.map((region) => region.hails_an_hour));
-      const busy = this.cells.filter((_, nth) => fleet.regions[nth].hails_an_hour >= QUIET * busiest);
-      this.#fit(busy.length > 2 ? busy : this.cells);
-    }
-    this.#draw();
+    this.#map ??= this.#open();
+    if (fleet.city !== this.#city) await this.#showCity();
+    this.#city = fleet.city;
+    this.#showRegions();
+    this.#showFleet();
+    this.#showLegend();
   }
 
-  // Marks a pickup and a drop-off, or one vehicle.
-  mark(places) {
-    const letters = places.length > 1 ? "AB" : "V";
-    this.#ends = places.map((place, nth) => [place, letters[nth]]).filter(([place]) => place);
-    this.#draw();
+  // Marks a pickup and a drop-off with the route between them, or one vehicle.
+  async mark(places) {
+    if (!this.#map) return;
+    const ends = places.map((place, nth) => ({ id: places.length > 1 ? "AB"[nth] : "V", at: place && this.#whereIs(place) })).filter(({ at }) => at);
+    const pin = ({ id, at }) => L.marker(at, { icon: icon("pin", 22, id), interactive: false, keyboard: false, zIndexOffset: 1000 });
+    this.#keep("ends", ends, pin, (marker, { at }) => marker.setLatLng(at));
+    const marked = JSON.stringify(ends);
+    if (marked === this.#marked) return;
+    this.#marked = marked;
+    this.#keep("trip", []);
+    if (places.length < 2 || !ends.length) return;
+    const [view, bounds] = [this.#map.leaflet, L.latLngBounds(ends.map(({ at }) => at))];
+    if (!view.getBounds().contains(bounds)) view.fitBounds(bounds, { padding: [40, 40], maxZoom: view.getZoom() });
+    if (ends.length < 2 || !this.#fleet.has_streets) return;
+    const line = await call("POST", "map/route", ends.map(({ at }) => [at.lat, at.wrap().lng])).catch(() => null);
+    const route = () => L.polyline(this.#map.decode(line), { className: "trip", interactive: false });
+    if (line && marked === this.#marked) this.#keep("trip", [{ id: marked }], route);
   }
 
   // The vehicles, each with its `km` from the place, the nearest first.
   byDistance(place) {
-    const there = this.#whereIs(place);
-    return this.#fleet.vehicles.map((vehicle) => ({ ...vehicle, km: distance(vehicle.at, there) })).sort((a, b) => a.km - b.km);
+    const km = (vehicle) => this.#whereIs(place).distanceTo(vehicle.at) / 1000;
+    return this.#fleet.vehicles.map((vehicle) => ({ ...vehicle, km: km(vehicle) })).sort((a, b) => a.km - b.km);
   }
 
-  #outline() {
-    const centres = this.#fleet.regions.map((region) => region.at);
-    const gaps = centres.map((a) => Math.min(...centres.filter((b) => b !== a).map((b) => distance(a, b))));
-    const typical = gaps.toSorted((a, b) => a - b)[gaps.length >> 1];
-    const reach = Number.isFinite(typical) && typical > 0 ? 1.1 * typical : 2;
-    this.cells = centres.map((centre) => cell(centre, centres, reach));
-    const outlines = this.cells.map((corners) => {
-      const made = shape("polygon", shape("title"));
-      made.setAttribute("points", corners.map(([x, y]) => `${x},${-y}`).join(" "));
-      return made;
-    });
-    $(".regions", this.#svg).replaceChildren(...outlines);
+  #open() {
+    const map = new StreetMap($("#map .view"), this.#fleet.regions[0].at[1]);
+    // Panes are stacked in this order, above the streets.
+    for (const name of ["regions", "routes"]) map.leaflet.createPane(name).style.zIndex = 300;
+    map.leaflet.on("zoomend", () => (map.leaflet.getPane("regions").hidden = this.#fleet.has_streets && map.leaflet.getZoom() > SHADED_UNTIL_ZOOM));
+    // A click that is not taken goes on, and opens the rider or vehicle under it.
+    map.leaflet.on("click", ({ latlng, originalEvent }) => this.onPlace(this.#placeAt(latlng)) && originalEvent.stopPropagation());
+    return map;
   }
 
-  #fit(cells) {
-    const { width, height } = this.#svg.getBoundingClientRect();
-    const [xs, ys] = [0, 1].map((axis) => cells.flat().map((corner) => corner[axis]));
-    const [west, east, south, north] = [Math.min(...xs), Math.max(...xs), Math.min(...ys), Math.max(...ys)];
-    const pixel = Math.max((east - west) / (width - 20), (north - south) / (height - 20));
-    this.#view = { x: (west + east) / 2, y: (south + north) / 2, pixel };
-    this.#draw();
+  async #showCity() {
+    const [map, { regions, to_scale, has_streets }] = [this.#map, this.#fleet];
+    const { index, tiles } = await get("map/index");
+    map.longitude = regions[0].at[1];
+    map.setStreets(index, (number) => get(`map/sheets/${number}`));
+    map.setTiles(to_scale ? tiles : null);
+    const centres = regions.map((region) => map.at(...region.at));
+    map.setLabels(has_streets ? [] : regions.map((region, nth) => [region.name, centres[nth]]));
+    map.scale.getContainer().hidden = !to_scale;
+    $("#map").classList.toggle("streets", has_streets || Boolean(to_scale && tiles));
+    $("#map").classList.toggle("laid-out", !to_scale);
+    this.outlines = outlines(centres);
+    this.#keep("regions", []);
+    // A few quiet places far out of town would leave the town itself too small to read.
+    const busiest = Math.max(...regions.map((region) => region.hails_an_hour));
+    const busy = this.outlines.filter((_, nth) => regions[nth].hails_an_hour >= QUIET * busiest);
+    map.fit((busy.length > 2 ? busy : this.outlines).flat());
   }
 
-  #zoom(factor, [x, y]) {
-    const view = this.#view;
-    this.#view = { x: x + (view.x - x) * factor, y: y + (view.y - y) * factor, pixel: view.pixel * factor };
-    this.#draw();
-  }
-
-  #draw() {
-    const { width, height } = this.#svg.getBoundingClientRect();
-    if (!this.#view || !width) return;
-    const { x, y, pixel } = this.#view;
-    const box = [x - (width * pixel) / 2, -y - (height * pixel) / 2, width * pixel, height * pixel];
-    this.#svg.setAttribute("viewBox", box.join(" "));
-    const put = (node, at) => node.setAttribute("transform", `translate(${at[0]} ${-at[1]}) scale(${pixel})`);
-    this.#drawRegions(put);
-    this.#drawFleet(put);
-    this.#drawEnds(put);
-    const km = [0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50].find((length) => length / pixel > 50) ?? 100;
-    const scale = $("#map .scale");
-    setText(scale, this.#fleet.origin ? `${km} km` : "Laid out by travel times");
-    scale.style.width = this.#fleet.origin ? `${km / pixel}px` : "";
-  }
-
-  #drawRegions(put) {
-    const { regions } = this.#fleet;
+  #showRegions() {
+    const regions = this.#fleet.regions.map((region, id) => ({ ...region, id }));
     const busiest = Math.max(1e-9, ...regions.map((region) => region.hails_an_hour));
-    [...$(".regions", this.#svg).children].forEach((outline, nth) => {
-      outline.style.setProperty("--demand", `${(100 * regions[nth].hails_an_hour) / busiest}%`);
-      setText(outline.firstChild, `Region ${regions[nth].name}: ${regions[nth].hails_an_hour} hails an hour expected`);
-    });
-    const named = regions.length <= MOST_NAMES ? regions : [];
-    mirror($(".names", this.#svg), named, (r) => r.name, (r) => shape("text", r.name), (node, r) => put(node, r.at));
+    const make = ({ id }) => L.polygon(this.outlines[id], { pane: "regions", className: "region", interactive: !this.#fleet.has_streets });
+    const update = (shape, region) => shape.getElement().style.setProperty("--demand", region.hails_an_hour / busiest);
+    this.#keep("regions", regions, make, update, (region) => `${regionName(region.name)}: ${region.hails_an_hour} hails an hour expected`);
   }
 
-  #drawFleet(put) {
-    const vehicles = this.#fleet.vehicles.filter((vehicle) => vehicle.status !== "off_shift");
-    const radius = vehicles.length > 300 ? 3.5 : 6;
-    const dot = () => shape("circle", shape("title"));
-    mirror($(".vehicles", this.#svg), vehicles, (v) => v.id, dot, (node, v) => {
-      put(node, v.at);
-      setAttributes(node, { r: radius, class: v.status, "data-vehicle": v.id });
-      setText(node.firstChild, `${v.id}: ${words(v.status)}`);
-    });
-    const driving = vehicles.length > 300 ? [] : vehicles.filter((vehicle) => vehicle.heading);
-    mirror($(".ways", this.#svg), driving, (v) => v.id, () => shape("line"), (node, v) =>
-      setAttributes(node, { x1: v.at[0], y1: -v.at[1], x2: v.heading[0], y2: -v.heading[1], class: v.status }),
-    );
-    const diamond = () => shape("path", shape("title"));
-    mirror($(".riders", this.#svg), this.#fleet.waiting, (r) => r.id, diamond, (node, r) => {
-      put(node, r.at);
-      const kind = r.in_trouble ? "at_risk" : r.vehicle ? "fetched" : "waiting";
-      setAttributes(node, { d: "M0 -7L7 0L0 7L-7 0Z", class: kind, "data-ride": r.id });
-      setText(node.firstChild, `${r.id}: ${r.vehicle ? `${r.vehicle} is coming` : "no vehicle yet"}`);
-    });
+  #showFleet() {
+    const [map, vehicles] = [this.#map, this.#fleet.vehicles.filter((vehicle) => vehicle.status !== "off_shift")];
+    const restyle = (layer, classes, data = {}) => {
+      layer.getElement().setAttribute("class", classes);
+      Object.assign(layer.getElement().dataset, data);
+    };
+    const line = () => L.polyline([], { pane: "routes", interactive: false });
+    this.#keep("routes", vehicles.filter((v) => v.route), line, (layer, v) => restyle(layer.setLatLngs(map.decode(v.route)), `route ${v.status}`));
 
-    const count = (status) => vehicles.filter((vehicle) => vehicle.status === status).length;
+    const dot = (v) => L.circleMarker(v.at, { radius: vehicles.length > 300 ? 3.5 : 6 });
+    const move = (layer, v) => restyle(layer.setLatLng(map.at(...v.at)), `vehicle leaflet-interactive ${v.status}`, { vehicle: v.id });
+    this.#keep("vehicles", vehicles, dot, move, (v) => `${v.id}: ${words(v.status)}`);
+
+    const diamond = (r) => L.marker(r.at, { icon: icon("pickup", 14, element("i")), keyboard: false, bubblingMouseEvents: true });
+    const wait = (layer, r) => {
+      const node = layer.setLatLng(map.at(...r.at)).getElement();
+      node.dataset.ride = r.id;
+      $("i", node).className = r.in_trouble ? "at_risk" : r.vehicle ? "fetched" : "waiting";
+    };
+    this.#keep("riders", this.#fleet.waiting, diamond, wait, (r) => `${r.id}: ${r.vehicle ? `${r.vehicle} is coming` : "no vehicle yet"}`);
+  }
+
+  #showLegend() {
+    const count = (status) => this.#fleet.vehicles.filter((vehicle) => vehicle.status === status).length;
     const entries = ACTIVITIES.map((status) => [status, count(status)]).filter(([, n], nth) => n || nth < 5);
     entries.push(["rider", this.#fleet.waiting.length]);
     const entry = ([kind]) => element("li", "", element("i", kind), element("b"), kind === "rider" ? "riders waiting" : words(kind));
     mirror($("#map .legend"), entries, ([kind]) => kind, entry, (node, [, n]) => setText($("b", node), n));
   }
 
-  #drawEnds(put) {
-    const pins = this.#ends.map(([place, letter]) => {
-      const pin = shape("g", shape("circle"), shape("text", letter));
-      pin.firstChild.setAttribute("r", 10);
-      put(pin, this.#whereIs(place));
-      return pin;
-    });
-    $(".chosen", this.#svg).replaceChildren(...pins);
+  // Keeps one layer for each item, by its `id`, as `mirror` does for elements.
+  #keep(name, items, make, update = () => {}, describe = null) {
+    const [old, layers] = [this.#layers[name], (this.#layers[name] = new Map())];
+    for (const item of items) {
+      const layer = old.get(item.id) ?? make(item).addTo(this.#map.leaflet);
+      if (!old.delete(item.id) && describe) withTooltip(layer, () => describe(layer.item));
+      layers.set(item.id, Object.assign(layer, { item }));
+      update(layer, item);
+    }
+    for (const layer of old.values()) layer.remove();
   }
 
   #whereIs({ region, lat, lon }) {
-    const { origin, regions } = this.#fleet;
-    if (!origin || lat == null) return (regions.find((each) => each.name === region) ?? regions[0]).at;
-    return [(lon - origin[1]) * kmEast(origin), (lat - origin[0]) * KM_A_DEGREE];
+    const { to_scale, regions } = this.#fleet;
+    return this.#map.at(...(to_scale && lat != null ? [lat, lon] : (regions.find((each) => each.name === region) ?? regions[0]).at));
   }
 
   #placeAt(point) {
-    const { origin, regions } = this.#fleet;
-    const nearest = regions.reduce((a, b) => (distance(b.at, point) < distance(a.at, point) ? b : a));
-    if (!origin) return { region: nearest.name };
-    const [lat, lon] = [origin[0] + point[1] / KM_A_DEGREE, origin[1] + point[0] / kmEast(origin)];
-    return { region: nearest.name, lat: Number(lat.toFixed(5)), lon: Number(lon.toFixed(5)) };
-  }
-
-  #pointOf({ clientX, clientY }) {
-    const point = new DOMPoint(clientX, clientY).matrixTransform(this.#svg.getScreenCTM().inverse());
-    return [point.x, -point.y];
-  }
-
-  #listenToDrags(onPlace) {
-    let dragged = 0;
-    this.#svg.addEventListener("pointerdown", () => (dragged = 0));
-    this.#svg.addEventListener("pointermove", ({ buttons, movementX, movementY }) => {
-      if (buttons !== 1 || !this.#view) return;
-      dragged += Math.abs(movementX) + Math.abs(movementY);
-      this.#view.x -= movementX * this.#view.pixel;
-      this.#view.y += movementY * this.#view.pixel;
-      this.#draw();
-    });
-    this.#svg.addEventListener("click", (event) => {
-      // A click that is neither a drag nor taken goes on, and opens the rider or vehicle under it.
-      if (dragged > 4 || !this.#view || onPlace(this.#placeAt(this.#pointOf(event)))) event.stopPropagation();
-    });
+    const { name: region } = this.#fleet.regions.reduce((a, b) => (point.distanceTo(b.at) < point.distanceTo(a.at) ? b : a));
+    const { lat, lng } = point.wrap();
+    return this.#fleet.to_scale ? { region, lat: Number(lat.toFixed(5)), lon: Number(lng.toFixed(5)) } : { region };
   }
 }
 
+const icon = (className, size, content) => L.divIcon({ className, iconSize: size, html: element("span", "", content) });
 const distance = (a, b) => Math.hypot(a[0] - b[0], a[1] - b[1]);
-const kmEast = ([lat]) => KM_A_DEGREE * Math.cos((lat * Math.PI) / 180);
+
+// The area of each region, worked out in km east and north.
+function outlines(positions) {
+  const kmEast = KM_A_DEGREE * Math.cos((positions[0].lat * Math.PI) / 180);
+  const centres = positions.map(({ lat, lng }) => [lng * kmEast, lat * KM_A_DEGREE]);
+  const gaps = centres.map((a) => Math.min(...centres.filter((b) => b !== a).map((b) => distance(a, b))));
+  const typical = gaps.toSorted((a, b) => a - b)[gaps.length >> 1];
+  const reach = Number.isFinite(typical) && typical > 0 ? 1.1 * typical : 2;
+  return centres.map((centre) => cell(centre, centres, reach).map(([x, y]) => [y / KM_A_DEGREE, x / kmEast]));
+}
 
 // The points within `reach` of a centre that are nearer to it than to any other.
 function cell(centre, centres, reach) {

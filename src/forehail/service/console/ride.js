@@ -3,13 +3,11 @@
 import { attempt, bookAgain, cancel, change, giveUp, nextStages, offerForce, showActions, undoStage } from "./actions.js";
 import { Refusal, call, get, ridePath } from "./api.js";
 import { $, element, link, mirror, say, setText, showFacts, words } from "./dom.js";
+import { placeName, position } from "./places.js";
 import { seconds, when } from "./time.js";
 
 const BEFORE_PICKUP = ["waiting", "accepted", "assigned", "arrived"];
 const UNSERVED = ["rejected", "broken", "cancelled", "no_show"];
-
-export const regionName = (region) => (/^\d+$/.test(region) ? `Region ${region}` : region);
-export const placeName = ({ label, region }) => label || regionName(region);
 
 export function showStatus(pill, ride) {
   const waits = BEFORE_PICKUP.includes(ride.status) && ride.status !== "arrived";
@@ -151,7 +149,7 @@ function describe(ride, at) {
     Vehicle: vehicle && element("span", "", link("vehicle", vehicle), ride.pinned ? ", pinned" : ""),
     From: placeName(ride.pickup),
     To: placeName(ride.dropoff),
-    "Stranded at": left && placeName(left) + (left.lat === null ? "" : ` (${left.lat.toFixed(5)}, ${left.lon.toFixed(5)})`),
+    "Stranded at": left && placeName(left) + (left.lat === null ? "" : ` (${position(left)})`),
     "Expected at": BEFORE_PICKUP.includes(ride.status) && at(ride.expected_at),
     "Picked up": at(ride.picked_up_at),
     "Dropped off": at(ride.dropped_off_at),

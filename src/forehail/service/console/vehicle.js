@@ -3,7 +3,7 @@
 import { attempt, inService, outOfService, showActions } from "./actions.js";
 import { call, get, vehiclePath } from "./api.js";
 import { $, element, link, listed, mirror, say, setText, showFacts, words } from "./dom.js";
-import { placeName } from "./ride.js";
+import { placeName } from "./places.js";
 import { seconds, when } from "./time.js";
 
 export class VehiclePanel {

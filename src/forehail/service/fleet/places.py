@@ -10,6 +10,7 @@ from forehail.city.city import City
 from forehail.city.regions import FARTHEST_KM, FARTHEST_TRIP_KM, KM_PER_DEGREE
 from forehail.city.travel import Place
 from forehail.streets.addresses.book import Resolution
+from forehail.streets.extract import Point
 from forehail.support.errors import InputError, unknown
 from forehail.trips.side_tables import zone_key
 
@@ -39,11 +40,10 @@ class Gazetteer:
         self.resolve = lru_cache(_REMEMBERED_ADDRESSES)(self._resolve)
 
     @cached_property
-    def centres_km(self) -> list[Km]:
-        """Each region as (east, north), laid out by travel times if the city has no coordinates."""
-        return [
-            (x, y) for x, y in self._regions.positions(lambda: self._city.ride_seconds).tolist()
-        ]
+    def centres(self) -> list[Point]:
+        """Where each region is drawn, laid out by travel times if the city has no coordinates."""
+        points = self._regions.on_globe(lambda: self._city.ride_seconds).round(5)
+        return [(lat, lon) for lat, lon in points.tolist()]
 
     def find(
         self, region: str | None, lat: float | None, lon: float | None, label: str | None = None
@@ -82,11 +82,11 @@ class Gazetteer:
         lat, lon = self._regions.centres[self.place(spot).region].tolist()
         return replace(spot, lat=lat, lon=lon)
 
-    def on_map(self, place: Place) -> Km:
-        """Return where a place is drawn, in the frame of `centres_km`."""
+    def on_map(self, place: Place) -> Point:
+        """Return where a place is drawn."""
         if place.lat is None or place.lon is None or self._regions.centres is None:
-            return self.centres_km[place.region]
-        return self._km(place.lat, place.lon)
+            return self.centres[place.region]
+        return place.lat, place.lon
 
     def adopt(self, spot: Spot, old: "Gazetteer") -> Spot:
         """Where a spot of the old city lies in this one.
@@ -99,6 +99,10 @@ class Gazetteer:
             if spot.lat is None or self._regions.centres is None:
                 raise InputError(f"the region {spot.region!r} has no counterpart in it.")
         return self.find(spot.region, spot.lat, spot.lon, spot.label)
+
+    @cached_property
+    def _centres_km(self) -> list[list[float]]:
+        return list(self._regions.positions(lambda: self._city.ride_seconds).tolist())
 
     @cached_property
     def _has_own_zones(self) -> bool:
@@ -128,7 +132,7 @@ class Gazetteer:
             [region], [km] = self._regions.nearest(np.array([[lat, lon]]))
         else:
             point = self._km(lat, lon)
-            km, region = min((math.dist(point, at), nth) for nth, at in enumerate(self.centres_km))
+            km, region = min((math.dist(point, at), nth) for nth, at in enumerate(self._centres_km))
         return region, km
 
     def _km(self, lat: float, lon: float) -> Km:
