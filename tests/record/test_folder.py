@@ -28,7 +28,7 @@ def test_the_report_counts_what_the_summary_counts_and_loads_nothing(tmp_path):
     charts = json.loads(re.search(r'id="charts">(.*?)</script>', page)[1])
     bars = {trace["name"]: sum(trace["y"]) for trace in charts["chart-0"]["data"]}
     assert bars == {"Bookings served": 1, "Hails served": 1, "Hails lost": 1}
-    markup = re.sub(r"<script>.*?</script>", "", page, flags=re.DOTALL)
+    markup = re.sub(r"<(script|style).*?</\1>", "", page, flags=re.DOTALL)
     assert "http" not in markup
 
 

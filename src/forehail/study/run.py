@@ -23,7 +23,8 @@ from forehail.record.figures import figures, headlines, run_format
 from forehail.record.folder import write_run
 from forehail.record.ledger import Ledger
 from forehail.record.notation import Notation
-from forehail.record.report.day import Backdrop, sections
+from forehail.record.report.day import Backdrop, ground, sections
+from forehail.record.report.maps import Geography
 from forehail.record.report.page import page
 from forehail.record.routes import routes_file
 from forehail.record.tables import Row, as_rows, leg_table, request_table, stop_table
@@ -95,8 +96,9 @@ class Run:
         """
         scenario, notation, summary = self._scenario, self._notation, self.summary
         given = input_document(scenario, unchecked_bookings=self._unchecked)
-        body = sections(self._ledger, notation, _backdrop(scenario))
-        report = page(scenario.title, describe(summary), scenario.notes, headlines(summary), body)
+        drawn = self._ledger, notation, _backdrop(scenario)
+        body = sections(*drawn), ground(*drawn)
+        report = page(scenario.title, describe(summary), scenario.notes, headlines(summary), *body)
         routes = routes_file(self._ledger, scenario.world.travel)
         write_run(Path(folder), given, self._ledger, notation, summary, report, routes)
 
@@ -187,8 +189,12 @@ def _backdrop(scenario: Scenario) -> Backdrop:
     return Backdrop(
         start=start,
         end=end,
-        positions=scenario.regions.positions(world.travel.ride_matrix),
-        to_scale=scenario.regions.centres is not None,
+        geography=Geography(
+            scenario.regions.on_globe(world.travel.ride_matrix),
+            to_scale=scenario.regions.centres is not None,
+            travel=world.travel,
+            streets=scenario.streets,
+        ),
         cst_times=(first + steps) * world.rules.step,
         cst=model.table(first, deadline, ANYWHERE)[steps],
         value_unit=scenario.value_unit,

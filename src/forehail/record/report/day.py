@@ -10,13 +10,13 @@ import numpy as np
 from forehail.engine.events import LegStarted, Reason
 from forehail.record.ledger import CutLeg, Ledger, Outcome, Status
 from forehail.record.notation import Notation
-from forehail.record.report.page import BLUE, GREY, INK, ORANGE, RED, Section, Spec, figure, label
+from forehail.record.report import maps
+from forehail.record.report.page import BLUE, GREY, ORANGE, RED, Section, Spec, figure, label
 from forehail.support.arrays import Floats, Ints
 
 _MOST_TIMELINES = 300
 _MOST_NEGLECTED = 8
 _MOST_LEGS = 60_000
-_MOST_MAP_LABELS = 40
 _BAR_SECONDS = (60, 300, 900, 1800, 3600, 3 * 3600, 6 * 3600, 86_400)
 _NOT_WANTED = (Status.CANCELLED, Status.NO_SHOW)
 # The bar that a hail and a booking of each status count in.
@@ -39,21 +39,26 @@ class Backdrop:
 
     start: int
     end: int
-    positions: Floats
-    to_scale: bool
+    geography: maps.Geography
     cst_times: Ints
     cst: Floats
     value_unit: str
 
 
+def ground(ledger: Ledger, notation: Notation, backdrop: Backdrop) -> Spec:
+    """Return what lies under the maps of `sections`."""
+    return maps.ground(_by_origin(ledger.outcomes.values(), notation), notation, backdrop.geography)
+
+
 def sections(ledger: Ledger, notation: Notation, backdrop: Backdrop) -> list[Section]:
-    """Return the charts and tables of a run's report.html, in order."""
+    """Return the charts, maps and tables of a run's report.html, in order."""
     asked = _by_origin(ledger.outcomes.values(), notation)
     return [
         _demand(ledger, notation, backdrop),
-        _regions(asked, _by_origin(ledger.served(), notation), notation, backdrop),
-        _cst(asked, notation, backdrop),
+        maps.service(asked, _by_origin(ledger.served(), notation), notation, backdrop.geography),
+        maps.cst_values(backdrop.cst_times, backdrop.cst, notation),
         _neglected(ledger, notation),
+        *maps.routes(ledger, notation, backdrop.geography),
         _timelines(ledger, notation),
         _earnings(ledger, backdrop.value_unit),
     ]
@@ -107,62 +112,9 @@ def _demand(ledger: Ledger, notation: Notation, backdrop: Backdrop) -> Section:
     return Section("Served and lost demand", "Requests by the time they wanted a pickup.", chart)
 
 
-def _map(
-    notation: Notation, backdrop: Backdrop, asked: Ints, marker: Spec, hover: list[str]
-) -> Spec:
-    """Draw the regions. The view opens on those with nearly all requests: a few may lie far out."""
-    busiest = np.argsort(-asked, kind="stable")
-    main = busiest[np.cumsum(asked[busiest]) - asked[busiest] <= 0.995 * asked.sum()]
-    low, high = backdrop.positions[main].min(axis=0), backdrop.positions[main].max(axis=0)
-    margin = 0.08 * (high - low).max() + 0.5
-    across, up = np.column_stack([low - margin, high + margin]).round(3).tolist()
-    east, north = backdrop.positions.round(3).T.tolist()
-    trace = {
-        "type": "scatter",
-        "mode": "markers+text" if len(east) <= _MOST_MAP_LABELS else "markers",
-        "x": east,
-        "y": north,
-        "text": [label(name) for name in notation.regions],
-        "textposition": "top center",
-        "textfont": {"size": 10},
-        "customdata": hover,
-        "hovertemplate": "Region %{text}<br>%{customdata}<extra></extra>",
-        "marker": marker | {"line": {"color": INK, "width": 0.5}, "opacity": 0.9},
-    }
-    east_title, north_title = ("km east", "km north") if backdrop.to_scale else ("minutes", "")
-    return figure(
-        [trace],
-        height=520,
-        xaxis={"title": {"text": east_title}, "range": across},
-        yaxis={"title": {"text": north_title}, "range": up, "scaleanchor": "x"},
-    )
-
-
 def _by_origin(outcomes: Iterable[Outcome], notation: Notation) -> Ints:
     origins = np.array([outcome.request.origin.region for outcome in outcomes], np.int64)
     return np.bincount(origins, minlength=len(notation.regions))
-
-
-def _regions(asked: Ints, served: Ints, notation: Notation, backdrop: Backdrop) -> Section:
-    marker = {
-        "size": (5 + 30 * np.sqrt(asked / max(1, asked.max()))).round(1).tolist(),
-        "color": [
-            round(s / a, 3) if a else "#fff"
-            for s, a in zip(served.tolist(), asked.tolist(), strict=True)
-        ],
-        "colorscale": [[0, RED], [0.5, "#f3e3c3"], [1, BLUE]],
-        "cmin": 0,
-        "cmax": 1,
-        "colorbar": {"tickformat": ".0%", "thickness": 12, "outlinewidth": 0},
-    }
-    hover = [f"{s:,} of {a:,} requests served" for s, a in zip(served, asked, strict=True)]
-    caption = "Size shows the requests from a region, and colour the share that was served."
-    caption += " Zoom out for any quiet, far regions."
-    if not backdrop.to_scale:
-        caption += " The map is laid out from travel times."
-    return Section(
-        "Service by region", caption, _map(notation, backdrop, asked, marker, hover), half=True
-    )
 
 
 def _neglected(ledger: Ledger, notation: Notation) -> Section:
@@ -190,40 +142,6 @@ def _neglected(ledger: Ledger, notation: Notation) -> Section:
     return Section(
         "Least served regions", "Where riders are lost most often, and why.", table=table
     )
-
-
-def _cst(asked: Ints, notation: Notation, backdrop: Backdrop) -> Section:
-    # The day's remaining length dwarfs the differences between places, so colour shows only those.
-    leads = (backdrop.cst - backdrop.cst.max(axis=1, keepdims=True)).round(2)
-    hovers = [[f"CST {value:,.1f}" for value in row] for row in backdrop.cst.tolist()]
-    shown = len(leads) // 3
-    marker = {
-        "size": 18 if len(notation.regions) <= _MOST_MAP_LABELS else 9,
-        "color": leads[shown].tolist(),
-        "colorscale": "Viridis",
-        "cmin": min(float(np.quantile(leads, 0.1)), -1.0),
-        "cmax": 0,
-        "colorbar": {"thickness": 12, "outlinewidth": 0},
-    }
-    chart = _map(notation, backdrop, asked, marker, hovers[shown])
-    steps = [
-        {
-            "label": notation.short(time),
-            "method": "restyle",
-            "args": [{"marker.color": [lead], "customdata": [hover]}],
-        }
-        for time, lead, hover in zip(
-            backdrop.cst_times.tolist(), leads.tolist(), hovers, strict=True
-        )
-    ]
-    prefix = "step " if notation.timezone is None else "at "
-    slider = {"active": shown, "steps": steps, "pad": {"t": 36}, "currentvalue": {"prefix": prefix}}
-    chart["layout"]["sliders"] = [slider]
-    caption = (
-        "CST is what a lone vehicle expects to earn from a place for the rest of the day. Colour "
-        "shows how far each region falls short of the best. Drag the slider."
-    )
-    return Section("CST values through the day", caption, chart, half=True)
 
 
 def _timelines(ledger: Ledger, notation: Notation) -> Section:

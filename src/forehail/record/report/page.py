@@ -7,6 +7,8 @@ from html import escape
 from importlib.resources import files
 from typing import Any
 
+from forehail.streets.atlas import page_files
+
 Spec = dict[str, Any]
 """Plotly's JSON for a trace, an axis or a whole figure."""
 
@@ -16,13 +18,14 @@ PALETTE = ("#6b7685", BLUE, ORANGE, "#2a9d73", "#8e5bb5", RED, "#3fb4d6", "#a383
 
 @dataclass(frozen=True)
 class Section:
-    """A heading, a caption, and a chart or a table whose first row is its header."""
+    """A heading, a caption, and a chart, a map or a table whose first row is its header."""
 
     heading: str
     caption: str
     figure: Spec | None = None
     table: Sequence[Sequence[str]] = ()
     half: bool = False
+    map: Spec | None = None
 
 
 def label(text: str) -> str:
@@ -51,20 +54,22 @@ def page(
     notes: Iterable[str],
     tiles: Iterable[tuple[str, str, str]],
     sections: Sequence[Section],
+    ground: Spec | None = None,
 ) -> bytes:
-    """Return the whole document in UTF-8, with Plotly's script inside it.
+    """Return the whole document in UTF-8, with every script inside it.
 
     Args:
         title: The heading, and the name of the tab.
         subtitle: A line under the heading.
         notes: Remarks to list above the figures.
         tiles: The main figures, each as a label, a number and a remark.
-        sections: The charts and tables.
+        sections: The charts, maps and tables.
+        ground: What lies under the maps, if there are any.
     """
     plotly = (files("plotly") / "package_data" / "plotly.min.js").read_bytes()
     style = (files(__package__) / "page.css").read_text(encoding="utf-8")
     charts = {f"chart-{i}": part.figure for i, part in enumerate(sections) if part.figure}
-    data = json.dumps(charts, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    maps = {f"map-{i}": part.map for i, part in enumerate(sections) if part.map}
     notes_html = "".join(f"<li>{escape(note)}</li>" for note in notes)
     tiles_html = "".join(
         f"<div><dt>{escape(name)}</dt><dd><b>{escape(number)}</b>{escape(remark)}</dd></div>"
@@ -85,19 +90,35 @@ def page(
 </main>
 <script>"""
     after = f"""</script>
-<script type="application/json" id="charts">{data}</script>
+<script type="application/json" id="charts">{_json(charts)}</script>
 <script>
 const config = {{responsive: true, displaylogo: false, showSendToCloud: false}};
 const charts = JSON.parse(document.getElementById("charts").textContent);
 for (const [id, chart] of Object.entries(charts)) Plotly.newPlot(id, {{...chart, config}});
 </script>
-</html>
+{_map_scripts(maps, ground) if maps else ""}</html>
 """
     return b"".join([before.encode(), plotly, after.encode()])
 
 
+def _json(data: Spec) -> str:
+    return json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+
+
+def _map_scripts(maps: Spec, ground: Spec | None) -> str:
+    parts = page_files() | {"maps.js": files(__package__) / "maps.js"}
+    text = {name: file.read_text(encoding="utf-8") for name, file in parts.items()}
+    return f"""<style>{text["leaflet.css"]}{text["streetmap.css"]}</style>
+<script type="application/json" id="maps">{_json({"maps": maps, "ground": ground})}</script>
+<script>{text["leaflet.js"]}</script>
+<script type="module">{text["streetmap.js"]}{text["maps.js"]}</script>
+"""
+
+
 def _section(number: int, part: Section) -> str:
     body = f'<div class="chart"><div id="chart-{number}"></div></div>' if part.figure else ""
+    if part.map:
+        body += f'<div class="map" id="map-{number}"></div><div class="key"></div>'
     if part.table:
         rows = (
             "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"
