@@ -218,12 +218,13 @@ def write_metropolis(path: Path, towns: int) -> list[str]:
         return n
 
     with osmium.SimpleWriter(str(path)) as writer:
-        side = math.ceil(math.sqrt(towns))
+        side, corners = math.ceil(math.sqrt(towns)), []
         for nth in range(towns):
             town, east, north = word(), 5000 * (nth % side), 5000 * (nth // side)
             grid = np.array(
                 [[node(east + 100 * x, north + 100 * y) for x in range(50)] for y in range(50)]
             )
+            corners.append(int(grid[0, 0]))
             for line, nodes in enumerate([*grid.tolist(), *grid.T.tolist()]):
                 street = f"{common()} {rng.choice(['Street', 'Road', 'Avenue', 'Lane'])}"
                 ways.append((nodes, {"highway": "residential", "name": street}))
@@ -239,6 +240,7 @@ def write_metropolis(path: Path, towns: int) -> list[str]:
                     x, y = at if line < 50 else at[::-1]
                     node(east + x, north + y, **tags)
                 typed.append(f"{rng.randint(1, 100)} {careless(street, rng)}, {town}")
+        ways.append((corners, {"highway": "motorway", "oneway": "no"}))
         for number, (nodes, tags) in enumerate(ways, 1):
             writer.add_way(osmium.osm.mutable.Way(id=number, nodes=nodes, tags=tags))
     return rng.sample(typed, 40)

@@ -60,6 +60,7 @@ def book(tmp_path_factory):
         ("1 Mill Ln, Brill", (51, 0.1)),
         ("brill mill lane 1", (51, 0.1)),
         ("1 mill lane 01234", (1, 4.1)),
+        ("1 mill lane, 1234", (1, 4.1)),
         ("3 Mill Lane", (3, 4.1)),
         ("7 w 23 st", (0.1, 2)),
         ("7 East Twenty-Third Street", (9.9, 2)),
@@ -128,6 +129,18 @@ def test_a_street_is_not_taken_for_its_like_that_has_the_number(tmp_path):
     osm.node((-2, 0.1), **address("Barker Street", 9))
     osm.node((2, 0.1), **address("Parker Street", 1))
     assert book_of(osm, tmp_path).resolve("9 Parker Street").place is None
+
+
+def test_an_exact_address_is_not_held_up_by_its_likes(tmp_path):
+    osm, _ = block("Markt")
+    osm.way((0, 0), (-3, 0), name="Am Markt")
+    osm.way((6, 6), (6, 12), name="Markt")  # a far piece of it, with no numbers
+    osm.node((2, 0.1), **address("Markt", 5, "Au"))
+    osm.node((-2, 0.1), **address("Am Markt", 5, "Au"))
+    osm.node((3, 3), name="Au", place="town")
+    book = book_of(osm, tmp_path)
+    assert is_at(book.resolve("Markt 5").place, (2, 0.1))
+    assert is_at(book.resolve("Am Markt 5, Au").place, (-2, 0.1))
 
 
 @pytest.mark.parametrize(

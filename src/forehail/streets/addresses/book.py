@@ -39,7 +39,7 @@ _MOST_CHARACTERS, _MOST_TOKENS = 300, 32
 _WORST_CERTAIN = 2.3  # Costs are explained in `matching`.
 _WORST_PER_LETTER = 0.19
 _WORST_OFFERED = 8.0
-_LEAD, _LEAD_PER_COST = 0.3, 0.25  # by which the best must beat any other place
+_LEAD, _LEAD_PER_COST, _LEAD_IF_EXACT = 0.3, 0.25, 0.04
 _SAME_DOOR_METRES, _SAME_CROSSING_METRES = 30.0, 70.0
 _LONGEST_STREET_METRES = 2000.0  # whose middle will do when no number is given
 _HOUSE_METRES, _STREET_METRES = 60.0, 300.0  # from a position to what it is named after
@@ -96,7 +96,7 @@ def combined(one: Resolution, other: Resolution) -> Resolution:
         return math.inf if found.doubt == "unknown" else matches(found)[0].cost
 
     best, rest = sorted((one, other), key=cost)
-    if best.place and _beats(cost(best), cost(rest)):
+    if best.place and cost(rest) >= cost(best) + _lead(cost(best)):
         return best
     candidates = sorted((*matches(best), *matches(rest)), key=lambda match: match.cost)
     return Resolution(one.text, None, best.doubt or "ambiguous", tuple(candidates))
@@ -108,8 +108,12 @@ def _worst_certain(reading: Reading, text: str) -> float:
     return _WORST_CERTAIN if confirmed else min(_WORST_CERTAIN, _WORST_PER_LETTER * (len(text) + 1))
 
 
-def _beats(cost: float, other: float) -> bool:
-    return other >= cost + _LEAD + _LEAD_PER_COST * cost
+def _lead(cost: float, *, numbered: bool = False) -> float:
+    """By how much the best must beat any other place.
+
+    A house that is typed exactly needs next to none, so that "Am Markt 5" is not "Markt 5".
+    """
+    return min(_LEAD, _LEAD_IF_EXACT + cost / 2) if numbered else _LEAD + _LEAD_PER_COST * cost
 
 
 class AddressBook:
@@ -242,28 +246,33 @@ class AddressBook:
         best, *others = readings
         if best.stand_in:
             return "no_such_number"
-        point, numbers = self._point(best.table, best.row), self._index[1]
-        for other in others:
-            if not other.stand_in:
-                near = metres_between(point, self._point(other.table, other.row))
-                same = (
-                    _SAME_CROSSING_METRES
-                    if best.table == other.table == "crossings"
-                    else _SAME_DOOR_METRES
-                )
-                if near > same and not _beats(best.cost, other.cost):
-                    return "ambiguous"
-            elif other.table == "features" and best.table == "houses":
-                # The number may be right for this street, and only missing from the map.
-                own = other.row == self.tables.houses["feature"][best.row]
-                lead = -_LEAD if numbers.any_on(other.row) else _LEAD
-                if not own and other.cost_of_words < best.cost + lead:
-                    return "ambiguous"
+        if any(self._is_rival(best, other) for other in others):
+            return "ambiguous"
         if best.table != "features":
             return None
         row = self.tables.features[best.row]
         wide = row["kind"] == Kind.AREA or row["metres"] > _LONGEST_STREET_METRES
         return "too_wide" if wide else None
+
+    def _is_rival(self, best: Reading, other: Reading) -> bool:
+        """Whether another reading is so good, and so far off, that the best is not certain."""
+        lead = _lead(best.cost, numbered=best.table == "houses")
+        if not other.stand_in:
+            crossings = best.table == other.table == "crossings"
+            same = _SAME_CROSSING_METRES if crossings else _SAME_DOOR_METRES
+            return other.cost < best.cost + lead and bool(
+                metres_between(self._point(best), self._point(other)) > same
+            )
+        if (best.table, other.table) != ("houses", "features"):
+            return False
+        # The number may be right for that street, and only missing from the map.
+        house, street = self.tables.houses[best.row], self.tables.features[other.row]
+        towns = {self._area(row["locality"], TOWN) for row in (house, street)}
+        one_street = self._name(house["feature"]) == self._name(other.row) and len(towns) == 1
+        if house["feature"] == other.row or (one_street and all(towns)):
+            return False
+        unnumbered = not self._index[1].any_on(other.row)
+        return other.cost_of_words < best.cost + (lead if unnumbered else -_LEAD)
 
     def _along(self, street: Reading) -> list[Reading]:
         """Some crossings, spread along a street."""
@@ -316,8 +325,8 @@ class AddressBook:
     def _area(self, locality: int, column: int) -> str:
         return str(self.tables.document.areas[self.tables.localities["areas"][locality, column]][0])
 
-    def _point(self, table: Table, row: int) -> Floats:
-        return points_of(getattr(self.tables, table)[row])
+    def _point(self, reading: Reading) -> Floats:
+        return points_of(getattr(self.tables, reading.table)[reading.row])
 
     def _weight(self, reading: Reading) -> int:
         """A street's or a place's own, and for a house or a crossing its street's."""

@@ -12,7 +12,7 @@ from forehail.streets import snapping
 from forehail.streets.addresses.collecting import Address, Collection, main_name
 from forehail.streets.addresses.words import STREET_TYPES, is_number, key_of, words_of
 from forehail.streets.geometry import metres_between, to_metres
-from forehail.streets.network import Network
+from forehail.streets.network import CLOSED, Network
 from forehail.support.arrays import Floats, Ints
 
 _SPOT_METRES = 30.0
@@ -109,7 +109,12 @@ class Lines:
         apart, nearest = KDTree(grouped(self.metres[drivable], self.key[drivable])).query(
             grouped(metres, key), distance_upper_bound=_DOOR_METRES
         )
-        near = np.isfinite(apart)
+        # Snapping is slow far from every open street, as on an island, and changes nothing there.
+        junctions = network.junction_points[np.unique(network.heads[network.costs != CLOSED])]
+        to_junction = KDTree(to_metres(junctions, self._origin)).query(
+            metres, distance_upper_bound=_OWN_STREET_METRES
+        )[0]
+        near = np.isfinite(apart) & np.isfinite(to_junction)
         todo, metres, key = todo[near], metres[near], key[near]
         start = self._start[drivable[np.asarray(nearest)[near]]]
         one, other = (to_metres(self._nodes[start + end], self._origin) for end in (0, 1))

@@ -86,6 +86,8 @@ class Remainder:
         code = "".join(token.text for token in self._tokens[start:end])
         if code.isdigit():
             alike = len(code) >= len(own) >= 3 and code[:2] == own[:2]
+            # A spreadsheet drops leading zeros.
+            alike |= code == own.lstrip("0") and "," in self._tokens[start].before
             return alike or (len(code) >= 4 and in_town) or (len(code) >= 5 and not own)
         return end - start > 1 and len(code) >= 3 and not code.isalpha() and not own.isdigit()
 
