@@ -235,6 +235,37 @@ def test_a_file_is_routed_row_for_row_as_each_pair_is(learned, tmp_path):
         route_trips(learned, tmp_path / "a.csv", tmp_path / "a.csv")
 
 
+def test_a_file_of_bare_pairs_is_routed_at_noon(learned, tmp_path, caplog):
+    row = trip((0, 0), (8, 8), 0, 0)
+    del row["pickup_time"], row["seconds"]
+    route_trips(learned, write_csv(tmp_path / "a.csv", [row]), tmp_path / "out.csv")
+    noon = forehail.route(learned, point(0, 0), point(8, 8), at="2025-03-17 12:00")
+    assert (tmp_path / "out.csv").read_text().split()[-1].endswith(f",{noon.seconds},1600")
+    assert "has no times" in caplog.text
+
+
+def test_trips_by_zone_get_the_map_and_keep_their_zones(grid_file, tmp_path):
+    centres = [
+        {"zone": f"Z{n}", "lat": point(8 * n, 0)[0], "lon": point(8 * n, 0)[1]} for n in range(3)
+    ]
+    trips = [
+        {
+            "time": f"2025-03-10 {hour:02}:{a}{b}",
+            "from": f"Z{a}",
+            "to": f"Z{b}",
+            "minutes": 2 + abs(a - b),
+        }
+        for hour in range(24)
+        for a, b in ((0, 1), (1, 2), (2, 0))
+    ]
+    files = write_csv(tmp_path / "a.csv", trips), write_csv(tmp_path / "zones.csv", centres)
+    with pytest.raises(forehail.InputError, match="Give --zones too"):
+        forehail.fit(files[0], streets=grid_file, timezone="UTC")
+    city = forehail.fit(files[0], zones=files[1], streets=grid_file, timezone="UTC")
+    found = forehail.route(city, "Z2", "Z0")
+    assert (found.seconds, found.metres) == (pytest.approx(240, rel=0.1), 1600)
+
+
 def test_route_works_without_streets_and_gives_the_engines_time(city):
     found = forehail.route(city, "0", "1", at="2025-03-19T08:30")
     travel = city.travel(1_742_373_000, 1_742_373_000)

@@ -21,6 +21,7 @@ from forehail.support.arrays import Floats
 from forehail.support.errors import InputError
 from forehail.trips.addresses import Resolve
 from forehail.trips.side_tables import zone_key
+from forehail.trips.trips import Trips
 
 log = logging.getLogger(__name__)
 
@@ -65,7 +66,37 @@ def address_resolver(extract: Extract, near: Floats | None, radius: float | None
     return lambda text: book().resolve(text)
 
 
-def check_coverage(streets: Streets, points: Floats, extract: Source) -> None:
+def streets_around(
+    trips: Trips,
+    regions: Regions,
+    extract: Extract,
+    near: Floats | None,
+    radius: float | None,
+    *,
+    taxi_lanes: bool,
+) -> Streets:
+    """Return the streets of the area that these trips, or their zones, lie in."""
+    if regions.centres is None:
+        raise InputError("--streets needs to know where the trips' zones are. Give --zones too.")
+    points = regions.centres
+    if not trips.by_zone:
+        points = np.concatenate([trips.points("pickup"), trips.points("dropoff")])
+    extract.area = area_served(points, near, radius)
+    streets = read_streets(extract, taxi_lanes=taxi_lanes)
+    _check_coverage(streets, points, extract)
+    return streets
+
+
+def between_centres(streets: Streets, regions: Regions) -> Floats:
+    """Return the seconds between the regions' centres along the streets, or else NaN."""
+    assert regions.centres is not None
+    doors, metres = streets.router.snap(regions.centres)
+    seconds = streets.router.table(doors, doors)
+    known = (np.maximum(metres[:, None], metres) <= OFF_THE_MAP_METRES) & (seconds > 0)
+    return np.where(known, seconds, np.nan)
+
+
+def _check_coverage(streets: Streets, points: Floats, extract: Source) -> None:
     """Refuse streets that miss nearly all of these places, and warn if they miss many."""
     share = float(np.mean(streets.router.snap(points)[1] <= OFF_THE_MAP_METRES))
     if share < _FEWEST_ON_THE_MAP:

@@ -12,7 +12,7 @@ from forehail.city.estimates import HOURS, km_between, whole_seconds
 from forehail.city.extracts import with_names
 from forehail.city.regions import Regions, to_degrees, to_km
 from forehail.city.roads import OFF_THE_MAP_METRES, OPEN_ROAD_PACE
-from forehail.city.street_times import GUESSED_BASE, typical_drives
+from forehail.city.street_times import GUESSED_BASE, GUESSED_FROM, typical_drives
 from forehail.city.travel import StreetTimes
 from forehail.city.zoning import DEFAULT_REGIONS, kmeans
 from forehail.streets.network import CLOSED
@@ -67,7 +67,7 @@ def guess_city(streets: Streets, regions: int | None, timezone: str | None) -> C
             spots,
             streets=times,
         ),
-        Provenance(0, {}, (), {}, None, "a guess from the roads", "ride minutes", 0.0, None),
+        Provenance(0, {}, (), {}, None, GUESSED_FROM, "ride minutes", 0.0, None),
         streets=streets,
     )
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,8 +17,9 @@ from forehail.city.estimates import complete_matrix, estimate_values
 from forehail.city.extracts import (
     address_resolver,
     area_served,
-    check_coverage,
+    between_centres,
     read_streets,
+    streets_around,
     with_names,
 )
 from forehail.city.filtering import FilterOptions, filter_trips
@@ -25,11 +27,10 @@ from forehail.city.first_guess import guess_city
 from forehail.city.history import History
 from forehail.city.osrm import fetch_matrix, is_url
 from forehail.city.regions import Regions
-from forehail.city.roads import OFF_THE_MAP_METRES
 from forehail.city.shrinkage import learn_travel
-from forehail.city.street_times import FEWEST_TRIPS
+from forehail.city.street_times import FEWEST_TRIPS, GUESSED_FROM
 from forehail.streets.extract import Extract
-from forehail.streets.router import Router
+from forehail.streets.streets import Streets
 from forehail.support.arrays import Floats, Ints
 from forehail.support.errors import InputError
 from forehail.support.files import PathLike
@@ -153,26 +154,14 @@ def fit(
     del all_trips
     sample, city_regions = filtered.sample, filtered.regions
 
-    given, routed, travel_from = _travel_source(sample, city_regions, travel)
-    city_streets = router = None
+    city_streets = None
     if extract:
-        places = _places(sample, city_regions)
-        extract.area = area_served(places, point, radius)
-        city_streets = read_streets(extract, taxi_lanes=taxi_lanes)
-        check_coverage(city_streets, places, extract)
-        city_regions = with_names(city_regions, city_streets)
-        travel_from = (
-            f"the streets, with {travel_from}"
-            if sample.table["seconds"].count() >= FEWEST_TRIPS
-            else "a guess from the roads"
+        city_streets = streets_around(
+            sample, city_regions, extract, point, radius, taxi_lanes=taxi_lanes
         )
-        if sample.by_zone:
-            routed = _between_centres(city_streets.router, places)
-        else:
-            router = city_streets.router
-    ride_seconds, driving = learn_travel(
-        sample, city_regions, given=given, routed=routed, router=router
-    )
+        city_regions = with_names(city_regions, city_streets)
+    travel_from, source = _travel_source(sample, city_regions, travel, city_streets)
+    ride_seconds, driving = learn_travel(sample, city_regions, **source)
     if city_streets and driving.streets:
         city_streets = replace(city_streets, router=driving.streets.router)
     values, values_from = estimate_values(sample, ride_seconds)
@@ -190,9 +179,7 @@ def fit(
         travel_from=travel_from,
         values_from=values_from,
         booked_share=filtered.booked / filtered.used,
-        accuracy=held_out_accuracy(
-            sample, filtered.counts, city_regions, given=given, routed=routed, router=router
-        ),
+        accuracy=held_out_accuracy(sample, filtered.counts, city_regions, **source),
     )
     history = _history(filtered.latest, ride_seconds, values, values_from == "fares")
     if dropped is not None:
@@ -202,33 +189,22 @@ def fit(
     return _as_stored(City(sample.timezone, city_regions, *learned))
 
 
-def _places(trips: Trips, regions: Regions) -> Floats:
-    """Return where the trips began and ended, or the centres of their zones."""
-    if regions.centres is None:
-        raise InputError("--streets needs to know where the trips' zones are. Give --zones too.")
-    if trips.by_zone:
-        return regions.centres
-    return np.concatenate([trips.points("pickup"), trips.points("dropoff")])
-
-
-def _between_centres(router: Router, centres: Floats) -> Floats:
-    """Return the seconds between zones along the streets, NaN where there are none."""
-    doors, metres = router.snap(centres)
-    seconds = router.table(doors, doors)
-    known = (np.maximum(metres[:, None], metres) <= OFF_THE_MAP_METRES) & (seconds > 0)
-    return np.where(known, seconds, np.nan)
-
-
 def _travel_source(
-    trips: Trips, regions: Regions, source: PathLike | None
-) -> tuple[Ints | None, Floats | None, str]:
-    """Return the user's matrix or a router's, if there is one, and where travel times come from."""
-    if source is None:
-        return None, None, "observed durations" if trips.table["seconds"].count() else "distance"
-    if is_url(source):
-        return None, fetch_matrix(str(source), regions), "an OSRM server"
-    matrix = complete_matrix(read_matrix(Path(source), regions.names), str(source))
-    return matrix, None, "a given matrix"
+    trips: Trips, regions: Regions, travel: PathLike | None, streets: Streets | None
+) -> tuple[str, dict[str, Any]]:
+    """Return where travel times come from, and that source as an argument of `learn_travel`."""
+    timed = trips.table["seconds"].count()
+    if streets:
+        name = "the streets and observed durations" if timed >= FEWEST_TRIPS else GUESSED_FROM
+        if trips.by_zone:
+            return name, {"routed": between_centres(streets, regions)}
+        return name, {"router": streets.router}
+    if travel is None:
+        return "observed durations" if timed else "distance", {}
+    if is_url(travel):
+        return "an OSRM server", {"routed": fetch_matrix(str(travel), regions)}
+    matrix = complete_matrix(read_matrix(Path(travel), regions.names), str(travel))
+    return "a given matrix", {"given": matrix}
 
 
 def _history(trips: Trips, ride_seconds: Ints, values: Floats, fares: bool) -> History | None:

@@ -26,6 +26,7 @@ from forehail.trips.trips import Trips
 
 # With nothing to learn from, a drive takes this many times an empty road's time, and these seconds.
 _GUESSED_SLOWNESS, GUESSED_BASE = 1.5, 45.0
+GUESSED_FROM = "a guess from the roads"
 
 FEWEST_TRIPS = 50
 _MOST_TRIPS = 200_000

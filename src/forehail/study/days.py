@@ -76,9 +76,14 @@ def recorded_day(
 
 
 def read_records(
-    city: City, trips: TripFiles, columns: Mapping[str, str] | None, date_order: str | None
+    city: City,
+    trips: TripFiles,
+    columns: Mapping[str, str] | None,
+    date_order: str | None,
+    *,
+    need_times: bool = True,
 ) -> TripBatches:
-    """Read trips the way that the city's own were read."""
+    """Read trips the way that the city's own were read. Unless they `need_times`, noon will do."""
     source = city.provenance
     reading = ReadOptions(
         city.timezone,
@@ -88,6 +93,7 @@ def read_records(
         remembered={**source.columns, IGNORE: source.ignored_columns},
         statuses=source.statuses,
         resolve=city.streets.addresses.resolve if city.streets else None,
+        default_time=None if need_times else f"{_next_working_day(city)} 12:00",
     )
     return read_trips(trips, reading)
 

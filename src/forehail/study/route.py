@@ -104,7 +104,7 @@ def route_trips(
         raise InputError(
             f"{out} is no list of routes, and would be replaced. Choose another --out."
         )
-    batches = read_records(city, trips, columns, date_order)
+    batches = read_records(city, trips, columns, date_order, need_times=False)
     table = pl.concat(_routed(city, batch) for batch in batches)
     write_file(out, columns_to_csv({name: table[name].to_list() for name in _COLUMNS}).encode())
     return len(table), table["seconds"].null_count()

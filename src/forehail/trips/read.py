@@ -4,8 +4,10 @@ import logging
 import os
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+
+import polars as pl
 
 from forehail.support.errors import InputError, unknown
 from forehail.support.files import PathLike
@@ -27,6 +29,8 @@ log = logging.getLogger(__name__)
 
 TripFiles = PathLike | Iterable[PathLike]
 
+_DEFAULT_TIME = "(default time)"
+
 
 @dataclass(frozen=True)
 class ReadOptions:
@@ -35,7 +39,8 @@ class ReadOptions:
     `columns` must be in some file; `remembered` ones are used where they are. A file that has both
     zones and coordinates is read by the one that `prefer_zones` says. `statuses` gives the outcome
     of statuses whose words are not known. The role `ignore` lists columns to be left unused.
-    `resolve` finds addresses, where there are streets.
+    `resolve` finds addresses, where there are streets. A table with no times is given the
+    `default_time`, if there is one.
     """
 
     timezone: str | None = None
@@ -45,6 +50,7 @@ class ReadOptions:
     remembered: Mapping[str, str] = field(default_factory=dict)
     statuses: Mapping[str, str] = field(default_factory=dict)
     resolve: Resolve | None = None
+    default_time: str | None = None
 
 
 def read_trips(files: TripFiles, reading: ReadOptions) -> TripBatches:
@@ -151,7 +157,18 @@ class _Reader:
             if role != IGNORE and name in table.columns and name not in (*ignored, *named.values())
         }
         ignored += ignored_columns(table, reading.remembered.get(IGNORE, ""), strict=False)
-        roles = trip_columns(table, given | named, ignored, reading.prefer_zones, reading.resolve)
+        choices = (ignored, reading.prefer_zones, reading.resolve)
+        try:
+            roles = trip_columns(table, given | named, *choices)
+        except NoTripsError:
+            if reading.default_time is None or "pickup_time" in named:
+                raise
+            column = pl.lit(reading.default_time).alias(_DEFAULT_TIME)
+            table = replace(table, frame=table.frame.with_columns(column))
+            roles = trip_columns(table, given | named | {"pickup_time": _DEFAULT_TIME}, *choices)
+            log.warning(
+                "%s has no times, so each row is taken at %s.", table.name, reading.default_time
+            )
         proven = self._orders[tuple(table.columns)]
         borrowed = next(iter(proven)) if borrow_date_order and len(proven) == 1 else None
         times = read_times(table, roles, reading.date_order or borrowed)
