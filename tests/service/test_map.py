@@ -112,7 +112,12 @@ def test_positions_and_clicks_are_shown_by_their_addresses_which_stay_text(page,
     page.get_by_role("button", name="New ride").click()
     page.locator("#map [data-vehicle=cab]").click()
     expect(page.locator("[name=pickup]")).to_have_value("5 North Mill Street")
-    page.keyboard.type("img src")
+    page.keyboard.type("45.0, -3.0")
+    expect(page.locator("#map .pin")).to_have_count(2)
+    expect(page.locator("#map [data-vehicle=cab]")).to_be_in_viewport()
+    page.fill("[name=dropoff]", "5 5")
+    expect(page.locator("#map .pin")).to_have_count(1)
+    page.fill("[name=dropoff]", "img src")
     expect(page.get_by_role("option").filter(has_text=MARKUP).first).to_be_visible()
     expect(page.locator("aside img")).to_have_count(0)
 

@@ -87,9 +87,9 @@ export class StreetMap {
     this.#redraw();
   }
 
-  // Names to show at any zoom that has room for them, each as [text, position].
+  // Names to show at any zoom that has room for them, each as [text, position, pixels above that].
   setLabels(labels) {
-    this.#extraLabels = labels.map(([text, at]) => ({ text, kind: "place", at: project(at) }));
+    this.#extraLabels = labels.map(([text, at, lift]) => ({ text, kind: "place", at: project(at), lift }));
     this.#redraw();
   }
 
@@ -200,9 +200,9 @@ class Painter {
     for (const [path, [width, surface, edge]] of paths) stroke(path, (pale && isThin(width) && edge) || surface, Math.max(0.7, width * growth));
   }
 
-  label({ text, kind, at, metres }) {
+  label({ text, kind, at, metres, lift = 0 }) {
     this.pen.font = kind === "place" ? "600 11px system-ui, sans-serif" : "italic 11px system-ui, sans-serif";
-    this.#write(text, this.#pixel(at), 0, this.pen.measureText(text).width + (metres ? PLACE_SPACING : 0), `${kind}Name`);
+    this.#write(text, this.#pixel(at).subtract([0, lift]), 0, this.pen.measureText(text).width + (metres ? PLACE_SPACING : 0), `${kind}Name`);
   }
 
   // Larger roads are named first, each on stretches that are straight for the length of its name.

@@ -58,7 +58,7 @@ for (const [id, { dots, routes }] of Object.entries(maps)) {
   map.fit(map.decode(ground.view));
   if (!ground.to_scale) map.scale.remove();
   if (ground.index) map.setStreets(ground.index, (number) => ground.sheets[number]);
-  else map.setLabels(map.decode(ground.centres).map((at, nth) => [ground.names[nth], at]));
+  else map.setLabels(map.decode(ground.centres).map((at, nth) => [ground.names[nth], at, dots ? dots.radii[nth] + 8 : 0]));
   if (dots) showDots(map, container.nextElementSibling, dots);
   else showRoutes(map, container.nextElementSibling, routes);
 }

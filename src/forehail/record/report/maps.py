@@ -149,13 +149,14 @@ def _names(notation: Notation) -> list[str]:
 
 
 def _sheets(atlas: Atlas, busiest: Floats) -> Spec:
-    """Take the coarsest sheets and those near the busiest region first, as far as there is room."""
+    """Take the sheets near the busiest region first, as far as there is room."""
     index = atlas.index()
     entries = index["sheets"]
-    away = [metres_between(decode(entry["corners"]).mean(axis=0), busiest) for entry in entries]
+    boxes = (decode(entry["corners"]) for entry in entries)
+    away = [metres_between(busiest.clip(*corners), busiest) for corners in boxes]
     taken, sheets, room = [], [], _MOST_STREET_BYTES
     # Distance counts for more at each finer zoom: small streets are kept only near the middle.
-    for number in np.argsort([m * 1.5 ** e["zoom"] for m, e in zip(away, entries, strict=True)]):
+    for number in np.argsort([m * 1.15 ** e["zoom"] for m, e in zip(away, entries, strict=True)]):
         sheet = atlas.sheet(number)
         room -= len(json.dumps(sheet, separators=(",", ":")))
         if room < 0:

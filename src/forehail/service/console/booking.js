@@ -43,7 +43,7 @@ export class BookingForm {
     this.#form.reset();
     this.#changing = changing;
     this.#idempotencyKey = newIdempotencyKey(); // One for each opening, so that a double click or a retry books once.
-    setText($(".hint", this.#form), `Give ${has_streets ? "an address" : "a region"} or latitude, longitude, or click the map.`);
+    setText($(".hint", this.#form), `Give ${has_streets ? "an address" : "a region"} or a position, or click the map.`);
     this.#places.pickup.set(ride ? (ride.stranded_at ?? ride.pickup) : null);
     this.#places.dropoff.set(ride ? ride.dropoff : null);
     setText($("h2", this.#form), changing ? `Change ${changing.id}` : "New ride");

@@ -9,7 +9,7 @@ import { StreetMap, withTooltip } from "./streetmap.js";
 const KM_A_DEGREE = 111.2;
 const ACTIVITIES = ["idle", "moving", "fetching", "at_pickup", "carrying", "silent", "out_of_service"];
 const QUIET = 0.02;
-const SHADED_UNTIL_ZOOM = 15;
+const SHADED_UNTIL_ZOOM = 14;
 
 export class CityMap {
   #map = null;
@@ -45,7 +45,9 @@ export class CityMap {
     this.#keep("trip", []);
     if (places.length < 2 || !ends.length) return;
     const [view, bounds] = [this.#map.leaflet, L.latLngBounds(ends.map(({ at }) => at))];
-    if (!view.getBounds().contains(bounds)) view.fitBounds(bounds, { padding: [40, 40], maxZoom: view.getZoom() });
+    // A position that is only half typed may lie anywhere on the globe.
+    const isNear = L.latLngBounds(this.outlines.flat()).pad(1).contains(bounds);
+    if (isNear && !view.getBounds().contains(bounds)) view.fitBounds(bounds, { padding: [40, 40], maxZoom: view.getZoom() });
     if (ends.length < 2 || !this.#fleet.has_streets) return;
     const line = await call("POST", "map/route", ends.map(({ at }) => [at.lat, at.wrap().lng])).catch(() => null);
     const route = () => L.polyline(this.#map.decode(line), { className: "trip", interactive: false });
@@ -75,7 +77,7 @@ export class CityMap {
     map.setStreets(index, (number) => get(`map/sheets/${number}`));
     map.setTiles(to_scale ? tiles : null);
     const centres = regions.map((region) => map.at(...region.at));
-    map.setLabels(has_streets ? [] : regions.map((region, nth) => [region.name, centres[nth]]));
+    map.setLabels(has_streets ? [] : regions.map((region, nth) => [region.name, centres[nth], 14]));
     map.scale.getContainer().hidden = !to_scale;
     $("#map").classList.toggle("streets", has_streets || Boolean(to_scale && tiles));
     $("#map").classList.toggle("laid-out", !to_scale);

@@ -3,7 +3,8 @@
 import { call, get } from "./api.js";
 import { byName, element } from "./dom.js";
 
-const COORDINATES = /^(-?\d+(?:\.\d+)?)\s*[, ]\s*(-?\d+(?:\.\d+)?)$/;
+// With decimals, since "350 5" is the start of an address.
+const COORDINATES = /^(-?\d+\.\d+)\s*[, ]\s*(-?\d+\.\d+)$/;
 const SUGGESTIONS = 7;
 const MOST_ASKED = 500;
 const MOST_REMEMBERED = 20_000;
