@@ -201,12 +201,12 @@ def test_a_report_draws_the_streets_and_routes_from_its_one_file(page, lakeside,
     assert colour_at(view) == WATER
     expect(page.locator(".map", has_text=CREDIT)).to_have_count(3)
     page.get_by_label("Vehicle").select_option("All of these")
-    # The map fits the routes, which run round the edge.
+    # The routes run round the map's edge. Leaflet skips quick moves, but no click.
     view.scroll_into_view_if_needed()
     box = view.bounding_box()
     tip = view.locator(".leaflet-tooltip")
     for down in range(4, 120, 3):
-        page.mouse.move(box["x"] + box["width"] / 2, box["y"] + down)
+        page.mouse.click(box["x"] + box["width"] / 2, box["y"] + down)
         if tip.count():
             break
     expect(tip.first).to_contain_text(re.compile("(Street|Road|>) → "))
