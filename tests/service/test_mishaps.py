@@ -328,6 +328,20 @@ def test_a_hail_changes_its_destination(api, minutes):
     assert api.ride("h", "status", "dropped_off_at") == ("served", at(15))
 
 
+def test_a_change_flags_a_promise_that_a_delay_had_already_put_out_of_reach(serve):
+    api = serve()
+    api.vehicle("cab", reports=True)
+    api.ask("a", 1)
+    api.ask("b", 11, "Airport", "Airport")
+    api.ask("c", 16, "Airport", "Harbour")
+    api.clock(3)
+    api.report("cab", "picked_up", "a")
+    # Two minutes behind, the vehicle may yet catch up before its second promise.
+    assert api.ride("c", "at_risk") == (None,)
+    change(api, "a", dropoff={"region": "Harbour"})
+    assert api.ride("c", "at_risk") == ("vehicle_late",)
+
+
 def test_a_change_keeps_away_the_driver_who_declined(api):
     api.vehicle("van", "Harbour")
     assert api.ask("b", 60)["vehicle"] == "cab"

@@ -72,7 +72,9 @@ class RideChanges:
         suits = same_riders or plan is None or fleet.any_suits(record, plan.number)
         if not (suits or (ride.stage < Stage.ON_BOARD and fleet.any_suits(record))):
             return Refusal(Reason.NO_SUITABLE_VEHICLE)
-        was_missed = plan.out_of_reach(now) if plan else []
+        # A hail that is past its time already would gain nothing by losing its vehicle.
+        missed = plan.out_of_reach(now) if plan else []
+        was_missed = [name for name in missed if loop.state.stage(name) != Stage.PLANNED]
         if plan and plan.rider == wanted.id and suits and wanted.origin == ride.request.origin:
             loop.emit(e.RideChanged(now, wanted, ride.vehicle, self._new_end(plan, wanted)))
         else:
