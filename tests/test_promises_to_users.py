@@ -51,6 +51,12 @@ def test_a_stored_city_opens():
     assert forehail.run(forehail.simulated_day(city, fleet=2), policy="lpa").summary["served"] > 0
 
 
+def test_a_stored_city_with_streets_opens():
+    # The ride between two of its addresses, when the sample was stored.
+    ride = forehail.route(forehail.load_city(SAMPLES / "city-2.city"), "13 Alder Rd", "40 Pine Rd")
+    assert (ride.seconds, ride.metres) == (193, 1189)
+
+
 def test_a_stored_instance_opens():
     # Both rides earn 10 + 6, and the 12 empty steps home cost 0.3 each.
     assert forehail.bound(forehail.load_instance(SAMPLES / "instance-1.json")).upper == 12.4

@@ -127,6 +127,17 @@ def test_damaged_streets_are_refused_before_any_kernel_reads_them(town, tmp_path
         forehail.load_city(tmp_path / "b.city")
 
 
+def test_a_sweep_knows_its_finished_runs_whatever_the_router_was_asked_since(town, tmp_path):
+    def sweep():
+        day = forehail.simulated_day(town, fleet=2, requests=20, day="2025-03-18")
+        forehail.compare([day], ["nearest+first-fit"], out=tmp_path, workers=1)
+        return (tmp_path / "journal.jsonl").read_text()
+
+    journal = sweep()
+    forehail.route(town, (45.001, -30.002), (44.998, -29.999))
+    assert sweep() == journal
+
+
 def test_a_city_with_no_trips_says_that_it_is_a_guess_and_names_its_regions(town):
     summary = town.summary
     assert (summary["demand_from"], summary["travel_from"]) == ("a guess", "a guess from the roads")

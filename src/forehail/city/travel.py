@@ -3,7 +3,7 @@
 import bisect
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -111,6 +111,10 @@ class Travel:
         )
         points = straight_lines.centres.tolist() if straight_lines else [()] * len(ride)
         self._centres = [Place(region, *point) for region, point in enumerate(points)]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle only what it was made from, so that equal models give equal bytes."""
+        return Travel, (self.roads.ride, self.traffic, self.straight_lines, self.streets)
 
     @property
     def regions(self) -> int:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -61,6 +61,10 @@ class Router:
             ends[label] * (costs != CLOSED) for label in (after, before) for ends in labels[:2]
         ]
         self.index = queries.new_index(np.column_stack([costs, *spans]), labels.entries, graph.size)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle it without its scratch, or what it and its network have worked out since."""
+        return Router, (replace(self.network), self.labels)
 
     @cached_property
     def grid(self) -> snapping.Grid:
