@@ -164,8 +164,8 @@ def test_a_saved_city_dispatches_as_the_fresh_one_does(city, city_file):
 
 def test_a_newer_city_asks_for_an_upgrade(city_file, tmp_path):
     with zipfile.ZipFile(city_file) as old, zipfile.ZipFile(tmp_path / "new.city", "w") as new:
-        new.writestr("city.json", old.read("city.json").replace(b"city/1", b"city/2"))
-    with pytest.raises(forehail.InputError, match=r"forehail-city/2, newer.*Upgrade"):
+        new.writestr("city.json", old.read("city.json").replace(b"city/1", b"city/3"))
+    with pytest.raises(forehail.InputError, match=r"forehail-city/3, newer.*Upgrade"):
         forehail.load_city(tmp_path / "new.city")
 
 

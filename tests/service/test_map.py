@@ -194,7 +194,9 @@ def test_a_city_with_a_damaged_map_is_refused(lakeside, tmp_path):
 
 
 def test_a_report_draws_the_streets_and_routes_from_its_one_file(page, lakeside, tmp_path):
-    day = forehail.simulated_day(forehail.load_city(lakeside), fleet=2, requests=20)
+    day = forehail.simulated_day(
+        forehail.load_city(lakeside), fleet=2, requests=20, day="2026-12-28"
+    )
     forehail.run(day, policy="nearest").save(tmp_path)
     page.goto((tmp_path / "report.html").as_uri(), timeout=120_000)
     view = page.locator("section", has_text="along the streets").locator(".map")

@@ -32,7 +32,9 @@ def test_a_town_has_every_kind_of_road_and_rule(town):
     closed = (network.costs.reshape(-1, 2) == CLOSED).sum(axis=1)
     assert (closed[~network.has_doors] == 1).all()
     assert (closed[network.has_doors] == 1).any()
-    assert len(network.forbidden) == len(list(town.relations("type"))) > 0
+    # The reader adds the U-turns that would dodge a rule.
+    turns = [arcs for arcs in network.forbidden if arcs[1] != arcs[0] ^ 1]
+    assert len(turns) == len(list(town.relations("type"))) > 0
 
 
 def test_only_bridges_and_motorways_cross_the_river(town):
