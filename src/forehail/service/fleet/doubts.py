@@ -26,7 +26,7 @@ def doubt_report(
         here = fleet.locate(vehicle.position)
         km = travel.km(here, rider.destination if stage == Report.DROPPED_OFF else rider.origin)
         if km > _FAR_KM:
-            return f"`{stage}` was reported {km:.1f} km from the {what}."
+            return f"The vehicle was {km:.1f} km from the {what} when it reported from there."
         if stage == Report.DROPPED_OFF:
             return None
     early = 0
