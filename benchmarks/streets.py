@@ -16,7 +16,6 @@ from benchmarks.measure import best_seconds, folder, print_table, process
 from benchmarks.osrm import osrm_of
 from forehail.streets.extract import Extract
 from forehail.streets.made_up import MadeUpTown
-from forehail.streets.network import CLOSED
 from forehail.streets.reading import read_network
 from forehail.streets.router import Router
 from forehail.streets.tags import SERVICE
@@ -34,8 +33,7 @@ def extract(name: str) -> Path:
 def kerbs(router: Router, count: int, seed: int) -> np.ndarray:
     """Points drawn evenly along the public streets that have doors."""
     network, rng = router.network, np.random.default_rng(seed)
-    usable = network.has_doors & (network.costs.reshape(-1, 2) != CLOSED).any(axis=1)
-    weights = network.metres * (usable & (network.road_class != SERVICE))
+    weights = network.metres * (network.serves_doors & (network.road_class != SERVICE))
     doors = rng.choice(len(network), count, p=weights / weights.sum()) + rng.random(count)
     return np.array([router.point(door) for door in doors]).round(6)
 

@@ -15,7 +15,6 @@ from forehail.city.roads import OFF_THE_MAP_METRES, OPEN_ROAD_PACE
 from forehail.city.street_times import GUESSED_BASE, GUESSED_FROM, typical_drives
 from forehail.city.travel import StreetTimes
 from forehail.city.zoning import DEFAULT_REGIONS, kmeans
-from forehail.streets.network import CLOSED
 from forehail.streets.streets import Streets
 from forehail.support.arrays import Floats
 
@@ -79,9 +78,8 @@ def _activity(streets: Streets) -> tuple[Floats, Floats]:
     """
     network, (doors, weights) = streets.router.network, streets.addresses.activity()
     near = streets.router.snap(doors)[1] <= OFF_THE_MAP_METRES
-    open_ = network.has_doors & (network.costs.reshape(-1, 2) != CLOSED).any(axis=1)
-    corners = network.points[network.first_point[:-1][open_]]
-    by_length = (network.metres[open_] + 1) / _METRES_OF_STREET_A_HOUSE
+    corners = network.points[network.first_point[:-1][network.serves_doors]]
+    by_length = (network.metres[network.serves_doors] + 1) / _METRES_OF_STREET_A_HOUSE
     return np.concatenate([doors[near], corners]), np.r_[weights[near], by_length]
 
 

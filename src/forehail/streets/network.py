@@ -54,6 +54,11 @@ class Network:
         """The junction that each arc leaves."""
         return self.junctions.ravel()
 
+    @property
+    def serves_doors(self) -> Bools:
+        """Whether each segment has doors, and may be driven at least one way."""
+        return np.asarray(self.has_doors & (self.costs.reshape(-1, 2) != CLOSED).any(axis=1))
+
     @cached_property
     def heads(self) -> Ints:
         """The junction that each arc leads to."""

@@ -107,7 +107,7 @@ def read_network(extract: Source, *, taxi: bool = True) -> Network:
     network = without_dead_ends(replace(network, forbidden=tuple(sorted(forbidden))))
     forbidden |= _Restrictions(network, ways.ids[way], ways.nodes[at].ravel()).dodges()
     network = without_dead_ends(replace(network, forbidden=tuple(sorted(forbidden))))
-    if not (network.has_doors & (network.costs.reshape(-1, 2) != CLOSED).any(axis=1)).any():
+    if not network.serves_doors.any():
         raise InputError(
             f"{extract.path}: its streets do not join up into any round trip. Use a larger area."
         )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forehail.streets.geometry import METRES_PER_DEGREE, to_metres
-from forehail.streets.network import CLOSED, Network
+from forehail.streets.network import Network
 from forehail.streets.queries import as_door
 from forehail.streets.tags import SERVICE
 from forehail.support.arrays import Floats, Ints
@@ -36,9 +36,8 @@ class Grid(NamedTuple):
 
 
 def grid_of(network: Network) -> Grid:
-    usable = network.has_doors & (network.costs.reshape(-1, 2) != CLOSED).any(axis=1)
     segment = np.repeat(np.arange(len(network)), np.diff(network.first_point))
-    starts = np.flatnonzero((segment[:-1] == segment[1:]) & usable[segment[:-1]])
+    starts = np.flatnonzero((segment[:-1] == segment[1:]) & network.serves_doors[segment[:-1]])
     segment, origin = segment[starts], network.points[starts[len(starts) // 2]]
     one, other = (to_metres(network.points[starts + end], origin) for end in (0, 1))
     along = (
