@@ -42,5 +42,7 @@ def doubt_report(
 
 def is_doubtful_value(fleet: Fleet, caller: Caller, value: float, estimate: float) -> bool:
     """Whether a ride's value is far beyond both its estimate and ten minutes of any ride."""
-    usual = max(estimate, 10 * fleet.city.value_of_a_minute())
-    return value > usual * (_OPERATOR_TIMES if caller.is_operator else _CLIENT_TIMES) > 0
+    times = _OPERATOR_TIMES if caller.is_operator else _CLIENT_TIMES
+    if value <= estimate * times:  # The usual case need not go through the city's whole demand.
+        return False
+    return value > max(estimate, 10 * fleet.city.value_of_a_minute()) * times > 0
